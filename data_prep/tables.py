@@ -1,0 +1,79 @@
+"""Read a file, DataFrame or xarray object as one long table."""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from data_prep.delimited import read_delimited
+from data_prep.errors import InputError
+from data_prep.rfiles import read_r_table
+
+type TableLike = pd.DataFrame | xr.Dataset | xr.DataArray | str | PathLike[str]
+
+
+def read_table(path: str | PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
+    """Read delimited text, a workbook's first sheet, Parquet, NetCDF or an R data frame.
+
+    The suffix chooses the format. `encoding` names a text file's code page when it is not
+    Unicode. Anything unreadable raises `InputError`.
+    """
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'no such file'}")
+    try:
+        reader = _READERS.get(path.suffix.lower())
+        table = reader(path) if reader else read_delimited(path, encoding)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except Exception as error:  # each format's library has failures of its own
+        reason = str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__
+        raise InputError(f"{path}: cannot be read as a {path.suffix} file ({reason})") from error
+    table.attrs = {"source": str(path)}
+    return table
+
+
+def as_table(data: TableLike) -> pd.DataFrame:
+    """A table with text column names and rows numbered from 0; the input is left as it was."""
+    if isinstance(data, str | PathLike):
+        data = read_table(data)
+    if isinstance(data, xr.DataArray | xr.Dataset):
+        data = _long_table(data)
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"expected a file, DataFrame or xarray object, not {type(data).__name__}")
+    named_levels = [name for name in data.index.names if name and name not in data.columns]
+    table = data.reset_index(named_levels) if named_levels else data
+    return table.reset_index(drop=True).rename(columns=str)
+
+
+def _long_table(data: xr.DataArray | xr.Dataset) -> pd.DataFrame:
+    if isinstance(data, xr.DataArray):
+        return data.to_dataframe(name="value").reset_index()
+    if not data.data_vars:
+        raise InputError("holds no variables")
+    # Bounds and grid mappings have dimensions of their own, which would repeat every row.
+    widest = max(data.data_vars.values(), key=lambda variable: variable.size)
+    names = [name for name, v in data.data_vars.items() if v.dims and set(v.dims) <= {*widest.dims}]
+    table = data[names].to_dataframe().reset_index()
+    if len(names) == 1 and "value" not in table:
+        table["value"] = table[names[0]]
+    return table
+
+
+def _read_netcdf(path: Path) -> pd.DataFrame:
+    with xr.open_dataset(path) as dataset:
+        return _long_table(dataset)
+
+
+def _read_workbook(path: Path) -> pd.DataFrame:
+    return pd.read_excel(path, engine="calamine").dropna(how="all").reset_index(drop=True)
+
+
+_READERS: dict[str, Callable[[Path], pd.DataFrame]] = {
+    **dict.fromkeys([".nc", ".nc4", ".cdf"], _read_netcdf),
+    **dict.fromkeys([".xlsx", ".xlsm", ".xls", ".ods"], _read_workbook),
+    **dict.fromkeys([".rda", ".rdata", ".rds"], read_r_table),
+    ".parquet": pd.read_parquet,
+}

@@ -1,0 +1,25 @@
+"""A field carried by a flow and spread by diffusion, on finite elements (Arab, 2007)."""
+
+from data_prep.schema import Role
+from models.advection_diffusion.options import Options
+from models.advection_diffusion.problem import TransportProblem
+from models.advection_diffusion.simulate import example, simulate
+from models.core.workflow.spec import ModelSpec
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Flow velocity, diffusion, a filled-in field and a forecast, from values with gaps",
+    roles=(
+        Role("x", "coordinate", "position, in any unit"),
+        Role("y", "coordinate", "second coordinate; without it the model is 1-D", required=False),
+        Role("time", "time", "numbers or dates"),
+        Role("value", "number", "the measurement", response=True),
+    ),
+    options=Options,
+    problem=TransportProblem,
+    simulate=simulate,
+    example=example,
+)
+build, fit = SPEC.build, SPEC.fit

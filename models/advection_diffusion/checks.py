@@ -1,0 +1,50 @@
+"""Whether the mesh and the time step suit the flow that was found."""
+
+import numpy as np
+
+from models.advection_diffusion.problem import TransportProblem
+from models.advection_diffusion.trajectories import Stepper
+from models.core.workflow.checks import range_findings
+from models.core.workflow.posterior import Draw, Finding
+
+_MOST_GROWTH = 10.0
+
+
+def transport_findings(problem: TransportProblem, p: Draw, stepper: Stepper) -> list[Finding]:
+    mesh, step = problem.mesh, float(np.diff(problem.times).max())
+    everywhere = np.zeros(mesh.nodes.shape)
+    velocity = (everywhere + p.get("velocity_field", p.get("velocity", 0.0)))[mesh.elements].mean(1)
+    diffusion = (everywhere + p.get("diffusion_field", p["diffusion"]))[mesh.elements].mean(1)
+    size = mesh.sizes[:, None]
+    findings = range_findings("process_range", p["process_range"], mesh.spacing, mesh.extent)
+
+    def warn(message: str, advice: str) -> None:
+        findings.append(Finding("warning", message, advice))
+
+    if (peclet := np.max(np.abs(velocity) * size / (2 * diffusion))) > 1:
+        warn(
+            f"The mesh is coarse for this flow (cell Peclet number {peclet:.1f}, above 1).",
+            "Sharp fronts may ripple and diffusion may be biased; see whether more --nodes move it.",
+        )
+    courant = np.quantile(np.abs(velocity) * step / size, 0.9)
+    if courant > 1:
+        warn(
+            f"The flow crosses {courant:.1f} cells in a step, which biases the velocity.",
+            f"Use --time-step {step / np.ceil(courant):.3g}.",
+        )
+    if stepper.implicitness == 0.5 and (mixing := np.median(diffusion * step / size**2)) > 1:
+        warn(
+            f"Diffusion is fast for the step (diffusion x step / cell^2 is {mixing:.1f}), so "
+            "fine detail flips sign instead of fading.",
+            f"Use --time-step {step / np.ceil(mixing):.3g} or --scheme backward_euler.",
+        )
+    radius = np.abs(np.linalg.eigvals(stepper.propagator(step))).max()
+    if np.log(radius) * np.ptp(problem.times) / step > np.log(_MOST_GROWTH):
+        explicit = stepper.implicitness == 0
+        warn(
+            f"The fitted dynamics are unstable: some pattern grows {radius - 1:.1%} a step.",
+            "Use the default --scheme, or a shorter --time-step."
+            if explicit
+            else "Trust short forecasts only; more --nodes or --decay may cure it.",
+        )
+    return findings

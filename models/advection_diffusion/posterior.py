@@ -1,0 +1,121 @@
+"""Leave-one-out terms, predictions and the filled-in field, exactly, draw by draw."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from models.advection_diffusion.checks import transport_findings
+from models.advection_diffusion.options import IMPLICITNESS
+from models.advection_diffusion.physics import dynamics, geometry, observed_field
+from models.advection_diffusion.problem import TransportProblem
+from models.advection_diffusion.trajectories import Stepper
+from models.core.bases.transport import mass_values
+from models.core.ops.assembly_kernels import scatter
+from models.core.ops.observed_field import Dynamics
+from models.core.workflow.posterior import (
+    BasePosterior,
+    Draw,
+    Finding,
+    Pointwise,
+    Predictor,
+    own_noise,
+)
+from models.core.workflow.summaries import describe_draws
+
+if TYPE_CHECKING:
+    from models.core.workflow.fit import Fit
+
+_FIELD_DRAWS = 500
+_FIELD_CHUNK = 50_000  # nodes x times held at once
+
+
+class Posterior(BasePosterior):
+    problem: TransportProblem
+
+    def __init__(self, problem: TransportProblem) -> None:
+        super().__init__(problem)
+        self._geometry, self._field = geometry(problem), observed_field(problem)
+        self._design = problem.covariates.matrix(problem.observed)
+        self._mass = problem.mesh.pattern.dense(mass_values(problem.mesh))
+
+    def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
+        problem, anomaly = self.problem, self._anomaly(draw)
+        mean, variance, joint = self._field.leave_one_out(
+            anomaly, float(draw["observation_sd"]), self._dynamics(draw)
+        )
+        log_jacobian = -problem.modelled * problem.options.log
+        log_density = -((anomaly - mean) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
+        replicate = problem.modelled - anomaly + rng.normal(mean, np.sqrt(variance))
+        return Pointwise(
+            log_density + log_jacobian, problem.restore(replicate), joint + log_jacobian.sum()
+        )
+
+    def predictor(self, rows: pd.DataFrame) -> Predictor:
+        problem = self.problem
+        design = problem.covariates.matrix(rows)
+        matrix = problem.mesh.interpolation(rows[problem.axes].to_numpy())
+        at = rows["time"].to_numpy()
+        if problem.options.round_times:
+            at = problem.times[0] + np.round((at - problem.times[0]) / problem.step) * problem.step
+        times, which = np.unique(at, return_inverse=True)
+        groups = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
+        matrices = [matrix[group] for group in groups]
+
+        def predict(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            noise = own_noise(rng, rows).normal(0, draw["observation_sd"], len(rows))
+            values = _regression(draw, design) + noise
+            states = self._states(draw, times, rng)
+            for group, seen, state in zip(groups, matrices, states, strict=True):
+                values[group] += seen @ state
+            return problem.restore(values)
+
+        return predict
+
+    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+        """The field at every node and step, and new observations there in the steps to come."""
+        problem, nodes = self.problem, self.problem.mesh.nodes
+        ahead = problem.times[-1] + problem.interval * np.arange(1, problem.options.forecast + 1)
+        times = np.concatenate([problem.times, ahead])
+        parts = []
+        for chunk in np.array_split(times, -(-len(times) * len(nodes) // _FIELD_CHUNK)):
+
+            def values(draw: Draw, rng: np.random.Generator, chunk: Any = chunk) -> np.ndarray:
+                field = np.array(list(self._states(draw, chunk, rng))) + draw.get("mean", 0.0)
+                noise = rng.normal(0, draw["observation_sd"], field.shape)
+                return problem.restore(field + noise * np.isin(chunk, ahead)[:, None]).ravel()
+
+            parts.append(pd.DataFrame(describe_draws(np.array(fit.map_draws(values, _FIELD_DRAWS)))))
+        places = pd.DataFrame(np.tile(nodes, (len(times), 1)), columns=problem.axes)
+        places.insert(0, "node", np.tile(np.arange(len(nodes)), len(times)))
+        table = places.assign(time=np.repeat(times, len(nodes))).join(pd.concat(parts, ignore_index=True))
+        past = len(problem.times) * len(nodes)
+        return {"field": table[:past], "forecast": table[past:].reset_index(drop=True)}
+
+    def findings(self, fit: "Fit") -> list[Finding]:
+        median = {str(k): np.median(fit.samples(str(k)), axis=0) for k in fit.draws["posterior"]}
+        return transport_findings(self.problem, median, self._stepper(self._dynamics(median)))
+
+    def _dynamics(self, draw: Draw) -> Dynamics:
+        return dynamics(np, lambda *arrays: scatter(arrays)[0], self._geometry, draw)
+
+    def _anomaly(self, draw: Draw) -> np.ndarray:
+        return self.problem.modelled - _regression(draw, self._design)
+
+    def _stepper(self, process: Dynamics) -> Stepper:
+        problem = self.problem
+        operator = problem.mesh.pattern.dense(process.operator)
+        noise = process.noise / problem.interval
+        return Stepper(self._mass, operator, noise, IMPLICITNESS[problem.options.scheme])
+
+    def _states(
+        self, draw: Draw, times: np.ndarray, rng: np.random.Generator
+    ) -> Iterator[np.ndarray]:
+        problem, process, sd = self.problem, self._dynamics(draw), float(draw["observation_sd"])
+        states = self._field.draw_states(self._anomaly(draw), sd, process, rng)
+        return self._stepper(process).states_at(times, problem.times, states, problem.step, rng)
+
+
+def _regression(draw: Draw, design: np.ndarray) -> np.ndarray:
+    return draw.get("mean", 0.0) + design @ draw.get("coefficient", np.zeros(0))

@@ -1,0 +1,162 @@
+"""The data, mesh and priors of one advection-diffusion fit."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from data_prep.errors import InputError, refuse_rows
+from models.advection_diffusion.design import choose_mesh, choose_times
+from models.advection_diffusion.options import Options
+from models.core.bases.distances import distances_within
+from models.core.bases.formulas import Covariates
+from models.core.bases.mesh import Mesh
+from models.core.bases.smooth_fields import smooth_basis
+from models.core.workflow.priors import Prior
+from models.core.workflow.problem import Problem
+
+_LONGEST_FORECAST = 10_000  # steps
+
+
+class TransportProblem(Problem):
+    options: Options
+
+    def freeze(self) -> xr.Dataset:
+        options, values = self.options, self.observed["value"].rename(self.schema.columns["value"])
+        if options.log:
+            advice = "has no log; drop --log, or add --log-offset (a detection limit, say)"
+            refuse_rows(values + options.log_offset <= 0, values, advice)
+        if values.nunique() < 2:
+            raise InputError(f"column '{values.name}' is constant, so nothing can be seen to move")
+        mesh = choose_mesh(self.table, self.schema, options)
+        times, interval = choose_times(self.table["time"].to_numpy(), options, len(mesh.nodes))
+        straight = np.linalg.norm(mesh.nodes[:, None] - mesh.nodes, axis=-1)
+        distances = distances_within(mesh) if options.boundary else straight
+        reach = options.field_range or mesh.extent / 2
+        basis = smooth_basis(distances, mesh.node_weights, reach, options.field_rank)
+        return xr.Dataset(
+            {
+                "nodes": (("node", "axis"), mesh.nodes),
+                "elements": (("element", "corner"), mesh.elements),
+                "distances": (("node", "other_node"), distances),
+                "basis": (("node", "basis_function"), basis),
+                "times": ("step", times),
+                "interval": interval,
+                "covariate_centres": ("term", self.covariates.centres),
+            }
+        )
+
+    @property
+    def axes(self) -> list[str]:
+        return [axis for axis in ("x", "y") if axis in self.table]
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        return Mesh(self.design["nodes"].to_numpy(), self.design["elements"].to_numpy())
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.design["times"].to_numpy()
+
+    @property
+    def interval(self) -> float:
+        """The data's usual spacing in time, to which `process_sd` refers."""
+        return float(self.design["interval"])
+
+    @property
+    def step(self) -> float:
+        return self.options.time_step or self.interval
+
+    @property
+    def has_inflow(self) -> bool:
+        return self.options.open_edges and self.options.velocity != "none"
+
+    @cached_property
+    def covariates(self) -> Covariates:
+        return Covariates.learn(self.options.terms, self.observed)
+
+    @cached_property
+    def modelled(self) -> np.ndarray:
+        """The observed values on the scale on which they are transported."""
+        options = self.options
+        return np.log(self.response + options.log_offset) if options.log else self.response
+
+    def restore(self, modelled: np.ndarray) -> np.ndarray:
+        return np.exp(modelled) - self.options.log_offset if self.options.log else modelled
+
+    def default_priors(self) -> dict[str, Prior]:
+        options, mesh, covariates = self.options, self.mesh, self.covariates
+        centre = self.modelled.mean() * covariates.has_intercept
+        spread = np.sqrt(np.mean((self.modelled - centre) ** 2))
+        duration, axes = np.ptp(self.times), mesh.dimension
+        # A cell per step is the fastest flow that the mesh resolves well.
+        speed = max(mesh.spacing / self.interval, mesh.extent / duration)
+
+        def around(median: Any, log_sd: float) -> Prior:
+            return Prior.of("LogNormal", np.log(median), log_sd)
+
+        diffusions = np.full(1 if options.shared_diffusion else axes, 0.05 * mesh.spacing * speed)
+        priors = {
+            "velocity": options.velocity != "none" and Prior.of("Normal", [0] * axes, 2 * speed),
+            "velocity_sd": options.velocity == "varying" and around(speed / 10, 1.0),
+            "diffusion": around(diffusions, 1.5),
+            "diffusion_sd": options.diffusion == "varying" and around(0.4, 0.7),
+            "decay": options.decay and around(1 / np.sqrt(duration * self.interval), 1.5),
+            "process_sd": around(spread / 4, 1.5),
+            "process_range": around(np.sqrt(mesh.spacing * mesh.extent), 1.0),
+            "inflow_sd": self.has_inflow and around(spread / 4, 1.5),
+            "initial_sd": around(spread, 1.0),
+            "observation_sd": around(spread / 4, 1.5),
+            "mean": covariates.has_intercept and Prior.of("Normal", centre, 2 * spread),
+            "coefficient": covariates.names and Prior.of("Normal", 0, 2 * spread / covariates.spreads),
+        }
+        return {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
+
+    def starts(self) -> list[dict[str, Any]]:
+        """Velocities of all directions and sizes: a likelihood can peak at each that aligns bumps."""
+        if self.options.velocity == "none":
+            return [{}]
+        cell = self.mesh.spacing / self.interval
+        if self.mesh.dimension == 1:
+            moving = np.outer(np.geomspace(0.05, 2, 12), [1, -1]).reshape(-1, 1)
+        else:
+            angles = np.arange(12) * np.pi / 6 + 0.1
+            moving = np.column_stack([np.cos(angles), np.sin(angles)]) * np.tile([[0.4], [1.2]], (6, 1))
+        return [{}, *({"velocity": cell * velocity} for velocity in moving)]
+
+    def check_new_rows(self, rows: pd.DataFrame) -> None:
+        _, outside = self.mesh.locate(rows[self.axes].to_numpy())
+        place = rows["lon" if self.schema.projection else "x"]
+        refuse_rows(
+            outside > self.mesh.spacing / 2,
+            place,
+            "is a site outside the mesh; to extend the mesh, fit with this row and no value",
+        )
+        axis = self.schema.time_axis
+        time = pd.Series(axis.from_numbers(rows["time"].to_numpy()), rows.index, name="time")
+        early = rows["time"] < self.times[0] - 1e-6 * self.step
+        refuse_rows(early, time, f"is before the first fitted time, {axis.label(self.times[0])}")
+        late = rows["time"] > self.times[-1] + _LONGEST_FORECAST * self.step
+        refuse_rows(late, time, f"is over {_LONGEST_FORECAST} steps ahead; check its unit")
+        self.covariates.matrix(rows)
+
+    def units(self) -> dict[str, str]:
+        length, time = self.schema.length_unit, self.schema.time_axis.unit
+        value = "log value" if self.options.log else "value"
+        return {
+            **dict.fromkeys(["velocity", "velocity_sd"], f"{length} per {time}"),
+            **dict.fromkeys(["inflow_sd", "initial_sd", "observation_sd", "mean"], value),
+            "diffusion": f"{length}² per {time}",
+            "decay": f"per {time}",
+            "process_sd": f"{value} over {self.interval:.4g} x {time}",
+            "process_range": length,
+        }
+
+    def describe(self) -> dict[str, str]:
+        mesh, edges = self.mesh, "open" if self.options.open_edges else "closed"
+        return super().describe() | {
+            "mesh": f"{len(mesh.nodes)} nodes about {mesh.spacing:.4g} apart, {edges} edges",
+            "model steps": f"{len(self.times)}, at most {np.diff(self.times).max():.4g} long",
+        }

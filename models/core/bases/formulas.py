@@ -1,0 +1,127 @@
+"""Covariate formulas. They may come from a saved fit, so they can run no code of their own."""
+
+import ast
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, SimpleFormula
+from formulaic.errors import FormulaicError
+
+from data_prep.errors import InputError, refuse_rows
+
+_NUMPY = {n: getattr(np, n) for n in ("log", "log10", "log1p", "sqrt", "exp", "sin", "cos", "abs")}
+_CONTEXT = _NUMPY | {"pi": np.pi}
+_FUNCTIONS = {*_NUMPY, "I", "C", "center", "scale", "poly", "bs", "cr"}
+_SYNTAX = (
+    *(ast.Expression, ast.Name, ast.Load, ast.Constant, ast.Call, ast.keyword, ast.Compare),
+    *(ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop, ast.cmpop),
+)
+
+
+def split_formula(formula: str) -> tuple[str, str]:
+    """The text left and right of the tilde; the left may be empty."""
+    left, _, right = formula.rpartition("~")
+    return left.strip(), right.strip()
+
+
+def formula_columns(terms: str) -> set[str]:
+    """The columns that the right side of a formula reads. Refuses all but plain arithmetic."""
+    try:
+        parsed = Formula(terms)
+    except (FormulaicError, SyntaxError) as error:
+        raise InputError(f"formula '{terms}': {str(error).splitlines()[0]}") from None
+    if not isinstance(parsed, SimpleFormula) or not terms.strip():
+        raise InputError(f"formula '{terms}': expected terms joined by +, such as '~ a + log(b)'")
+    columns = set()
+    for factor in (factor for term in parsed for factor in term.factors):
+        if factor.eval_method.value == "lookup":
+            columns.add(factor.expr)
+        elif factor.eval_method.value == "python":
+            columns |= _expression_columns(factor.expr)
+    return columns
+
+
+def _expression_columns(expression: str) -> set[str]:
+    quoted = set(re.findall(r"`([^`]*)`", expression))
+    try:
+        nodes = list(ast.walk(ast.parse(re.sub(r"`[^`]*`", "pi", expression), mode="eval")))
+    except SyntaxError:
+        raise InputError(f"formula term '{expression}' is not an expression") from None
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    powers = [n.right for n in nodes if isinstance(n, ast.BinOp) and isinstance(n.op, ast.Pow)]
+    if (
+        not all(isinstance(node, _SYNTAX) for node in nodes)
+        or not all(isinstance(name, ast.Name) and name.id in _FUNCTIONS for name in called)
+        or any(isinstance(node, ast.Pow) for power in powers for node in ast.walk(power))
+        or any("`" in text or "'" in text or '"' in text for text in quoted)
+    ):
+        raise InputError(
+            f"formula term '{expression}' may use only columns, arithmetic and "
+            f"{', '.join(sorted(_FUNCTIONS))}; compute anything else as a column"
+        )
+    names = {node.id for node in nodes if isinstance(node, ast.Name) and node not in called}
+    return (names - {"pi"}) | quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """A formula's columns, with the levels, knots and scaling of the rows it was learnt on."""
+
+    names: list[str]  # without the intercept
+    has_intercept: bool
+    centres: np.ndarray  # zero without an intercept
+    spreads: np.ndarray
+    _specification: Any
+    _levels: dict[str, set[Any]]
+
+    @classmethod
+    def learn(cls, terms: str, table: pd.DataFrame) -> Self:
+        used = sorted(formula_columns(terms))
+        matrix = _evaluate(Formula(terms), table, used)
+        has_intercept = "Intercept" in matrix.columns
+        values = _finite(matrix)
+        centres = values.mean(axis=0).to_numpy() * has_intercept
+        spreads = np.sqrt(((values - centres) ** 2).mean(axis=0).to_numpy())
+        for k, name in enumerate(values.columns):
+            flat = spreads[k] <= 1e-12 * abs(centres[k])
+            if flat or np.linalg.matrix_rank((values - centres).iloc[:, : k + 1] / spreads[: k + 1]) <= k:
+                raise InputError(f"formula term '{name}' is constant or repeats others; remove it")
+        levels = {
+            name: set(table[name])
+            for name in used
+            if not pd.api.types.is_numeric_dtype(table[name])
+            or any(factor.expr.startswith(f"C({name})") for t in Formula(terms) for factor in t.factors)
+        }
+        return cls(list(values.columns), has_intercept, centres, spreads, matrix.model_spec, levels)
+
+    def matrix(self, table: pd.DataFrame) -> np.ndarray:
+        """Centred columns for any rows. A level that the fit never saw is refused."""
+        for name, levels in self._levels.items():
+            unseen = ~table[name].isin(levels)
+            refuse_rows(unseen, table[name], "is a level that the fitted data do not have")
+        if not self.names:
+            return np.empty((len(table), 0))
+        matrix = _evaluate(self._specification, table, list(table.columns))
+        return _finite(matrix).to_numpy(dtype=float) - self.centres
+
+
+def _evaluate(formula: Any, table: pd.DataFrame, columns: list[str]) -> Any:
+    text = {name: object for name in columns if not pd.api.types.is_numeric_dtype(table[name])}
+    learning = {"na_action": "ignore"} if isinstance(formula, SimpleFormula) else {}
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.filterwarnings("error", "You are attempting to cast categorical data")
+            return formula.get_model_matrix(table.astype(text), context=_CONTEXT, **learning)
+    except (FormulaicError, UserWarning) as error:
+        raise InputError(f"formula: {str(error).splitlines()[0]}") from None
+
+
+def _finite(matrix: Any) -> pd.DataFrame:
+    values = pd.DataFrame(matrix).drop(columns="Intercept", errors="ignore").astype(float)
+    for name in values:
+        refuse_rows(~np.isfinite(values[name]), values[name], "is not finite; check the formula")
+    return values

@@ -1,0 +1,41 @@
+"""Element matrices of advection, diffusion and decay, for linear elements."""
+
+import numpy as np
+
+from models.core.bases.mesh import Mesh
+
+
+def element_mass(mesh: Mesh) -> np.ndarray:
+    """The integral of phi_a phi_b: (element, a, b)."""
+    corners = mesh.dimension + 1
+    return mesh.measures[:, None, None] * (1 + np.eye(corners)) / (corners * (corners + 1))
+
+
+def mass_values(mesh: Mesh) -> np.ndarray:
+    """The mass matrix G on the mesh's pattern."""
+    return np.bincount(mesh.slots.ravel(), element_mass(mesh).ravel())
+
+
+def transport_tensors(mesh: Mesh, open_facets: np.ndarray, conservative: bool) -> np.ndarray:
+    """Each element's part of H in G du/dt = H u, per unit coefficient: (element, term, a, b).
+
+    The terms are the velocities, the diffusions, then decay. Nothing diffuses through the
+    boundary, and the flow carries the field through open facets only. The `conservative` form is
+    -div(v u), the other -v . grad(u); they agree where the velocity is constant.
+    """
+    corners = mesh.dimension + 1
+    gradient = mesh.gradients.transpose(0, 2, 1)
+    measure = mesh.measures[:, None, None, None]
+    diffusion = -measure * gradient[..., :, None] * gradient[..., None, :]
+    advection = measure / corners * gradient[..., :, None] * np.ones(corners)
+
+    facets = mesh.boundary
+    on_facet = 1 - np.eye(corners)[facets.corner]
+    facet_mass = on_facet[:, :, None] * on_facet[:, None, :] * (1 + np.eye(corners))
+    outflow = facets.normal[..., None, None] * facet_mass[:, None] / (corners * (corners - 1))
+    if conservative:
+        np.subtract.at(advection, facets.element[open_facets], outflow[open_facets])
+    else:
+        advection = -advection.transpose(0, 1, 3, 2)
+        np.add.at(advection, facets.element[~open_facets], outflow[~open_facets])
+    return np.concatenate([advection, diffusion, -element_mass(mesh)[:, None]], axis=1)

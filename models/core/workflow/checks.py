@@ -1,0 +1,105 @@
+"""Whether a fit can be trusted, and what to do if not."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from models.core.workflow.posterior import Finding
+from models.core.workflow.summaries import element_names, headline_names
+
+if TYPE_CHECKING:
+    from models.core.workflow.fit import Fit
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+_SAME_AS_PRIOR = 0.12  # largest gap between the prior's and the posterior's distribution functions
+
+
+@dataclass(frozen=True)
+class Checks:
+    """`converged` is False if any finding is a failure. Warnings concern the model, not NUTS."""
+
+    findings: tuple[Finding, ...]
+
+    @property
+    def converged(self) -> bool:
+        return all(finding.level != "failure" for finding in self.findings)
+
+    @property
+    def verdict(self) -> str:
+        if not self.converged:
+            return "The fit has not converged: do not rely on its numbers yet."
+        count = sum(finding.level == "warning" for finding in self.findings)
+        warnings = f", with {count} warning{'s' * (count > 1)} about the model" if count else ""
+        return f"The fit has converged{warnings}."
+
+    def __repr__(self) -> str:
+        lines = [f"  {f.level:8}{f.message} {f.advice}".rstrip() for f in self.findings]
+        return "\n".join([self.verdict, *lines])
+
+
+def judge(passed: bool, message: str, advice: str) -> Finding:
+    return Finding("ok", message) if passed else Finding("failure", message, advice)
+
+
+def sampler_findings(fit: "Fit") -> list[Finding]:
+    summary = fit.summary()
+    summary = summary[summary["sd"] > 0] if summary["sd"].any() else summary
+    longer = f"Sample longer, as with --draws {2 * fit.run['draws']} --tune {2 * fit.run['tune']}."
+    findings = []
+    if fit.run["partial"]:
+        message = "Sampling was interrupted; these are the draws made until then."
+        findings.append(Finding("failure", message, "Run it again to the end."))
+
+    if summary["r_hat"].isna().any():
+        message = "R-hat needs at least two chains that move."
+        findings.append(Finding("failure", message, "Sample with --chains 4."))
+    else:
+        name, worst = summary["r_hat"].idxmax(), summary["r_hat"].max()
+        advice = longer if worst < 1.1 else "The chains disagree: simplify, or tighten its prior."
+        message = f"Largest R-hat is {worst:.3f} ({name}); the limit is {MAX_R_HAT}."
+        findings.append(judge(worst <= MAX_R_HAT, message, advice))
+
+    sizes = summary[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+    message = f"Smallest bulk or tail ESS is {sizes.min():.0f} ({sizes.idxmin()}); {MIN_ESS} is needed."
+    findings.append(judge(sizes.min() >= MIN_ESS, message, longer))
+
+    divergences = int(fit.draws["sample_stats"]["diverging"].sum())
+    advice = "Try --target-accept 0.95, or tighter priors on what the data say little about."
+    findings.append(judge(divergences == 0, f"{divergences} divergent transitions.", advice))
+
+    for rival in fit.run["rival_modes"]:
+        message = f"A separate mode fits about as well, with {rival}; the draws cover one mode."
+        findings.append(Finding("failure", message, "Rule one out with --prior, or add data."))
+    return findings
+
+
+def prior_findings(posterior: xr.Dataset, prior: xr.Dataset) -> list[Finding]:
+    from scipy import stats
+
+    unmoved = []
+    for name in headline_names(posterior):
+        after, before = (g[name].to_numpy().reshape(-1, g[name][0, 0].size) for g in (posterior, prior))
+        gaps = stats.ks_2samp(after, before, method="asymp").statistic
+        unmoved += list(pd.Index(element_names(posterior[name]))[gaps < _SAME_AS_PRIOR])
+    if not unmoved:
+        return []
+    message = f"The posterior of {', '.join(unmoved)} is little more than its prior."
+    return [Finding("warning", message, "Do not read it as a result from these data.")]
+
+
+def range_findings(name: str, draws: np.ndarray, finest: float, extent: float) -> list[Finding]:
+    """For a correlation range that the spacing or the domain cannot resolve."""
+    median = float(np.median(draws))
+    if median > extent:
+        message = f"{name} ({median:.3g}) is beyond the domain ({extent:.3g})."
+        advice = "The data give only a lower bound for it; a trend in --formula may be missing."
+    elif median < finest:
+        message = f"{name} ({median:.3g}) is below the resolution ({finest:.3g})."
+        advice = "The data give only an upper bound for it; there is structure at a finer scale."
+    else:
+        return []
+    return [Finding("warning", message, advice)]

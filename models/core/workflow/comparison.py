@@ -1,0 +1,81 @@
+"""Rank fits to the same observations."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from data_prep.errors import InputError
+from models.core.workflow.criteria import standard_error
+from models.core.workflow.fit import Fit
+
+_NEGLIGIBLE_ELPD = 4.0  # below this the standard error itself is unreliable
+_NEGLIGIBLE_DIC = 5.0
+
+
+def compare(fits: Mapping[str, Fit], *, k: float = 1.0) -> pd.DataFrame:
+    """A row per fit, best PSIS-LOO first.
+
+    For each of loo, waic, dic and loss (Gelfand-Ghosh D at weight `k`), `rank_*` counts from 1,
+    `delta_*` is the shortfall from the best, and `tie_*` says that it is too small to matter.
+    """
+    if len(fits) < 2:
+        raise InputError("give at least two fits to compare")
+    if not k > 0:
+        raise InputError(f"k is {k}; it must be above 0")
+    orders = _common_order(fits)
+    table = pd.DataFrame({name: fit.criteria(k) for name, fit in fits.items()}).T
+    terms = {name: fit.pointwise_criteria for name, fit in fits.items()}
+    costs = {
+        "loo": ({n: -c.elpd_loo for n, c in terms.items()}, _NEGLIGIBLE_ELPD),
+        "waic": ({n: -2 * c.elpd_waic for n, c in terms.items()}, 2 * _NEGLIGIBLE_ELPD),
+        "loss": ({n: c.loss(k).sum(axis=1).to_numpy() for n, c in terms.items()}, 0.0),
+    }
+    for criterion, (cost, negligible) in costs.items():
+        aligned = pd.DataFrame({name: values[orders[name]] for name, values in cost.items()})
+        excess = aligned.sub(aligned[aligned.sum().idxmin()], axis=0)
+        table[f"delta_{criterion}"] = excess.sum()
+        table[f"se_delta_{criterion}"] = excess.apply(standard_error, raw=True)
+        table[f"tie_{criterion}"] = excess.sum() <= np.maximum(
+            2 * table[f"se_delta_{criterion}"], negligible
+        )
+    table["delta_dic"] = table["dic"] - table["dic"].min()
+    table["tie_dic"] = table["delta_dic"] <= _NEGLIGIBLE_DIC
+    for criterion in ("loo", "waic", "dic", "loss"):
+        ranks = table[f"delta_{criterion}"].rank(method="min", na_option="bottom")
+        table[f"rank_{criterion}"] = ranks.astype(int)
+    table["high_k"] = table["high_k"].astype(int)
+    table["converged"] = [fit.check().converged for fit in fits.values()]
+    for name, row in table.iterrows():
+        if row["high_k"]:
+            message = f"{name}: LOO is unreliable at {row['high_k']} observations (high Pareto k)"
+            warnings.warn(message, stacklevel=2)
+        if not row["converged"]:
+            warnings.warn(f"{name}: has not converged, so its criteria are unreliable", stacklevel=2)
+    return table.sort_values("rank_loo").rename_axis("fit")
+
+
+def _common_order(fits: Mapping[str, Fit]) -> dict[str, np.ndarray]:
+    """For each fit, the order that lines its observations up with the others'."""
+    first, *_ = fits
+    tables = {name: fit.problem.observed for name, fit in fits.items()}
+    keys = [c for c in ("time", "x", "y") if all(c in table for table in tables.values())]
+    shared = set.intersection(*(set(table.columns) for table in tables.values()))
+    orders, sorted_rows = {}, {}
+    for name, fit in fits.items():
+        response = fit.problem.response.reshape(len(tables[name]), -1)
+        # Ranks stand in for coordinates, whose units may differ between fits.
+        places = tables[name][keys].rank(method="dense").to_numpy()
+        rows = np.column_stack([places, response])
+        others = sorted(shared - {*keys, *fit.problem.schema.responses})
+        ties = tables[name][others].rank(method="dense").to_numpy()
+        orders[name] = np.lexsort(np.column_stack([rows, ties]).T[::-1])
+        sorted_rows[name] = rows[orders[name]]
+        same_shape = rows.shape == sorted_rows[first].shape
+        if not same_shape or not np.allclose(sorted_rows[name], sorted_rows[first], 1e-9, 0, True):
+            raise InputError(
+                f"'{first}' ({len(tables[first])} observations) and '{name}' ({len(rows)}) were "
+                "fitted to different observations; criteria compare only fits to the same ones"
+            )
+    return orders

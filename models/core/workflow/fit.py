@@ -1,0 +1,157 @@
+"""A fitted model."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from data_prep.tables import TableLike
+from models.core.workflow import storage
+from models.core.workflow.checks import Checks, prior_findings, sampler_findings
+from models.core.workflow.criteria import Criteria, compute_criteria
+from models.core.workflow.pointwise import pointwise_groups
+from models.core.workflow.posterior import BasePosterior, Draw
+from models.core.workflow.problem import Problem
+from models.core.workflow.spec import ModelSpec, read_new_rows
+from models.core.workflow.summaries import describe_draws, summarise
+from models.core.workflow.threads import thread_map
+
+if TYPE_CHECKING:
+    from models.core.workflow.figures import Figures
+
+_PREDICTIVE_DRAWS = 1000
+_CHUNK_ROWS = 20_000
+
+
+class Fit:
+    """Made by a model's `fit` or by `load`.
+
+    The public members are `idata`, `run`, `summary`, `check`, `criteria`, `predict`,
+    `predictive_draws`, `tables`, `plot`, `report` and `save`. The rest serve the models.
+    """
+
+    def __init__(
+        self, spec: ModelSpec, problem: Problem, draws: xr.DataTree, run: dict[str, Any]
+    ) -> None:
+        self.spec, self.problem, self.draws, self.run = spec, problem, draws, run
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.spec.name} to {len(self.problem.observed)} observations>"
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The draws for ArviZ. The first use computes the pointwise groups."""
+        if "log_likelihood" not in self.draws.children:
+            self.draws = self.draws.assign(
+                {name: xr.DataTree(group) for name, group in pointwise_groups(self).items()}
+            )
+        return self.draws
+
+    def summary(self) -> pd.DataFrame:
+        """Mean, sd, 95% interval, ESS and R-hat of each parameter, in the data's units."""
+        return self._summary.copy()
+
+    def check(self) -> Checks:
+        """Convergence, and warnings about the model, each with what to do next."""
+        return self._checks
+
+    def criteria(self, k: float = 1.0) -> pd.Series:
+        """PSIS-LOO, WAIC, DIC, and the Gelfand-Ghosh G, P and D at weight `k`."""
+        return self.pointwise_criteria.totals(k)
+
+    def predict(self, rows: TableLike) -> pd.DataFrame:
+        """`rows` in their order, with the mean, sd and 95% interval of a new observation."""
+        raw, tidy = read_new_rows(self.problem, rows)
+        parts = [describe_draws(chunk) for chunk in self._predictive_chunks(tidy)]
+        added = {name: np.concatenate([part[name] for part in parts]).ravel() for name in parts[0]}
+        if isinstance(rows, pd.DataFrame):
+            raw = rows
+        if len(responses := self.problem.schema.responses) > 1:
+            sources = [self.problem.schema.columns[name] for name in responses]
+            added = {"response": np.tile(sources, len(raw))} | added
+            raw = raw.iloc[np.repeat(np.arange(len(raw)), len(responses))]
+        return raw.rename(columns={name: f"{name}_input" for name in added}).assign(**added)
+
+    def predictive_draws(self, rows: TableLike) -> np.ndarray:
+        """The joint draws behind `predict`: (draw, row), or (draw, row, response)."""
+        _, tidy = read_new_rows(self.problem, rows)
+        return np.concatenate(list(self._predictive_chunks(tidy)), axis=1)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The model's own results, such as a filled-in field, in the data's coordinates."""
+        return {name: self.problem.schema.untidy(t) for name, t in self.tidy_tables.items()}
+
+    def plot(self) -> "Figures":
+        """The model's own matplotlib figures, by title. A notebook shows them all."""
+        from models.core.workflow.figures import Figures, house_style
+
+        with house_style():
+            return Figures(self.spec.part("plots").figures(self))
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write a self-contained HTML report."""
+        from models.core.workflow.report import write_report
+
+        write_report(self, path)
+
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write everything to one NetCDF file, which `load` and `arviz.from_netcdf` open."""
+        storage.refuse_existing(path, overwrite, "overwrite=True")
+        storage.write_fit(self.spec, self.problem, self.idata, self.run, path)
+
+    @cached_property
+    def posterior(self) -> BasePosterior:
+        return self.spec.part("posterior").Posterior(self.problem)
+
+    @cached_property
+    def tidy_tables(self) -> dict[str, pd.DataFrame]:
+        return self.posterior.tables(self)
+
+    @cached_property
+    def pointwise_criteria(self) -> Criteria:
+        sizes, kept = self.draws["posterior"].sizes, self.idata["log_likelihood"].sizes
+        ess = self._summary["ess_bulk"].fillna(sizes["chain"] * sizes["draw"]).median()
+        return compute_criteria(self.idata, min(ess / (kept["chain"] * kept["draw"]), 1.0))
+
+    def samples(self, name: str) -> np.ndarray:
+        """One variable's draws, chain after chain."""
+        values = self.draws["posterior"][name].to_numpy()
+        return values.reshape(-1, *values.shape[2:])
+
+    def map_draws[T](
+        self, function: Callable[[Draw, np.random.Generator], T], count: int = _PREDICTIVE_DRAWS
+    ) -> list[T]:
+        """Apply `function` to evenly spaced draws, each with the same random stream every time."""
+        arrays = {str(name): self.samples(str(name)) for name in self.draws["posterior"].data_vars}
+        total = len(next(iter(arrays.values())))
+
+        def apply(index: int) -> T:
+            draw = {name: array[index] for name, array in arrays.items()}
+            return function(draw, np.random.default_rng([self.run["seed"], 2, index]))
+
+        count = min(count, total)
+        return thread_map(apply, (k * total // count for k in range(count)))
+
+    def _predictive_chunks(self, tidy: pd.DataFrame) -> Iterator[np.ndarray]:
+        for start in range(0, len(tidy), _CHUNK_ROWS):
+            predictor = self.posterior.predictor(tidy.iloc[start : start + _CHUNK_ROWS])
+            yield np.array(self.map_draws(predictor), dtype=float)
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        return summarise(self.draws["posterior"].to_dataset())
+
+    @cached_property
+    def _checks(self) -> Checks:
+        groups = (self.draws[name].to_dataset() for name in ("posterior", "prior"))
+        findings = [*sampler_findings(self), *self.posterior.findings(self), *prior_findings(*groups)]
+        return Checks(tuple(findings))
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Open a saved fit: its fit.nc, or the folder that holds it."""
+    return Fit(*storage.read_fit(path))

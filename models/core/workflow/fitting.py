@@ -1,0 +1,107 @@
+"""From a problem to a fit: compile, find the mode, sample."""
+
+import dataclasses
+import secrets
+import sys
+import time
+from importlib import metadata
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from data_prep.errors import InputError
+from models.core.workflow.density import Density
+from models.core.workflow.fit import Fit
+from models.core.workflow.laplace import Mode, find_mode, retune_pooling
+from models.core.workflow.options import Sampling
+from models.core.workflow.problem import Problem
+from models.core.workflow.sampler import run_nuts
+from models.core.workflow.spec import ModelSpec
+from models.core.workflow.threads import single_blas_thread
+
+_PRIOR_DRAWS = 400
+_LIBRARIES = ("fieldzoo", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy")
+
+
+def run_fit(
+    spec: ModelSpec, problem: Problem, sampling: Sampling, seed: int | None, progress: bool
+) -> Fit:
+    seed = secrets.randbelow(2**31) if seed is None else seed
+    if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
+        raise InputError(f"seed is {seed!r}; it must be a whole number from 0")
+    seed = int(seed)
+
+    def say(message: str) -> None:
+        if progress:
+            print(message, file=sys.stderr, flush=True)
+
+    with single_blas_thread():
+        say("Compiling (up to a minute the first time, seconds after that)")
+        began = time.perf_counter()
+        model = spec.part("model").build(problem)
+        density = Density(model)
+        compiled = time.perf_counter()
+
+        starts = [density.flatten(values) for values in problem.starts()]
+        start: Mode | np.ndarray = starts[0]
+        rivals = []
+        if spec.whiten:
+            say("Finding the mode")
+            best, others = find_mode(density, starts)
+            rivals = [_describe_rival(density, best, other) for other in others]
+            start = retune_pooling(density, best)
+        say(f"Sampling {sampling.chains} chains of {sampling.tune} + {sampling.draws} draws")
+        chains = run_nuts(density, start, sampling, seed, progress)
+        sampled = time.perf_counter()
+
+        draws = [[density.expand(point) for point in chain] for chain in chains.points]
+        posterior = {k: np.array([[d[k] for d in chain] for chain in draws]) for k in draws[0][0]}
+        prior = {k: v[None] for k, v in density.draw_prior(_PRIOR_DRAWS, seed).items()}
+
+    groups = {"posterior": posterior, "prior": prior, "sample_stats": chains.statistics}
+    run = {
+        "partial": chains.partial,
+        "compile_seconds": compiled - began,
+        "sample_seconds": sampled - compiled,
+        "seed": seed,
+        **dataclasses.asdict(sampling),
+        "rival_modes": rivals,
+        "versions": _versions(),
+    }
+    tree = xr.DataTree.from_dict({name: _labelled(model, g) for name, g in groups.items()})
+    return Fit(spec, problem, tree, run)
+
+
+def _describe_rival(density: Density, best: Mode, other: Mode) -> str:
+    """The variable that tells two modes apart most clearly, and its value at each."""
+    gap = np.abs(other.point - best.point) / np.linalg.norm(best.factor, axis=1)
+    named = [name for name in density.slices if not name.endswith("_raw")] or list(density.slices)
+    name = max(named, key=lambda name: gap[density.slices[name]].max())
+    here, there = (
+        np.array2string(density.expand(mode.point)[name], precision=4, threshold=6)
+        for mode in (best, other)
+    )
+    return f"{name} near {there} instead of {here}"
+
+
+def _labelled(model: pm.Model, arrays: dict[str, np.ndarray]) -> xr.Dataset:
+    variables: dict[str, Any] = {}
+    for name, array in arrays.items():
+        numbered = [f"{name}_dim_{k}" for k in range(array.ndim - 2)]
+        variables[name] = (("chain", "draw", *model.named_vars_to_dims.get(name, numbered)), array)
+    dataset = xr.Dataset(variables)
+    labels = {dim: model.coords.get(dim) or range(size) for dim, size in dataset.sizes.items()}
+    return dataset.assign_coords({dim: np.array(list(values)) for dim, values in labels.items()})
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": sys.version.split()[0]}
+    for name in _LIBRARIES:
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            versions[name] = "not installed"
+    return versions

@@ -1,0 +1,102 @@
+"""A model's options: one frozen record from which flags, help and stored settings derive."""
+
+import dataclasses
+import math
+import os
+import types
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, Literal, NamedTuple, Self
+
+from data_prep.errors import InputError
+
+
+def option(default: Any, help: str, *, above: float | None = None) -> Any:
+    """Declare a field. A number must exceed `above`."""
+    return dataclasses.field(default=default, metadata={"help": help, "above": above})
+
+
+class Option(NamedTuple):
+    name: str
+    kind: type  # bool, int, float or str
+    choices: tuple[Any, ...] | None
+    default: Any
+    help: str
+    above: float | None
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    def validate(self, value: Any) -> Any:
+        if value is None and self.default is None:
+            return None
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if self.choices and value not in self.choices:
+            raise InputError(f"{self.name} is {value!r}; choose from {list(self.choices)}")
+        accepted = {int: Integral, float: Real}.get(self.kind, self.kind)
+        if not isinstance(value, accepted) or isinstance(value, bool) != (self.kind is bool):
+            raise InputError(f"{self.name} is {value!r}; it must be of type {self.kind.__name__}")
+        value = self.kind(value)
+        if isinstance(value, float) and not math.isfinite(value):
+            raise InputError(f"{self.name} is {value}; it must be finite")
+        if self.above is not None and value <= self.above:
+            raise InputError(f"{self.name} is {value}; it must be above {self.above:g}")
+        return value
+
+
+@dataclass(frozen=True)
+class Record:
+    """Fields are declared with `option`, as bool, int, float, str or Literal, optionally None."""
+
+    def __post_init__(self) -> None:
+        for described in self.describe():
+            value = described.validate(getattr(self, described.name))
+            object.__setattr__(self, described.name, value)
+
+    @classmethod
+    def describe(cls) -> list[Option]:
+        hints, described = typing.get_type_hints(cls), []
+        for field in dataclasses.fields(cls):
+            hint = hints[field.name]
+            if typing.get_origin(hint) in (typing.Union, types.UnionType):
+                hint = typing.get_args(hint)[0]
+            choices = typing.get_args(hint) if typing.get_origin(hint) is Literal else None
+            kind = type(choices[0]) if choices else hint
+            described.append(Option(field.name, kind, choices, field.default, **field.metadata))
+        return described
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
+        names = [field.name for field in dataclasses.fields(cls)]
+        if unknown := sorted(set(values) - set(names)):
+            raise InputError(f"there is no option '{unknown[0]}'; choose from {', '.join(names)}")
+        return cls(**values)
+
+
+@dataclass(frozen=True)
+class ModelOptions(Record):
+    def covariates(self) -> set[str]:
+        """Columns to read besides the roles."""
+        return set()
+
+    def named_columns(self) -> dict[str, str]:
+        """Roles that the options point at columns, as a formula's left side does."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Sampling(Record):
+    """How long and how carefully to sample."""
+
+    draws: int = option(500, "kept draws per chain", above=3)
+    tune: int = option(200, "warm-up draws per chain", above=9)
+    chains: int = option(4, "number of chains", above=0)
+    target_accept: float = option(0.85, "raise towards 1 to take smaller steps", above=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.target_accept >= 1:
+            raise InputError(f"target_accept is {self.target_accept}; it must be below 1")

@@ -1,0 +1,61 @@
+"""What a model computes from its draws."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from models.core.workflow.fit import Fit
+
+type Draw = Mapping[str, np.ndarray]
+type Predictor = Callable[[Draw, np.random.Generator], np.ndarray]
+
+
+class Pointwise(NamedTuple):
+    """At one draw, for the observed rows, on the scale of the user's response."""
+
+    log_likelihood: np.ndarray  # given all other observations, where states are integrated out
+    replicate: np.ndarray  # a draw from that same distribution
+    joint_log_likelihood: float
+
+
+class Finding(NamedTuple):
+    """One check's result. Only a failure makes a fit unconverged."""
+
+    level: Literal["ok", "warning", "failure"]
+    message: str
+    advice: str = ""
+
+
+class BasePosterior:
+    """A draw maps each posterior variable to its value. Methods run in several threads at once."""
+
+    def __init__(self, problem: Any) -> None:
+        self.problem = problem
+
+    def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
+        """Also called at the posterior mean, for DIC."""
+        raise NotImplementedError
+
+    def predictor(self, rows: pd.DataFrame) -> Predictor:
+        """A function giving one new observation for each tidy row.
+
+        Long tables come in chunks that share a seed: draw whatever rows have in common first,
+        and each row's own noise from `own_noise(rng, rows)`.
+        """
+        raise NotImplementedError
+
+    def findings(self, fit: "Fit") -> list[Finding]:
+        """Checks of the model's own."""
+        return []
+
+    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+        """Further results with tidy coordinates; the command line writes each as NAME.csv."""
+        return {}
+
+
+def own_noise(rng: np.random.Generator, rows: pd.DataFrame) -> np.random.Generator:
+    """A stream that differs between the chunks of one draw."""
+    return np.random.default_rng([int(rng.integers(2**63)), int(rows.index[0])])

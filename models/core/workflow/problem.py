@@ -1,0 +1,94 @@
+"""Everything a fit is of: validated rows, options, priors and the frozen design."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from data_prep.errors import InputError
+from data_prep.schema import Schema
+from models.core.workflow.priors import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model subclasses this with what it derives from the fields, and never imports PyMC there.
+
+    Only the fields are saved. `table` is tidy and sorted, so that row order cannot matter; its
+    index is each row's position in the user's table.
+    """
+
+    table: pd.DataFrame
+    schema: Schema
+    options: Any
+    source: str = "table"
+    design: xr.Dataset = field(default_factory=xr.Dataset)
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+
+    @cached_property
+    def observed(self) -> pd.DataFrame:
+        """The rows that have a response: one pointwise likelihood term each."""
+        return self.table.dropna(subset=self.schema.responses, how="all")
+
+    @property
+    def response(self) -> np.ndarray:
+        """(observation,), or (observation, response) where there are several."""
+        names = self.schema.responses
+        return self.observed[names[0] if len(names) == 1 else names].to_numpy(dtype=float)
+
+    def freeze(self) -> xr.Dataset:
+        """Check the table, and learn the design: knots, levels, scaling, mesh."""
+        return xr.Dataset()
+
+    def default_priors(self) -> dict[str, Prior]:
+        """Every replaceable prior, scaled to the data. `design` is set by now."""
+        raise NotImplementedError
+
+    def check_new_rows(self, rows: pd.DataFrame) -> None:
+        """Refuse tidy rows that cannot be predicted; this runs before sampling."""
+
+    def starts(self) -> list[dict[str, Any]]:
+        """Values of free variables from which to look for the mode; the rest start centrally."""
+        return [{}]
+
+    def units(self) -> dict[str, str]:
+        """The unit of each reported variable that has one."""
+        return {}
+
+    def describe(self) -> dict[str, str]:
+        """What was understood, for `--dry-run` and the report. A model adds its design."""
+        table, schema = self.table, self.schema
+        facts = {
+            "columns": ", ".join(f"{k} from '{v}'" for k, v in schema.columns.items()),
+            "rows": f"{len(table)}, of which {len(table) - len(self.observed)} have no response",
+        }
+        axes = [name for name in ("x", "y") if name in table]
+        sites = len(table.drop_duplicates(axes)) if axes else 1
+        if axes:
+            facts["sites"] = str(sites)
+        if schema.projection:
+            centre = f"lon {schema.projection.lon:g}, lat {schema.projection.lat:g}"
+            facts["projection"] = f"azimuthal equidistant about {centre}; x and y in km"
+        if "time" in table:
+            times, axis = np.unique(table["time"]), schema.time_axis
+            facts["times"] = f"{len(times)}, from {axis.label(times[0])} to {axis.label(times[-1])}"
+            facts["time unit"] = axis.unit if axis.origin else "as in the table"
+            if len(times) > 1:
+                facts["spacing"] = f"{np.diff(times).min():.6g} to {np.diff(times).max():.6g}"
+            filled = len(self.observed.drop_duplicates([*axes, "time"]))
+            facts["gaps"] = f"{1 - filled / (sites * len(times)):.0%} of sites x times"
+        for name in [*axes, *schema.responses, *schema.covariates]:
+            column = table[name]
+            numeric = pd.api.types.is_numeric_dtype(column)
+            span = f"{column.min():.6g} to {column.max():.6g}" if numeric else ""
+            facts[f"range of {name}"] = span or f"{column.nunique()} levels"
+        return facts
+
+    def require_observations(self) -> None:
+        if self.observed.empty:
+            names = [self.schema.columns[name] for name in self.schema.responses]
+            raise InputError(f"column '{names[0]}' is empty in every row")

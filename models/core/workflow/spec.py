@@ -1,0 +1,158 @@
+"""What a model's folder hands to the core, and the `build` and `fit` that it gets back."""
+
+import dataclasses
+import importlib
+import pkgutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from data_prep.errors import InputError
+from data_prep.schema import Role, Schema
+from data_prep.tables import TableLike, as_table
+from models.core.workflow.options import ModelOptions, Sampling
+from models.core.workflow.priors import replace_priors
+from models.core.workflow.problem import Problem
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from models.core.workflow.fit import Fit
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Simulated `data`, the `truth` under the summary's names, and the `options` that made it."""
+
+    data: pd.DataFrame
+    truth: dict[str, Any]
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSpec:
+    """Heavy parts are imported on first use from the folder's other modules.
+
+    Those are `model.build(problem)`, `posterior.Posterior(problem)` and `plots.figures(fit)`.
+    """
+
+    package: str
+    summary: str
+    roles: tuple[Role, ...]
+    options: type[ModelOptions]
+    problem: type[Problem]
+    simulate: Callable[..., Simulation]
+    example: Callable[[], Simulation]  # the smallest useful data set, for the contract tests
+    sampling: Sampling = field(default_factory=Sampling)
+    whiten: bool = True  # False where the joint mode says little about the posterior
+
+    @property
+    def name(self) -> str:
+        return self.package.rpartition(".")[2]
+
+    @property
+    def column_roles(self) -> list[str]:
+        names = [role.name for role in self.roles]
+        return [*names, "lon", "lat"] if "y" in names else names
+
+    def part(self, module: str) -> Any:
+        return importlib.import_module(f"{self.package}.{module}")
+
+    def prepare(
+        self,
+        data: TableLike,
+        columns: Mapping[str, str] | None = None,
+        priors: Mapping[str, str] | None = None,
+        **options: Any,
+    ) -> Problem:
+        """Read, validate and freeze, without PyMC."""
+        record = self.options.from_mapping(options)
+        chosen = record.named_columns() | dict(columns or {})
+        if unknown := sorted(set(chosen) - set(self.column_roles)):
+            raise InputError(f"there is no role '{unknown[0]}'; choose from {self.column_roles}")
+        raw = as_table(data)
+        source = raw.attrs.get("source", "table")
+        with naming(source):
+            schema = Schema.infer(raw, self.roles, chosen, record.covariates())
+            table = schema.tidy(raw, with_responses=True)
+            leading = [name for name in ("time", "x", "y") if name in table]
+            table = table.sort_values([*leading, *table.columns.difference(leading)])
+            problem = self.problem(table, schema, record, Path(source).name)
+            problem.require_observations()
+            problem = dataclasses.replace(problem, design=problem.freeze())
+        defaults = problem.default_priors()
+        return dataclasses.replace(problem, priors=replace_priors(defaults, priors or {}))
+
+    def build(
+        self,
+        data: TableLike,
+        *,
+        columns: Mapping[str, str] | None = None,
+        priors: Mapping[str, str] | None = None,
+        **options: Any,
+    ) -> "pm.Model":
+        """A plain PyMC model of `data`. The arguments are those of `fit`."""
+        return self.part("model").build(self.prepare(data, columns, priors, **options))
+
+    def fit(
+        self,
+        data: TableLike,
+        *,
+        columns: Mapping[str, str] | None = None,
+        priors: Mapping[str, str] | None = None,
+        seed: int | None = None,
+        progress: bool = True,
+        **options: Any,
+    ) -> "Fit":
+        """Sample the posterior given `data`: a file, a DataFrame or an xarray object.
+
+        `columns` points roles at columns, as in {"value": "ozone"}. `priors` replaces defaults,
+        as in {"observation_sd": "HalfNormal(2)"}. Other keywords are `draws`, `tune`, `chains`,
+        `target_accept`, and the fields of the model's `Options`.
+        """
+        sampling, options = self.split_sampling(options)
+        problem = self.prepare(data, columns, priors, **options)
+        from models.core.workflow.fitting import run_fit
+
+        return run_fit(self, problem, sampling, seed, progress)
+
+    def split_sampling(self, settings: Mapping[str, Any]) -> tuple[Sampling, dict[str, Any]]:
+        names = {described.name for described in Sampling.describe()}
+        chosen = {name: value for name, value in settings.items() if name in names}
+        others = {name: value for name, value in settings.items() if name not in names}
+        return dataclasses.replace(self.sampling, **chosen), others
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Put the file's name in front of a complaint about its contents."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def read_new_rows(problem: Problem, rows: TableLike) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Rows to predict, as given and tidy."""
+    raw = as_table(rows)
+    with naming(raw.attrs.get("source", "rows to predict")):
+        if raw.empty:
+            raise InputError("has no rows of data")
+        tidy = problem.schema.tidy(raw, with_responses=False)
+        problem.check_new_rows(tidy)
+    return raw, tidy
+
+
+def model_names() -> list[str]:
+    folder = Path(__file__).parents[2]
+    return sorted(m.name for m in pkgutil.iter_modules([str(folder)]) if m.ispkg and m.name != "core")
+
+
+def find_spec(name: str) -> ModelSpec:
+    if name not in model_names():
+        raise InputError(f"there is no model '{name}'; this release has {', '.join(model_names())}")
+    return importlib.import_module(f"models.{name}").SPEC

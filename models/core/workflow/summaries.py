@@ -1,0 +1,67 @@
+"""Posterior draws to tables."""
+
+import itertools
+import warnings
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+INTERVAL = (0.025, 0.975)
+
+
+def reported(group: xr.Dataset) -> xr.Dataset:
+    """Without variables named *_raw: the sampler's own coordinates, or ones not identified."""
+    return group[[name for name in group.data_vars if not str(name).endswith("_raw")]]
+
+
+def element_names(variable: xr.DataArray) -> list[str]:
+    dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
+    labels = itertools.product(*(map(str, variable[dim].to_numpy()) for dim in dims))
+    return [f"{variable.name}[{', '.join(at)}]" if dims else str(variable.name) for at in labels]
+
+
+def describe_draws(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """Mean, sd and 95% interval over the first axis."""
+    lower, upper = np.quantile(draws, INTERVAL, axis=0)
+    sd = draws.std(axis=0, ddof=min(1, len(draws) - 1))
+    return {"mean": draws.mean(axis=0), "sd": sd, "lower": lower, "upper": upper}
+
+
+def summarise(posterior: xr.Dataset) -> pd.DataFrame:
+    from arviz_stats.base import array_stats
+
+    tables = []
+    for variable in reported(posterior).data_vars.values():
+        chains = variable.to_numpy().reshape(*variable.shape[:2], -1)
+        columns = describe_draws(chains.reshape(-1, chains.shape[2]))
+        # ArviZ takes a range below 1e-15 for a constant, whatever the unit.
+        scaled = (chains - columns["mean"]) / np.where(columns["sd"] > 0, columns["sd"], 1.0)
+        axes = {"chain_axis": 0, "draw_axis": 1}
+        with warnings.catch_warnings(action="ignore"):
+            columns["ess_bulk"] = array_stats.ess(scaled, method="bulk", **axes)
+            columns["ess_tail"] = array_stats.ess(scaled, method="tail", prob=(0.05, 0.95), **axes)
+            columns["r_hat"] = array_stats.rhat(scaled, **axes)
+        tables.append(pd.DataFrame(columns, index=element_names(variable)))
+    return pd.concat(tables).rename_axis("parameter")
+
+
+def headline_names(posterior: xr.Dataset, longest: int = 24) -> list[str]:
+    """The variables short enough to print in full."""
+    variables = reported(posterior).data_vars
+    return [str(name) for name, v in variables.items() if np.prod(v.shape[2:]) <= longest]
+
+
+def headline(summary: pd.DataFrame, posterior: xr.Dataset) -> pd.DataFrame:
+    return summary.loc[[e for k in headline_names(posterior) for e in element_names(posterior[k])]]
+
+
+def with_truth(summary: pd.DataFrame, posterior: xr.Dataset, truth: dict) -> pd.DataFrame:
+    """`summary` with a first column of true values, where `truth` has them."""
+    values = {
+        element: value
+        for name in set(truth) & set(posterior.data_vars)
+        if np.shape(truth[name]) == posterior[name].shape[2:]
+        for element, value in zip(element_names(posterior[name]), np.ravel(truth[name]), strict=True)
+    }
+    return pd.concat([pd.Series(values, name="truth").reindex(summary.index), summary], axis=1)
