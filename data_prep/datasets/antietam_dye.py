@@ -1,5 +1,6 @@
 import csv
 
+import numpy as np
 import pandas as pd
 
 from data_prep.datasets.sources import Dataset, Source
@@ -15,8 +16,12 @@ _FILE = Source(
 _DISTANCE_ROW, _DATE_ROW, _LABEL_ROW, _FIRST_SAMPLE_ROW = 18, 27, 31, 33
 
 
-def _load() -> pd.DataFrame:
-    """The release of March 1970, without station S5, whose distance is not recorded."""
+def _load(baseline: bool = True) -> pd.DataFrame:
+    """The release of March 1970, without station S5, whose distance is not recorded.
+
+    Each published curve starts at zero and ends when the dye has passed. With `baseline`, the
+    clear water before and after it is written out as a zero each hour, with `sampled` False.
+    """
     with _FILE.fetch().open(encoding="utf-8", newline="") as file:
         rows = list(csv.reader(file))
     samples = []
@@ -28,13 +33,26 @@ def _load() -> pd.DataFrame:
             if not row[j]:  # stray figures stand below the first empty row
                 break
             samples.append((site, float(distance), round(float(row[j]), 6), float(row[j + 1])))
-    return pd.DataFrame(samples, columns=["site", "x", "time", "value"])
+    table = pd.DataFrame(samples, columns=["site", "x", "time", "value"]).assign(sampled=True)
+    if not baseline:
+        return table
+    hours = np.arange(table["time"].min(), table["time"].max())
+    zeros = [
+        (site, x, hour, 0.0, False)
+        for (site, x), times in table.groupby(["site", "x"])["time"]
+        for hour in hours[(hours < times.min()) | (hours > times.max())]
+    ]
+    table = pd.concat([table, pd.DataFrame(zeros, columns=table.columns)])
+    return table.sort_values(["x", "time"], ignore_index=True)
 
 
 DATASET = Dataset(
     "Dye concentration at 7 stations on Antietam Creek after the release of 24 March 1970; "
-    "x in km downstream, time in hours since release",
+    "x in km downstream, time in hours since release; hourly zeros are added before and after "
+    "each station's curve",
     "Nordin and Sabol; reformatted by Reyna and Tartakovsky",
     "none stated by the repository",
     _load,
+    # Concentrations span four decades and touch zero; 0.1 is about the smallest one resolved.
+    {"advection_diffusion": {"log": True, "log_offset": 0.1}},
 )

@@ -14,7 +14,7 @@ from models.core.distributions.priors import prior_variable
 from models.core.distributions.state_space import Regression, state_space_normal
 from models.core.ops.assembly import assemble
 
-_SCALARS = ("decay", "process_sd", "process_range", "inflow_sd", "initial_sd", "observation_sd")
+_SCALARS = ("decay", "observation_sd", "process_sd", "process_range", "inflow_sd", "initial_sd")
 
 
 def build(problem: TransportProblem) -> pm.Model:

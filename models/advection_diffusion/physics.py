@@ -22,6 +22,7 @@ class Geometry(NamedTuple):
     indices: Any
     distances: Any
     initial_correlation: Any
+    damping: Any  # (element, 1): diffusion needed per cell per step of inflow
     inward: Any  # (node, axis): cells per step flowing in, per unit velocity
     on_open_edge: Any
 
@@ -31,6 +32,8 @@ def geometry(problem: TransportProblem) -> Geometry:
     facets, count = mesh.boundary, len(mesh.elements)
     is_open = mesh.on_outer_edge & problem.options.open_edges
     tensors = transport_tensors(mesh, is_open, problem.options.form == "conservative")
+    sealed = transport_tensors(mesh, np.zeros_like(is_open), True)
+    tensors = np.concatenate([tensors, sealed[:, mesh.dimension : -1]], axis=1)
     inward = np.zeros(mesh.nodes.shape)
     np.subtract.at(inward, facets.nodes[is_open], facets.normal[is_open, None] / mesh.dimension)
     return Geometry(
@@ -40,8 +43,9 @@ def geometry(problem: TransportProblem) -> Geometry:
         mesh.pattern.indices,
         distances,
         np.exp(-2 * distances / mesh.extent),
+        mesh.sizes[:, None] ** 2 / (12 * problem.interval),
         inward / mesh.node_weights[:, None] * problem.interval,
-        np.isin(np.arange(len(mesh.nodes)), facets.nodes[is_open]) * 1.0,
+        np.isin(np.arange(len(mesh.nodes)), facets.nodes[is_open]) * float(problem.has_inflow),
     )
 
 
@@ -54,12 +58,19 @@ def dynamics(
     diffusion = zeros + p.get("diffusion_field", p["diffusion"])
     at_nodes = xp.concatenate([velocity, diffusion, zeros[:, :1] + p.get("decay", 0.0)], axis=1)
     coefficients = at_nodes[shape.corners].mean(axis=1)
+    cells = (shape.inward * velocity).sum(axis=1)
+    entering = shape.on_open_edge * (cells + xp.sqrt(cells**2 + _INFLOW_SOFTNESS**2)) / 2
+
+    # An inflow edge extrapolates from the inside, which is unstable above a cell Peclet number of
+    # about 4. Only then, and only in the elements along that edge, diffusion is topped up.
+    needed = shape.damping * entering[shape.corners].max(axis=1, keepdims=True)
+    present = diffusion[shape.corners].mean(axis=1)
+    top_up = xp.maximum(needed - present, 0.0) ** 2 / (needed + present)
+    coefficients = xp.concatenate([coefficients, top_up], axis=1)
 
     variance = p["process_sd"] ** 2
     if "inflow_sd" in p:  # what enters through an open edge has not been seen yet
-        cells = (shape.inward * velocity).sum(axis=1)
-        softened = (cells + xp.sqrt(cells**2 + _INFLOW_SOFTNESS**2)) / 2
-        inflow = p["inflow_sd"] * shape.on_open_edge * softened
+        inflow = p["inflow_sd"] * entering
         variance = variance + inflow[:, None] * inflow[None, :]
     return Dynamics(
         operator=assemble(coefficients, shape.tensors, shape.slots, shape.indices),

@@ -86,10 +86,13 @@ class Posterior(BasePosterior):
                 noise = rng.normal(0, draw["observation_sd"], field.shape)
                 return problem.restore(field + noise * np.isin(chunk, ahead)[:, None]).ravel()
 
-            parts.append(pd.DataFrame(describe_draws(np.array(fit.map_draws(values, _FIELD_DRAWS)))))
+            draws = np.array(fit.map_draws(values, _FIELD_DRAWS))
+            parts.append(pd.DataFrame(describe_draws(draws)).assign(median=np.median(draws, 0)))
         places = pd.DataFrame(np.tile(nodes, (len(times), 1)), columns=problem.axes)
         places.insert(0, "node", np.tile(np.arange(len(nodes)), len(times)))
-        table = places.assign(time=np.repeat(times, len(nodes))).join(pd.concat(parts, ignore_index=True))
+        table = places.assign(time=np.repeat(times, len(nodes))).join(
+            pd.concat(parts, ignore_index=True)
+        )
         past = len(problem.times) * len(nodes)
         return {"field": table[:past], "forecast": table[past:].reset_index(drop=True)}
 

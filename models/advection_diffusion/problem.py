@@ -18,6 +18,7 @@ from models.core.workflow.priors import Prior
 from models.core.workflow.problem import Problem
 
 _LONGEST_FORECAST = 10_000  # steps
+_LARGEST_LOG = 300.0  # squares stay finite
 
 
 class TransportProblem(Problem):
@@ -84,7 +85,9 @@ class TransportProblem(Problem):
         return np.log(self.response + options.log_offset) if options.log else self.response
 
     def restore(self, modelled: np.ndarray) -> np.ndarray:
-        return np.exp(modelled) - self.options.log_offset if self.options.log else modelled
+        if not self.options.log:
+            return modelled
+        return np.exp(np.clip(modelled, -_LARGEST_LOG, _LARGEST_LOG)) - self.options.log_offset
 
     def default_priors(self) -> dict[str, Prior]:
         options, mesh, covariates = self.options, self.mesh, self.covariates
@@ -110,7 +113,8 @@ class TransportProblem(Problem):
             "initial_sd": around(spread, 1.0),
             "observation_sd": around(spread / 4, 1.5),
             "mean": covariates.has_intercept and Prior.of("Normal", centre, 2 * spread),
-            "coefficient": covariates.names and Prior.of("Normal", 0, 2 * spread / covariates.spreads),
+            "coefficient": covariates.names
+            and Prior.of("Normal", 0, 2 * spread / covariates.spreads),
         }
         return {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
 
@@ -123,7 +127,9 @@ class TransportProblem(Problem):
             moving = np.outer(np.geomspace(0.05, 2, 12), [1, -1]).reshape(-1, 1)
         else:
             angles = np.arange(12) * np.pi / 6 + 0.1
-            moving = np.column_stack([np.cos(angles), np.sin(angles)]) * np.tile([[0.4], [1.2]], (6, 1))
+            moving = np.column_stack([np.cos(angles), np.sin(angles)]) * np.tile(
+                [[0.4], [1.2]], (6, 1)
+            )
         return [{}, *({"velocity": cell * velocity} for velocity in moving)]
 
     def check_new_rows(self, rows: pd.DataFrame) -> None:

@@ -77,6 +77,9 @@ def _propagator(basis: Any, flow: np.ndarray, spread: np.ndarray, step: float, f
     edge = basis.boundary()
     mass = BilinearForm(lambda u, w, _: u * w).assemble(basis)
     operator = BilinearForm(lambda u, w, _: -dot(d * grad(u), grad(w))).assemble(basis)
+    operator += BilinearForm(lambda u, w, at: dot(d[:, edge.tind] * grad(u), at.n) * w).assemble(
+        edge
+    )
     if form == "advective":
         operator += BilinearForm(lambda u, w, _: -dot(v, grad(u)) * w).assemble(basis)
     else:

@@ -88,13 +88,19 @@ class Covariates:
         spreads = np.sqrt(((values - centres) ** 2).mean(axis=0).to_numpy())
         for k, name in enumerate(values.columns):
             flat = spreads[k] <= 1e-12 * abs(centres[k])
-            if flat or np.linalg.matrix_rank((values - centres).iloc[:, : k + 1] / spreads[: k + 1]) <= k:
+            if (
+                flat
+                or np.linalg.matrix_rank((values - centres).iloc[:, : k + 1] / spreads[: k + 1])
+                <= k
+            ):
                 raise InputError(f"formula term '{name}' is constant or repeats others; remove it")
         levels = {
             name: set(table[name])
             for name in used
             if not pd.api.types.is_numeric_dtype(table[name])
-            or any(factor.expr.startswith(f"C({name})") for t in Formula(terms) for factor in t.factors)
+            or any(
+                factor.expr.startswith(f"C({name})") for t in Formula(terms) for factor in t.factors
+            )
         }
         return cls(list(values.columns), has_intercept, centres, spreads, matrix.model_spec, levels)
 

@@ -116,7 +116,9 @@ class Mesh:
         """For each boundary facet, False if it is an island's shore."""
         if self.dimension == 1:
             return np.ones(len(self.boundary.element), dtype=bool)
-        outlines = shapely.multilinestrings(shapely.get_exterior_ring(shapely.get_parts(self.region)))
+        outlines = shapely.multilinestrings(
+            shapely.get_exterior_ring(shapely.get_parts(self.region))
+        )
         middles = shapely.points(self.nodes[self.boundary.nodes].mean(axis=1))
         return shapely.distance(outlines, middles) < 1e-6 * self.spacing
 
@@ -138,7 +140,9 @@ class Mesh:
         """The matrix that evaluates a field at `points`; those outside take the edge's value."""
         element, _ = self.locate(points)
         corners = self.elements[element]
-        weights = np.einsum("pca,pa->pc", self.gradients[element], points - self.nodes[corners[:, 0]])
+        weights = np.einsum(
+            "pca,pa->pc", self.gradients[element], points - self.nodes[corners[:, 0]]
+        )
         weights[:, 0] += 1.0
         weights[weights < 1e-10] = 0.0
         weights /= weights.sum(axis=1, keepdims=True)

@@ -39,7 +39,9 @@ def grid_mesh(x: np.ndarray, y: np.ndarray) -> Mesh:
     """Each cell of a rectangular grid cut along its rising diagonal."""
     index = np.arange(len(x) * len(y)).reshape(len(x), len(y))
     low, high = index[:-1, :-1].ravel(), index[1:, 1:].ravel()
-    halves = [np.column_stack([low, side.ravel(), high]) for side in (index[1:, :-1], index[:-1, 1:])]
+    halves = [
+        np.column_stack([low, side.ravel(), high]) for side in (index[1:, :-1], index[:-1, 1:])
+    ]
     nodes = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
     return Mesh(nodes, np.concatenate(halves))
 
@@ -54,7 +56,9 @@ def mesh_around(sites: np.ndarray, nodes: int) -> Mesh:
     while True:
         counts = np.maximum(np.round((high - low) / spacing + _SLACK).astype(int), 1) + 1
         grid = grid_mesh(*(np.linspace(low[k], high[k], counts[k]) for k in range(2)))
-        overlap = shapely.area(shapely.intersection(shapely.polygons(grid.nodes[grid.elements]), hull))
+        overlap = shapely.area(
+            shapely.intersection(shapely.polygons(grid.nodes[grid.elements]), hull)
+        )
         mesh = Mesh(grid.nodes, grid.elements[overlap > _SLACK * grid.measures]).banded()
         if len(mesh.nodes) <= nodes or counts.max() == 2:
             return mesh

@@ -19,9 +19,10 @@ def mass_values(mesh: Mesh) -> np.ndarray:
 def transport_tensors(mesh: Mesh, open_facets: np.ndarray, conservative: bool) -> np.ndarray:
     """Each element's part of H in G du/dt = H u, per unit coefficient: (element, term, a, b).
 
-    The terms are the velocities, the diffusions, then decay. Nothing diffuses through the
-    boundary, and the flow carries the field through open facets only. The `conservative` form is
-    -div(v u), the other -v . grad(u); they agree where the velocity is constant.
+    The terms are the velocities, the diffusions, then decay. Nothing crosses a closed facet.
+    An open one keeps the fluxes that integration by parts leaves, evaluated from the inside, so it
+    imposes no condition. The `conservative` form is -div(v u), the other -v . grad(u); they agree
+    where the velocity is constant.
     """
     corners = mesh.dimension + 1
     gradient = mesh.gradients.transpose(0, 2, 1)
@@ -33,6 +34,9 @@ def transport_tensors(mesh: Mesh, open_facets: np.ndarray, conservative: bool) -
     on_facet = 1 - np.eye(corners)[facets.corner]
     facet_mass = on_facet[:, :, None] * on_facet[:, None, :] * (1 + np.eye(corners))
     outflow = facets.normal[..., None, None] * facet_mass[:, None] / (corners * (corners - 1))
+    slope = facets.normal[..., None] * gradient[facets.element] / (corners - 1)
+    diffusive_flux = on_facet[:, None, :, None] * slope[:, :, None, :]
+    np.add.at(diffusion, facets.element[open_facets], diffusive_flux[open_facets])
     if conservative:
         np.subtract.at(advection, facets.element[open_facets], outflow[open_facets])
     else:

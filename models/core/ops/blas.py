@@ -12,6 +12,7 @@ llvmlite.binding.add_symbol(
     "fieldzoo_dgemm", get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
 )
 _dgemm = types.ExternalFunction("fieldzoo_dgemm", types.void(*[types.uintp] * 13))
+BLOCK = 32  # rows at a time, where only a triangle of a product is needed
 _PLAIN, _TRANSPOSED = ord("N"), ord("T")
 
 

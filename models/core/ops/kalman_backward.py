@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.core.ops.blas import gemm
+from models.core.ops.blas import BLOCK, gemm
 from models.core.ops.compilation import kernel
 from models.core.ops.kalman_forward import add_scaled, most_observed, run_filter, step_values
 from models.core.ops.rows import allocate_factors, factorise, multiply, solve
@@ -18,7 +18,7 @@ from models.core.ops.state_space import Layout, Parameters
 class Smoothed(NamedTuple):
     log_likelihood: float
     gradient: Parameters
-    precision: np.ndarray  # row i: D between observation i and the others of its step
+    precision: np.ndarray  # row i: D between observation i and those of its step up to i
 
 
 @kernel
@@ -48,22 +48,36 @@ def _absorb_r(layout: Layout, t: int, gains: np.ndarray, r: np.ndarray, u: np.nd
 
 @kernel
 def _absorb_n(
-    layout: Layout, t: int, gains: np.ndarray, n_matrix: np.ndarray, work: np.ndarray
+    layout: Layout,
+    t: int,
+    gains: np.ndarray,
+    n_matrix: np.ndarray,
+    scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
-    """Replace inv(S) by D = inv(S) + K'NK, and add Z'(DZ - 2K'N) to N, to be symmetrised."""
+    """Turn inv(S) into D = inv(S) + K'NK, and add Z'(DZ - 2K'N) to N, to be symmetrised.
+
+    Only the lower triangle of D is kept: with its diagonal halved it gives half of Z'DZ.
+    """
     start, stop = layout.first_observation[t], layout.first_observation[t + 1]
     indptr, nodes, weights = layout.z_indptr, layout.z_indices, layout.z_values
     m, n = stop - start, len(n_matrix)
+    work, z_d, d_z = scratch
     gain, d = gains[start:stop, :n], gains[start:stop, n + LANES : n + LANES + m]
     gemm(-2.0, gain, False, n_matrix[:, :n], False, 0.0, work[:m, :n])
-    gemm(-0.5, work[:m, :n], False, gain, True, 1.0, d)
+    for low in range(0, m, BLOCK):
+        high = min(low + BLOCK, m)
+        gemm(-0.5, work[low:high, :n], False, gain[:high], True, 1.0, d[low:high, :high])
+    z_d.fill(0.0)
     for i in range(m):
-        row = work[i]
-        for j in range(m):
-            for k in range(indptr[start + j], indptr[start + j + 1]):
-                row[nodes[k]] += d[i, j] * weights[k]
+        row = gains[start + i][n + LANES : n + LANES + i]
         for k in range(indptr[start + i], indptr[start + i + 1]):
-            _axpy(n_matrix[nodes[k]], weights[k], row)
+            _axpy(z_d[nodes[k]][:i], 2.0 * weights[k], row)
+            z_d[nodes[k], i] += weights[k] * d[i, i]
+    transpose(z_d, d_z, n, m)
+    add_scaled(work[:m], 1.0, d_z[:m], 1.0)
+    for i in range(m):
+        for k in range(indptr[start + i], indptr[start + i + 1]):
+            _axpy(n_matrix[nodes[k]], weights[k], work[i])
 
 
 @kernel
@@ -87,7 +101,8 @@ def differentiate(layout: Layout, parameters: Parameters) -> Smoothed:
     u, d_operator, d_forcing = np.zeros(count), np.zeros(len(indices)), np.zeros(means.shape)
     d_noise, d_initial, d_variances = np.zeros((n, n)), np.zeros((n, n)), np.zeros(count)
     r, moved, blend = padded_zeros(n, 1), padded_zeros(n, 1), np.empty(n)
-    n_matrix, product, work = padded_zeros(n, n), padded_zeros(n, n), padded_zeros(most, n)
+    n_matrix, product = padded_zeros(n, n), padded_zeros(n, n)
+    scratch = (padded_zeros(most, n), padded_zeros(n, most), padded_zeros(most, n))
     mirrored = parameters.operator[layout.mirror]
     factors = allocate_factors(indptr, indices, np.abs(layout.mass) + theta > 0.0)
     right, factorised_step = layout.mass, np.nan
@@ -96,7 +111,7 @@ def differentiate(layout: Layout, parameters: Parameters) -> Smoothed:
         start, stop = layout.first_observation[t], layout.first_observation[t + 1]
         if stop > start:
             _absorb_r(layout, t, gains, r, u)
-            _absorb_n(layout, t, gains, n_matrix, work)
+            _absorb_n(layout, t, gains, n_matrix, scratch)
             transpose(n_matrix, product, size, size)
             add_scaled(n_matrix, 0.5, product, 0.5)
         for i in range(start, stop):

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.core.ops.blas import gemm
+from models.core.ops.blas import BLOCK, gemm
 from models.core.ops.compilation import kernel
 from models.core.ops.rows import allocate_factors, factorise, multiply, solve, whiten
-from models.core.ops.simd import LANES, padded, padded_empty, padded_zeros, transpose
+from models.core.ops.simd import LANES, mirror_lower, padded, padded_empty, padded_zeros, transpose
 from models.core.ops.state_space import Layout, Parameters
 
 
@@ -15,7 +15,9 @@ class Record(NamedTuple):
     """What the backward pass needs from the filter."""
 
     log_likelihood: float
-    gains: np.ndarray  # a row per observation: inv(S) [Z P | innovation | I]
+    gains: (
+        np.ndarray
+    )  # a row per observation: inv(S) [Z P | innovation], and inv(S) up to its diagonal
     means: np.ndarray  # a row per step
     spreads: np.ndarray  # a block of padded rows per step
 
@@ -98,10 +100,17 @@ def _observe(
         deviance += surprise**2
         for j in range(n):
             mean[j, 0] += surprise * source[j]
-    whitened, inverse = work[:m, cross:innovation], work[:m, identity : identity + m]
-    gemm(-1.0, whitened, True, whitened, False, 1.0, covariance[:, :n])
-    solved = gains[start:stop, : n + LANES + m]
-    gemm(1.0, inverse, True, work[:m, cross : identity + m], False, 0.0, solved)
+    whitened = work[:m, cross:innovation]
+    for low in range(0, n, BLOCK):
+        high = min(low + BLOCK, n)
+        block = covariance[low:high, :high]
+        gemm(-1.0, whitened[:, low:high], True, whitened[:, :high], False, 1.0, block)
+    mirror_lower(covariance)
+    for low in range(0, m, BLOCK):  # inv(L) is triangular, and half of inv(S) will do
+        high = min(low + BLOCK, m)
+        inverse = work[low:m, identity + low : identity + high]
+        solved = gains[start + low : start + high, : n + LANES + high]
+        gemm(1.0, inverse, True, work[low:m, cross : identity + high], False, 0.0, solved)
     return -0.5 * deviance
 
 
@@ -149,9 +158,6 @@ def run_filter(layout: Layout, parameters: Parameters, for_gradient: bool) -> Re
                     means[t, j] = (1.0 - theta) * mean[j, 0] + theta * moved[j, 0]
             mean, moved = moved, mean
             add_scaled(covariance, 1.0, noise, step)
-            if t % 4 == 0:  # rounding leaves an asymmetry that no observation damps
-                transpose(covariance, cross, size, size)
-                add_scaled(covariance, 0.5, cross, 0.5)
         for j in range(n):
             mean[j, 0] += parameters.forcing[t, j]
         if not for_gradient:

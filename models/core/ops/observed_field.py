@@ -53,10 +53,13 @@ class ObservedField:
         precision = collapse.expand(gradient.values**2 - 2 * gradient.variances)
         for original, rows, seen, inverse in collapse.blocks:
             size = inverse.shape[1]
-            middle = inverse @ (d_matrices[rows, :size] - np.eye(size) / variance) @ inverse.T
+            lower = np.tril(d_matrices[rows, :size])
+            middle = inverse @ (lower + np.tril(lower, -1).T - np.eye(size) / variance) @ inverse.T
             precision[original] = seen.multiply(seen @ middle).sum(axis=1) + 1 / variance
         surplus = len(values) - len(collapsed)
-        log_likelihood -= (remainder @ remainder / variance + surplus * np.log(2 * np.pi * variance)) / 2
+        log_likelihood -= (
+            remainder @ remainder / variance + surplus * np.log(2 * np.pi * variance)
+        ) / 2
         return LeaveOneOut(values - u / precision, 1 / precision, log_likelihood)
 
     def draw_states(

@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from models.core.ops.blas import gemm
 from models.core.ops.compilation import kernel
 from models.core.ops.simd import LANES, combine_narrow, combine_wide
+
+_PANEL = 16
 
 
 class Factors(NamedTuple):
@@ -108,18 +111,31 @@ def whiten(work: np.ndarray, size: int, identity_at: int) -> float:
     """
     weights, every_row = np.empty(size), np.arange(size)
     log_determinant = 0.0
-    for i in range(size):
-        pivot = work[i, i]
-        for k in range(i):
-            weights[k] = work[k, i]
-            pivot -= weights[k] ** 2
-        if not pivot > 0.0:
-            return np.nan
-        log_determinant += np.log(pivot)
-        scale = 1.0 / np.sqrt(pivot)
-        for k in range(i):
-            weights[k] *= -scale
-        weights[i] = scale
-        columns = (i // LANES * LANES, identity_at + i + 1)
-        _combine(work, i, work, every_row, weights, (0, i + 1), columns)
+    for low in range(0, size, _PANEL):
+        high = min(low + _PANEL, size)
+        if low:  # earlier rows are eliminated from a whole panel by one product
+            columns = slice(low, identity_at + low)
+            gemm(
+                -1.0,
+                work[:low, low:high],
+                True,
+                work[:low, columns],
+                False,
+                1.0,
+                work[low:high, columns],
+            )
+        for i in range(low, high):
+            pivot = work[i, i]
+            for k in range(low, i):
+                weights[k] = work[k, i]
+                pivot -= weights[k] ** 2
+            if not pivot > 0.0:
+                return np.nan
+            log_determinant += np.log(pivot)
+            scale = 1.0 / np.sqrt(pivot)
+            for k in range(low, i):
+                weights[k] *= -scale
+            weights[i] = scale
+            span = (i // LANES * LANES, identity_at + i + 1)
+            _combine(work, i, work, every_row, weights, (low, i + 1), span)
     return log_determinant

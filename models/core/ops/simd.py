@@ -115,3 +115,14 @@ def transpose(source: np.ndarray, target: np.ndarray, rows: int, columns: int) -
             _transpose_tile((source, target, i + 4, j))
             _transpose_tile((source, target, i, j + 4))
             _transpose_tile((source, target, i + 4, j + 4))
+
+
+@kernel
+def mirror_lower(matrix: np.ndarray) -> None:
+    """Copy a padded square matrix's lower triangle onto its upper."""
+    for i in range(0, len(matrix), 4):
+        for j in range(0, i, 4):
+            _transpose_tile((matrix, matrix, i, j))
+        for row in range(i, i + 4):
+            for column in range(i, row):
+                matrix[column, row] = matrix[row, column]

@@ -8,13 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from models.core.workflow.posterior import Finding
-from models.core.workflow.summaries import element_names, headline_names
+from models.core.workflow.summaries import element_names, headline_names, summarise
 
 if TYPE_CHECKING:
     from models.core.workflow.fit import Fit
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_HOPELESS_R_HAT = 1.2
 _SAME_AS_PRIOR = 0.12  # largest gap between the prior's and the posterior's distribution functions
 
 
@@ -45,6 +46,14 @@ def judge(passed: bool, message: str, advice: str) -> Finding:
     return Finding("ok", message) if passed else Finding("failure", message, advice)
 
 
+def longer_may_help(posterior: xr.Dataset) -> bool:
+    """Short of the thresholds, but not with chains in different places."""
+    summary = summarise(posterior)
+    summary = summary[summary["sd"] > 0]
+    r_hat, ess = summary["r_hat"].max(), summary[["ess_bulk", "ess_tail"]].min().min()
+    return bool((r_hat > MAX_R_HAT or ess < MIN_ESS) and not r_hat > _HOPELESS_R_HAT)
+
+
 def sampler_findings(fit: "Fit") -> list[Finding]:
     summary = fit.summary()
     summary = summary[summary["sd"] > 0] if summary["sd"].any() else summary
@@ -59,12 +68,18 @@ def sampler_findings(fit: "Fit") -> list[Finding]:
         findings.append(Finding("failure", message, "Sample with --chains 4."))
     else:
         name, worst = summary["r_hat"].idxmax(), summary["r_hat"].max()
-        advice = longer if worst < 1.1 else "The chains disagree: simplify, or tighten its prior."
+        advice = (
+            longer
+            if worst < _HOPELESS_R_HAT
+            else "The chains disagree: simplify, or tighten its prior."
+        )
         message = f"Largest R-hat is {worst:.3f} ({name}); the limit is {MAX_R_HAT}."
         findings.append(judge(worst <= MAX_R_HAT, message, advice))
 
     sizes = summary[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
-    message = f"Smallest bulk or tail ESS is {sizes.min():.0f} ({sizes.idxmin()}); {MIN_ESS} is needed."
+    message = (
+        f"Smallest bulk or tail ESS is {sizes.min():.0f} ({sizes.idxmin()}); {MIN_ESS} is needed."
+    )
     findings.append(judge(sizes.min() >= MIN_ESS, message, longer))
 
     divergences = int(fit.draws["sample_stats"]["diverging"].sum())
@@ -82,7 +97,9 @@ def prior_findings(posterior: xr.Dataset, prior: xr.Dataset) -> list[Finding]:
 
     unmoved = []
     for name in headline_names(posterior):
-        after, before = (g[name].to_numpy().reshape(-1, g[name][0, 0].size) for g in (posterior, prior))
+        after, before = (
+            g[name].to_numpy().reshape(-1, g[name][0, 0].size) for g in (posterior, prior)
+        )
         gaps = stats.ks_2samp(after, before, method="asymp").statistic
         unmoved += list(pd.Index(element_names(posterior[name]))[gaps < _SAME_AS_PRIOR])
     if not unmoved:

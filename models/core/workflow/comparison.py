@@ -52,7 +52,9 @@ def compare(fits: Mapping[str, Fit], *, k: float = 1.0) -> pd.DataFrame:
             message = f"{name}: LOO is unreliable at {row['high_k']} observations (high Pareto k)"
             warnings.warn(message, stacklevel=2)
         if not row["converged"]:
-            warnings.warn(f"{name}: has not converged, so its criteria are unreliable", stacklevel=2)
+            warnings.warn(
+                f"{name}: has not converged, so its criteria are unreliable", stacklevel=2
+            )
     return table.sort_values("rank_loo").rename_axis("fit")
 
 

@@ -33,7 +33,9 @@ class _ThreadedLinker(NumbaLinker):
 
 def interpreted(inputs: Sequence[Any], outputs: Sequence[Any], **kwargs: Any) -> Any:
     """A function that costs nothing to compile, for graphs that run only a few times."""
-    return pm.pytensorf.compile(inputs, outputs, mode=INTERPRETED, on_unused_input="ignore", **kwargs)
+    return pm.pytensorf.compile(
+        inputs, outputs, mode=INTERPRETED, on_unused_input="ignore", **kwargs
+    )
 
 
 class Density:
@@ -83,9 +85,13 @@ class Density:
         logp, gradient = self._function(point, *self._fixed)
         return float(logp), gradient
 
-    def expand(self, point: np.ndarray) -> dict[str, np.ndarray]:
-        """Every free and deterministic variable, in the user's units."""
-        return dict(zip(self._names, self._expand(point), strict=True))
+    def expand(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Every free and deterministic variable in the user's units, over any leading axes."""
+        columns = zip(*map(self._expand, points.reshape(-1, self.size)), strict=True)
+        return {
+            name: np.reshape(column, points.shape[:-1] + column[0].shape)
+            for name, column in zip(self._names, columns, strict=True)
+        }
 
     def flatten(self, values: Mapping[str, Any]) -> np.ndarray:
         """The point with these free variables. Others, and those out of support, stay central."""

@@ -148,7 +148,11 @@ class Fit:
     @cached_property
     def _checks(self) -> Checks:
         groups = (self.draws[name].to_dataset() for name in ("posterior", "prior"))
-        findings = [*sampler_findings(self), *self.posterior.findings(self), *prior_findings(*groups)]
+        findings = [
+            *sampler_findings(self),
+            *self.posterior.findings(self),
+            *prior_findings(*groups),
+        ]
         return Checks(tuple(findings))
 
 

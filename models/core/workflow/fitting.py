@@ -13,6 +13,8 @@ import pymc as pm
 import xarray as xr
 
 from data_prep.errors import InputError
+from models.core.workflow.checks import longer_may_help
+from models.core.workflow.coordinates import Coordinates
 from models.core.workflow.density import Density
 from models.core.workflow.fit import Fit
 from models.core.workflow.laplace import Mode, find_mode, retune_pooling
@@ -45,34 +47,46 @@ def run_fit(
         density = Density(model)
         compiled = time.perf_counter()
 
+        def expand(points: np.ndarray) -> xr.Dataset:
+            return _labelled(model, density.expand(points))
+
         starts = [density.flatten(values) for values in problem.starts()]
-        start: Mode | np.ndarray = starts[0]
+        coordinates = Coordinates(starts[0])
         rivals = []
         if spec.whiten:
             say("Finding the mode")
             best, others = find_mode(density, starts)
             rivals = [_describe_rival(density, best, other) for other in others]
-            start = retune_pooling(density, best)
+            coordinates = Coordinates.fitted(density, retune_pooling(density, best))
         say(f"Sampling {sampling.chains} chains of {sampling.tune} + {sampling.draws} draws")
-        chains = run_nuts(density, start, sampling, seed, progress)
+        chains = run_nuts(
+            density,
+            coordinates,
+            sampling,
+            seed,
+            lambda points: longer_may_help(expand(points)),
+            progress,
+        )
         sampled = time.perf_counter()
-
-        draws = [[density.expand(point) for point in chain] for chain in chains.points]
-        posterior = {k: np.array([[d[k] for d in chain] for chain in draws]) for k in draws[0][0]}
+        posterior = expand(chains.points)
         prior = {k: v[None] for k, v in density.draw_prior(_PRIOR_DRAWS, seed).items()}
 
-    groups = {"posterior": posterior, "prior": prior, "sample_stats": chains.statistics}
+    groups = {
+        "posterior": posterior,
+        "prior": _labelled(model, prior),
+        "sample_stats": _labelled(model, chains.statistics),
+    }
     run = {
         "partial": chains.partial,
         "compile_seconds": compiled - began,
         "sample_seconds": sampled - compiled,
         "seed": seed,
         **dataclasses.asdict(sampling),
+        "draws": chains.points.shape[1],
         "rival_modes": rivals,
         "versions": _versions(),
     }
-    tree = xr.DataTree.from_dict({name: _labelled(model, g) for name, g in groups.items()})
-    return Fit(spec, problem, tree, run)
+    return Fit(spec, problem, xr.DataTree.from_dict(groups), run)
 
 
 def _describe_rival(density: Density, best: Mode, other: Mode) -> str:

@@ -48,7 +48,9 @@ def find_mode(density: Density, starts: Sequence[np.ndarray]) -> tuple[Mode, lis
             break
     modes = _distinct(thread_map(lambda m: _polish(density, m), _distinct(modes)))
     best, *others = sorted(modes, key=lambda mode: -mode.log_mass)
-    return best, [m for m in others if m.log_mass > best.log_mass - _RIVAL_GAP and _apart(density, best, m)]
+    return best, [
+        m for m in others if m.log_mass > best.log_mass - _RIVAL_GAP and _apart(density, best, m)
+    ]
 
 
 def retune_pooling(density: Density, mode: Mode) -> Mode:
@@ -102,7 +104,9 @@ def _climb(density: Density, mode: Mode, evaluations: int) -> Mode:
         return mode.logp - logp, -mode.factor.T @ gradient
 
     settings = {"maxfun": evaluations, "gtol": 0.01, "maxcor": 30}
-    optimize.minimize(objective, np.zeros(density.size), jac=True, method="L-BFGS-B", options=settings)
+    optimize.minimize(
+        objective, np.zeros(density.size), jac=True, method="L-BFGS-B", options=settings
+    )
     return best
 
 

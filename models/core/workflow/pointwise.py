@@ -28,7 +28,10 @@ def pointwise_groups(fit: "Fit") -> dict[str, xr.Dataset]:
     def evaluate(at: tuple[int, ...]) -> float:
         draw = {name: array[at[0], chosen[at[1]]] for name, array in arrays.items()}
         result = model.pointwise(draw, np.random.default_rng([fit.run["seed"], 1, *at]))
-        log_likelihood[at], replicates[at] = result.log_likelihood, result.replicate.reshape(count, -1)
+        log_likelihood[at], replicates[at] = (
+            result.log_likelihood,
+            result.replicate.reshape(count, -1),
+        )
         return result.joint_log_likelihood
 
     joint = np.reshape(thread_map(evaluate, np.ndindex(chains, kept)), (chains, kept))
@@ -46,5 +49,7 @@ def pointwise_groups(fit: "Fit") -> dict[str, xr.Dataset]:
         "posterior_predictive": xr.Dataset(
             {name: (dims, replicates[..., k]) for k, name in enumerate(names)}, sample | rows
         ),
-        "joint_log_likelihood": xr.Dataset({"at_draws": (dims[:2], joint), "at_mean": at_mean}, sample),
+        "joint_log_likelihood": xr.Dataset(
+            {"at_draws": (dims[:2], joint), "at_mean": at_mean}, sample
+        ),
     }

@@ -76,7 +76,9 @@ class Prior:
 
     def __str__(self) -> str:
         def shown(value: float | list[float]) -> str:
-            return f"[{', '.join(map(shown, value))}]" if isinstance(value, list) else f"{value:.4g}"
+            return (
+                f"[{', '.join(map(shown, value))}]" if isinstance(value, list) else f"{value:.4g}"
+            )
 
         return f"{self.family}({', '.join(f'{k}={shown(v)}' for k, v in self.parameters.items())})"
 

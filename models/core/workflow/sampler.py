@@ -9,13 +9,16 @@ import numpy as np
 import nutpie
 from nutpie.compiled_pyfunc import from_pyfunc
 
+from models.core.workflow.coordinates import Coordinates
 from models.core.workflow.density import Density
-from models.core.workflow.laplace import Mode
 from models.core.workflow.options import Sampling
-from models.core.workflow.threads import available_cores, single_blas_thread
+from models.core.workflow.threads import single_blas_thread
 
 _STATISTICS = ("diverging", "energy", "n_steps", "depth", "step_size", "maxdepth_reached")
-_OVERDISPERSION = 2.0
+_EXTENSIONS = (1, 1.5, 2, 3, 4)
+# Whitened, the posterior is nearly standard normal, and that part is integrated exactly. Nothing
+# then limits the step, but one near pi would only flip signs.
+_WHITENED = {"exact_normal_trajectory": True, "max_step_size": 1.0}
 
 
 class Chains(NamedTuple):
@@ -25,72 +28,105 @@ class Chains(NamedTuple):
 
 
 def run_nuts(
-    density: Density, start: Mode | np.ndarray, sampling: Sampling, seed: int, progress: bool
+    density: Density,
+    coordinates: Coordinates,
+    sampling: Sampling,
+    seed: int,
+    needs_more: Callable[[np.ndarray], bool],
+    progress: bool,
 ) -> Chains:
-    """Sample in the coordinates that a `Mode` whitens, or as they are from around a point."""
-    centre, factor = (start.point, start.factor) if isinstance(start, Mode) else (start, None)
+    """Chains run side by side and are cut at fixed lengths, so timing cannot change the draws."""
+    lengths = [int(sampling.draws * k) for k in (_EXTENSIONS if sampling.extend else (1,))]
+    meter = _Meter(sampling.tune, progress)
 
-    def logp(z: np.ndarray) -> tuple[float, np.ndarray]:
-        if factor is None:
-            return density(centre + z)
-        value, gradient = density(centre + factor @ z)
-        return value, gradient @ factor
+    def cut(trace: Any, length: int) -> Chains:
+        if "posterior" not in trace.children or not np.isfinite(trace["posterior"]["z"]).any():
+            raise KeyboardInterrupt
+        z = trace["posterior"]["z"].to_numpy()[:, :length]
+        statistics = {k: trace["sample_stats"][k].to_numpy()[:, :length] for k in _STATISTICS}
+        drawn = np.isfinite(z[..., 0])
+        if not drawn.all():  # chains of unequal length lose nothing when laid end to end
+            z, statistics = z[drawn][None], {k: v[drawn][None] for k, v in statistics.items()}
+        points = coordinates.points(z)
+        return Chains(points, statistics, bool(drawn.sum() < sampling.chains * length))
 
-    def initial_point(chain_seed: int | None) -> np.ndarray:
-        rng = np.random.default_rng(chain_seed)
-        if factor is None:
-            return rng.uniform(-1, 1, density.size)
-        return rng.uniform(-_OVERDISPERSION, _OVERDISPERSION, density.size)
-
-    compiled = from_pyfunc(
-        density.size,
-        lambda: logp,
-        lambda *_: lambda z: {"z": np.array(z)},
-        [np.dtype("float64")],
-        [(density.size,)],
-        ["z"],
-        make_initial_point_fn=initial_point,
-    )
-    on_terminal = progress and sys.stderr.isatty()
     with single_blas_thread():
         sampler = nutpie.sample(
-            compiled,
-            draws=sampling.draws,
+            _as_nutpie_model(density, coordinates),
+            draws=lengths[-1],
             tune=sampling.tune,
             chains=sampling.chains,
-            cores=min(sampling.chains, available_cores()),
+            cores=sampling.chains,
             target_accept=sampling.target_accept,
             seed=seed,
             blocking=False,
             save_warmup=False,
-            progress_bar=on_terminal,
-            progress_callback=_progress_lines() if progress and not on_terminal else None,
+            progress_bar=False,
+            progress_callback=meter.record,
+            **({} if coordinates.factor is None else _WHITENED),
         )
+        finished = None
         try:
-            trace = sampler.wait()
+            for length in lengths:
+                while finished is None and not meter.reached(length):
+                    finished = _wait(sampler)
+                if finished is None:
+                    sampler.pause()
+                chains = cut(sampler.inspect() if finished is None else finished, length)
+                if length == lengths[-1] or not needs_more(chains.points):
+                    break
+                meter.say("  R-hat or ESS falls short, so the chains go on")
+                if finished is None:
+                    sampler.resume()
         except KeyboardInterrupt:
-            trace = sampler.abort()
-
-    if "posterior" not in trace.children or not np.isfinite(trace["posterior"]["z"]).any():
-        raise KeyboardInterrupt
-    z = trace["posterior"]["z"].to_numpy()
-    statistics = {name: trace["sample_stats"][name].to_numpy() for name in _STATISTICS}
-    drawn = np.isfinite(z[..., 0])
-    partial = drawn.sum() < sampling.chains * sampling.draws
-    if not drawn.all():  # chains of unequal length lose nothing when laid end to end
-        z, statistics = z[drawn][None], {k: v[drawn][None] for k, v in statistics.items()}
-    return Chains(centre + (z if factor is None else z @ factor.T), statistics, bool(partial))
+            chains = cut(sampler.inspect() if finished is None else finished, lengths[-1])
+            chains = chains._replace(partial=True)
+        finally:
+            if finished is None:
+                sampler.cancel()
+    return chains
 
 
-def _progress_lines(seconds_apart: float = 20.0) -> Callable[[Any], None]:
-    """For logs and notebooks, where a redrawn bar would be noise."""
-    last = time.monotonic()
+def _wait(sampler: Any) -> Any:
+    """The trace if sampling ends within a moment, else None."""
+    try:
+        return sampler.wait(timeout=0.1)
+    except TimeoutError:
+        return None
 
-    def show(chains: Any) -> None:
-        nonlocal last
-        if time.monotonic() - last > seconds_apart:
-            last = time.monotonic()
-            share = sum(c.finished_draws for c in chains) / sum(c.total_draws for c in chains)
-            print(f"  {share:.0%}", file=sys.stderr, flush=True)
 
-    return show
+def _as_nutpie_model(density: Density, coordinates: Coordinates) -> Any:
+    # Starts are overdispersed, or R-hat would have nothing to detect.
+    reach = 1.0 if coordinates.factor is None else 2.5
+    return from_pyfunc(
+        density.size,
+        lambda: lambda z: coordinates.log_density(density, z),
+        lambda *_: lambda z: {"z": np.array(z)},
+        [np.dtype("float64")],
+        [(density.size,)],
+        ["z"],
+        make_initial_point_fn=lambda s: np.random.default_rng(s).uniform(
+            -reach, reach, density.size
+        ),
+    )
+
+
+class _Meter:
+    """Follows the slowest chain: redrawn on a terminal, a line now and then elsewhere."""
+
+    def __init__(self, tune: int, shown: bool) -> None:
+        self._tune, self._shown, self._done, self._last = tune, shown, 0, time.monotonic()
+
+    def record(self, chains: Any) -> None:
+        self._done = min(chain.finished_draws for chain in chains)
+
+    def reached(self, length: int) -> bool:
+        total, redrawn = self._tune + length, sys.stderr.isatty()
+        if time.monotonic() - self._last > (0.3 if redrawn else 30.0):
+            self._last = time.monotonic()
+            self.say(f"  {min(self._done, total)} of {total}", end="\r" if redrawn else "\n")
+        return self._done > total
+
+    def say(self, message: str, end: str = "\n") -> None:
+        if self._shown:
+            print(message, end=end, file=sys.stderr, flush=True)

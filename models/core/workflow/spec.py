@@ -112,7 +112,7 @@ class ModelSpec:
 
         `columns` points roles at columns, as in {"value": "ozone"}. `priors` replaces defaults,
         as in {"observation_sd": "HalfNormal(2)"}. Other keywords are `draws`, `tune`, `chains`,
-        `target_accept`, and the fields of the model's `Options`.
+        `target_accept`, `extend`, and the fields of the model's `Options`.
         """
         sampling, options = self.split_sampling(options)
         problem = self.prepare(data, columns, priors, **options)
@@ -123,6 +123,8 @@ class ModelSpec:
     def split_sampling(self, settings: Mapping[str, Any]) -> tuple[Sampling, dict[str, Any]]:
         names = {described.name for described in Sampling.describe()}
         chosen = {name: value for name, value in settings.items() if name in names}
+        if "draws" in chosen:
+            chosen.setdefault("extend", False)
         others = {name: value for name, value in settings.items() if name not in names}
         return dataclasses.replace(self.sampling, **chosen), others
 
@@ -149,7 +151,9 @@ def read_new_rows(problem: Problem, rows: TableLike) -> tuple[pd.DataFrame, pd.D
 
 def model_names() -> list[str]:
     folder = Path(__file__).parents[2]
-    return sorted(m.name for m in pkgutil.iter_modules([str(folder)]) if m.ispkg and m.name != "core")
+    return sorted(
+        m.name for m in pkgutil.iter_modules([str(folder)]) if m.ispkg and m.name != "core"
+    )
 
 
 def find_spec(name: str) -> ModelSpec:

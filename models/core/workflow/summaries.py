@@ -57,11 +57,15 @@ def headline(summary: pd.DataFrame, posterior: xr.Dataset) -> pd.DataFrame:
 
 
 def with_truth(summary: pd.DataFrame, posterior: xr.Dataset, truth: dict) -> pd.DataFrame:
-    """`summary` with a first column of true values, where `truth` has them."""
+    """`summary` with a first column of true values, where `truth` has any."""
+    if not truth:
+        return summary.copy()
     values = {
         element: value
         for name in set(truth) & set(posterior.data_vars)
         if np.shape(truth[name]) == posterior[name].shape[2:]
-        for element, value in zip(element_names(posterior[name]), np.ravel(truth[name]), strict=True)
+        for element, value in zip(
+            element_names(posterior[name]), np.ravel(truth[name]), strict=True
+        )
     }
     return pd.concat([pd.Series(values, name="truth").reindex(summary.index), summary], axis=1)

@@ -1,0 +1,3 @@
+from models.core.workflow.zoo_command import main
+
+raise SystemExit(main())

@@ -1,0 +1,119 @@
+"""Figures of a fit in two dimensions."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
+
+from models.advection_diffusion.physics import nearest_step
+from models.advection_diffusion.plot_data import (
+    as_frames,
+    axis_label,
+    coefficient_draws,
+    coefficient_names,
+    colour_limits,
+)
+from models.core.workflow.figures import ACCENT, INK, WIDTH, panels
+
+_FRAMES = 5
+
+
+def figures(fit: Any) -> dict[str, Figure]:
+    made = {
+        "Data and the filled-in field": _field(fit),
+        "Forecast of new observations": _forecast(fit),
+        "Mesh, sites, and the posterior of velocity and diffusion": _mesh_and_coefficients(fit),
+    }
+    if fit.problem.options.diffusion == "varying":
+        made["Diffusion over space"] = _diffusion(fit)
+    return made
+
+
+def _maps(fit: Any, rows: int, columns: int) -> tuple[Figure, np.ndarray]:
+    width, height = np.ptp(fit.problem.mesh.nodes, axis=0)
+    row_height = np.clip(0.82 * WIDTH / columns * height / width, 1.0, 3.0) + 0.3
+    figure, axes = panels(rows, columns, rows * row_height + 0.3, sharex=True, sharey=True)
+    for panel in axes.flat:
+        panel.set_aspect("equal")
+    for panel in axes[-1]:
+        panel.set_xlabel(axis_label(fit, "x"))
+    return figure, axes
+
+
+def _triangles(fit: Any) -> Triangulation:
+    return Triangulation(*fit.problem.mesh.nodes.T, fit.problem.mesh.elements)
+
+
+def _paint_row(fit: Any, row: np.ndarray, frames: np.ndarray, label: str, **style: Any) -> None:
+    style = {"vmin": frames.min(), "vmax": frames.max()} | style
+    for panel, frame in zip(row, frames, strict=True):
+        image = panel.tripcolor(_triangles(fit), frame, shading="gouraud", **style)
+    row[0].set_ylabel(axis_label(fit, "y"))
+    row[0].figure.colorbar(image, ax=list(row), label=label, pad=0.015)
+
+
+def _spread(count: int, most: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
+def _field(fit: Any) -> Figure:
+    problem, rows, limits = fit.problem, fit.problem.observed, colour_limits(fit)
+    step = nearest_step(problem.times, rows["time"].to_numpy())
+    shown = np.unique(step)[_spread(len(np.unique(step)), _FRAMES)]
+    figure, axes = _maps(fit, 3, len(shown))
+    size = np.clip(1.5e4 / len(rows.drop_duplicates(["x", "y"])), 1, 70)
+    for panel, k in zip(axes[0], shown, strict=True):
+        now = rows[step == k]
+        values = problem.modelled[step == k]
+        dots = panel.scatter(now["x"], now["y"], size, values, marker="s", lw=0, **limits)
+        panel.set_title(problem.schema.time_axis.label(problem.times[k]))
+    axes[0, 0].set_ylabel(axis_label(fit, "y"))
+    figure.colorbar(dots, ax=list(axes[0]), label=axis_label(fit, "value"), pad=0.015)
+    own = {} if problem.covariates.names else limits
+    _paint_row(fit, axes[1], as_frames(fit, "field", "mean")[shown], "posterior mean", **own)
+    _paint_row(fit, axes[2], as_frames(fit, "field", "sd")[shown], "posterior sd", cmap="magma")
+    return figure
+
+
+def _forecast(fit: Any) -> Figure:
+    times = np.unique(fit.tidy_tables["forecast"]["time"])
+    shown = _spread(len(times), _FRAMES)
+    figure, axes = _maps(fit, 2, len(shown))
+    _paint_row(
+        fit, axes[0], as_frames(fit, "forecast", "mean")[shown], "mean", **colour_limits(fit)
+    )
+    _paint_row(fit, axes[1], as_frames(fit, "forecast", "sd")[shown], "sd", cmap="magma")
+    for panel, k in zip(axes[0], shown, strict=True):
+        panel.set_title(fit.problem.schema.time_axis.label(times[k]))
+    return figure
+
+
+def _mesh_and_coefficients(fit: Any) -> Figure:
+    problem, names = fit.problem, coefficient_names(fit)
+    figure, ((mesh, *clouds),) = panels(1, 1 + len(names), 4.0)
+    mesh.triplot(_triangles(fit), color="0.75", linewidth=0.6)
+    sites = problem.observed.drop_duplicates(["x", "y"])
+    mesh.plot(sites["x"], sites["y"], ".", color=INK, markersize=np.clip(300 / len(sites), 0.7, 4))
+    mesh.set(aspect="equal", xlabel=axis_label(fit, "x"), ylabel=axis_label(fit, "y"), title="mesh")
+    if "velocity" in names:
+        flow = coefficient_draws(fit, "velocity").mean(axis=0)
+        scale = np.linalg.norm(flow, axis=1).max() / (0.8 * problem.mesh.spacing)
+        arrows = {"angles": "xy", "scale_units": "xy", "scale": scale, "zorder": 3}
+        mesh.quiver(*problem.mesh.nodes.T, *flow.T, color=ACCENT, **arrows)
+        mesh.set_title("mesh and mean flow")
+    for panel, name in zip(clouds, names, strict=True):
+        panel.plot(*fit.samples(name).T, ".", color=INK, alpha=0.3, markersize=3)
+        panel.set(title=f"{name} ({problem.units()[name]})", xlabel="along x", ylabel="along y")
+        panel.set_box_aspect(1)
+    return figure
+
+
+def _diffusion(fit: Any) -> Figure:
+    draws = coefficient_draws(fit, "diffusion")
+    figure, axes = _maps(fit, 2, 2)
+    _paint_row(fit, axes[0], draws.mean(axis=0).T, "posterior mean")
+    _paint_row(fit, axes[1], draws.std(axis=0).T, "posterior sd", cmap="magma")
+    for panel, axis in zip(axes[0], "xy", strict=True):
+        panel.set_title(f"along {axis}")
+    return figure

@@ -1,0 +1,45 @@
+"""The arrays that figures on a line and in the plane both show."""
+
+from typing import Any
+
+import numpy as np
+
+
+def on_model_scale(fit: Any, values: Any) -> np.ndarray:
+    options = fit.problem.options
+    if not options.log:
+        return np.asarray(values)
+    return np.log(np.maximum(np.asarray(values) + options.log_offset, 1e-130))
+
+
+def as_frames(fit: Any, table: str, column: str) -> np.ndarray:
+    """One column of the field or the forecast as (time, node), on the scale that is modelled."""
+    if fit.problem.options.log and column == "sd":
+        return (as_frames(fit, table, "upper") - as_frames(fit, table, "lower")) / (2 * 1.96)
+    column = "median" if fit.problem.options.log and column == "mean" else column
+    values = on_model_scale(fit, fit.tidy_tables[table][column])
+    return values.reshape(-1, len(fit.problem.mesh.nodes))
+
+
+def coefficient_draws(fit: Any, name: str) -> np.ndarray:
+    """Velocity or diffusion as (draw, node, axis), whether it varies or not."""
+    if f"{name}_field" in fit.draws["posterior"]:
+        return fit.samples(f"{name}_field")
+    return np.repeat(fit.samples(name)[:, None], len(fit.problem.mesh.nodes), axis=1)
+
+
+def coefficient_names(fit: Any) -> list[str]:
+    return [name for name in ("velocity", "diffusion") if name in fit.draws["posterior"]]
+
+
+def axis_label(fit: Any, role: str) -> str:
+    schema, options = fit.problem.schema, fit.problem.options
+    if role == "value" and options.log:
+        offset = f" + {options.log_offset:g}" if options.log_offset else ""
+        return f"log({schema.columns[role]}{offset})"
+    return f"{role} (km)" if schema.projection and role in "xy" else schema.columns[role]
+
+
+def colour_limits(fit: Any) -> dict[str, float]:
+    low, high = np.quantile(fit.problem.modelled, [0.005, 0.995])
+    return {"vmin": low, "vmax": high}

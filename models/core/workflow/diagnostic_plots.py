@@ -1,0 +1,83 @@
+"""The figures that every model's report has."""
+
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from models.core.workflow.figures import ACCENT, INK, WIDTH, panels
+from models.core.workflow.summaries import headline_names
+
+if TYPE_CHECKING:
+    from models.core.workflow.fit import Fit
+
+_MOST_TRACES = 12
+_MOST_POINTS = 3000
+
+
+def sampler_figures(fit: "Fit") -> dict[str, Figure]:
+    import arviz as az
+    import matplotlib.pyplot as plt
+
+    posterior = fit.draws["posterior"].to_dataset()
+    names = [name for name in headline_names(posterior) if posterior[name].std() > 0][:_MOST_TRACES]
+    if posterior.sizes["draw"] < 10 or not names:
+        return {}
+    shown = xr.DataTree.from_dict(
+        {"posterior": posterior[names], "sample_stats": fit.draws["sample_stats"].to_dataset()}
+    )
+
+    def sized(height: float) -> dict[str, object]:
+        size = {"figsize": (WIDTH, height), "layout": "constrained"}
+        return {"backend": "matplotlib", "figure_kwargs": size}
+
+    with warnings.catch_warnings(action="ignore"):
+        collections = {
+            "Posterior and trace of each chain": az.plot_trace_dist(
+                shown, **sized(1.15 * len(names))
+            ),
+            "Energy": az.plot_energy(shown, **sized(2.6)),
+        }
+    figures = {title: collection.viz["figure"].item() for title, collection in collections.items()}
+    for figure in figures.values():
+        plt.close(figure)
+    return figures
+
+
+def predictive_figures(fit: "Fit") -> dict[str, Figure]:
+    figures, rng = {}, np.random.default_rng(0)
+    for name, variable in fit.idata["posterior_predictive"].data_vars.items():
+        observed = fit.idata["observed_data"][name].to_numpy()
+        present = ~np.isnan(observed)
+        observed, draws = (
+            observed[present],
+            variable.to_numpy().reshape(-1, len(present))[:, present],
+        )
+        figure, ((spread, scatter, calibration),) = panels(1, 3, 3.1)
+
+        levels = np.linspace(0.002, 0.998, 250)
+        for draw in draws[:: max(len(draws) // 30, 1)]:
+            spread.plot(np.quantile(draw, levels), levels, color=INK, alpha=0.15, linewidth=0.8)
+        spread.plot(np.quantile(observed, levels), levels, color=ACCENT, label="observed")
+        source = fit.problem.schema.columns[str(name)]
+        spread.set(title="Data and replicates", xlabel=source, ylabel="share below")
+        spread.legend()
+
+        some = rng.permutation(len(observed))[:_MOST_POINTS]
+        scatter.plot(
+            draws[:, some].mean(0), observed[some], ".", color=INK, alpha=0.4, markersize=3
+        )
+        scatter.axline((observed.mean(),) * 2, slope=1, color=ACCENT, linewidth=1)
+        scatter.set(title="Observed against predicted", xlabel="predicted", ylabel="observed")
+
+        # Ties are broken at random, so that counts too are uniform when the model is right.
+        ties = (draws == observed).mean(axis=0) * rng.uniform(size=len(observed))
+        pit = (draws < observed).mean(axis=0) + ties
+        calibration.hist(pit, np.linspace(0, 1, 21), density=True, color=INK, alpha=0.7)
+        calibration.axhline(1, color=ACCENT, linewidth=1)
+        covered = np.mean(np.abs(pit - 0.5) <= 0.475)
+        calibration.set(title=f"95% intervals cover {covered:.1%}", xlabel="predictive quantile")
+        figures[f"Predictive check of {source}"] = figure
+    return figures

@@ -1,0 +1,58 @@
+"""One look for all figures."""
+
+import io
+from contextlib import AbstractContextManager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+INK, ACCENT = "#1f5f8b", "#c8553d"
+WIDTH = 10.0
+
+
+def house_style() -> AbstractContextManager[Any]:
+    return mpl.rc_context(
+        {
+            "font.size": 9,
+            "axes.titlesize": 9.5,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "legend.frameon": False,
+            "text.parse_math": False,  # a user's $ is a dollar
+            "axes.formatter.use_mathtext": False,
+        }
+    )
+
+
+def panels(rows: int, columns: int, height: float, **kwargs: Any) -> tuple[Figure, np.ndarray]:
+    """A figure outside pyplot's registry, and its 2-D array of axes."""
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **kwargs)
+
+
+def band(axes: Any, x: Any, summary: Any, label: str = "", color: str = INK) -> None:
+    """The `mean` of `summary` as a line between its `lower` and `upper`."""
+    axes.fill_between(x, summary["lower"], summary["upper"], color=color, alpha=0.25, linewidth=0)
+    axes.plot(x, summary["mean"], color=color, linewidth=1.3, label=label)
+
+
+def png(figure: Figure, dpi: int = 100) -> bytes:
+    """With a palette, which takes a third of the space."""
+    from PIL import Image
+
+    full, small = io.BytesIO(), io.BytesIO()
+    figure.savefig(full, format="png", dpi=dpi)
+    Image.open(full).convert("RGB").quantize(256).save(small, format="png", optimize=True)
+    return small.getvalue()
+
+
+class Figures(dict[str, Figure]):
+    """Figures by title."""
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import Image, Markdown, display
+
+        for title, figure in self.items():
+            display(Markdown(f"**{title}**"), Image(png(figure, dpi=80)))

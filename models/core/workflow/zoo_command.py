@@ -1,0 +1,97 @@
+"""python -m models"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from data_prep import read_table
+from data_prep.errors import InputError
+from models.core.workflow import console
+from models.core.workflow.comparison import compare
+from models.core.workflow.files import write_csv
+from models.core.workflow.fit import load
+from models.core.workflow.spec import find_spec, model_names
+
+_BLOCKS = {
+    "loo": ("PSIS-LOO (higher is better)", ["elpd_loo", "p_loo", "high_k"]),
+    "waic": ("WAIC", ["waic", "p_waic"]),
+    "dic": ("DIC", ["dic", "p_dic"]),
+    "loss": ("Posterior predictive loss", ["G", "P", "D"]),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="python -m models", description="Work with saved fits. To fit: python -m models.NAME"
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: object, help: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=help, description=help, allow_abbrev=False)
+        added.set_defaults(run=run)
+        return added
+
+    command("list", _list, "name the models")
+    add = command("compare", _compare, "rank fits to the same observations").add_argument
+    add("folders", nargs="+", metavar="DIR")
+    add("--k", type=float, default=1.0, help="weight of the Gelfand-Ghosh loss (default: 1)")
+    add("--out", type=Path, metavar="FILE", help="also write the table as CSV")
+    add = command("predict", _predict, "predict a file's rows from a saved fit").add_argument
+    add("folder", type=Path, metavar="DIR")
+    add("file", metavar="FILE")
+    add("--out", type=Path, metavar="FILE", help="default: DIR/predictions.csv")
+    add("--encoding", metavar="NAME", help="of a text file that is not Unicode")
+    add = command("report", _report, "write a saved fit's report and tables again").add_argument
+    add("folder", type=Path, metavar="DIR")
+
+    arguments = parser.parse_args(argv)
+    return console.guarded(lambda: arguments.run(arguments))
+
+
+def _list(arguments: argparse.Namespace) -> int:
+    console.print_facts({name: find_spec(name).summary for name in model_names()})
+    return console.DONE
+
+
+def _compare(arguments: argparse.Namespace) -> int:
+    fits = {folder: load(folder) for folder in arguments.folders}
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as cautions:
+        table = compare(fits, k=arguments.k)
+    for criterion, (title, own) in _BLOCKS.items():
+        names = [c for c in table if c.partition("[")[0] in own or c.endswith(f"_{criterion}")]
+        block = table[[c for c in names if c != "se_loo"]].sort_values(f"rank_{criterion}")
+        block = block.rename(
+            columns=lambda c, own=own: c if c in own else c.rpartition("_")[0] or c
+        )
+        print(f"{title}\n{console.format_table(block).to_string(index_names=False)}\n")
+    print("delta is the shortfall from the best; tie says that it is too small to tell from noise.")
+    for caution in cautions:
+        print(f"warning: {caution.message}", file=sys.stderr)
+    if arguments.out:
+        write_csv(arguments.out, table.reset_index())
+    return console.DONE
+
+
+def _predict(arguments: argparse.Namespace) -> int:
+    fit, rows = load(arguments.folder), read_table(arguments.file, encoding=arguments.encoding)
+    path = arguments.out or _folder(arguments.folder) / "predictions.csv"
+    if path.exists() and path.samefile(arguments.file):
+        raise InputError(f"{path} is the file to predict; choose another with --out")
+    write_csv(path, fit.predict(rows))
+    print(f"Predictions: {path.resolve()}")
+    if not fit.check().converged:
+        print(f"warning: {fit.check().verdict}", file=sys.stderr)
+    return console.DONE
+
+
+def _report(arguments: argparse.Namespace) -> int:
+    fit, folder = load(arguments.folder), _folder(arguments.folder)
+    console.write_summaries(fit, folder)
+    console.write_report(fit, folder)
+    return console.DONE
+
+
+def _folder(path: Path) -> Path:
+    return path if path.is_dir() else path.parent
