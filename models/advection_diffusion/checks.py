@@ -24,7 +24,7 @@ def transport_findings(problem: TransportProblem, p: Draw, stepper: Stepper) -> 
     if (peclet := np.max(np.abs(velocity) * size / (2 * diffusion))) > 1:
         warn(
             f"The mesh is coarse for this flow (cell Peclet number {peclet:.1f}, above 1).",
-            "Sharp fronts may ripple and diffusion may be biased; see whether more --nodes move it.",
+            "Sharp fronts may ripple and bias the diffusion; see whether more --nodes move it.",
         )
     courant = np.quantile(np.abs(velocity) * step / size, 0.9)
     if courant > 1:

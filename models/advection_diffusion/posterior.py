@@ -98,7 +98,13 @@ class Posterior(BasePosterior):
 
     def findings(self, fit: "Fit") -> list[Finding]:
         median = {str(k): np.median(fit.samples(str(k)), axis=0) for k in fit.draws["posterior"]}
-        return transport_findings(self.problem, median, self._stepper(self._dynamics(median)))
+        return self.transport_findings(median)
+
+    def transport_findings(self, draw: Draw) -> list[Finding]:
+        return transport_findings(self.problem, draw, self.stepper(draw))
+
+    def stepper(self, draw: Draw) -> Stepper:
+        return self._stepper(self._dynamics(draw))
 
     def _dynamics(self, draw: Draw) -> Dynamics:
         return dynamics(np, lambda *arrays: scatter(arrays)[0], self._geometry, draw)

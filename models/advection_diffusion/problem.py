@@ -119,7 +119,7 @@ class TransportProblem(Problem):
         return {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
 
     def starts(self) -> list[dict[str, Any]]:
-        """Velocities of all directions and sizes: a likelihood can peak at each that aligns bumps."""
+        """Velocities of all directions and sizes: each that aligns two bumps is a mode."""
         if self.options.velocity == "none":
             return [{}]
         cell = self.mesh.spacing / self.interval

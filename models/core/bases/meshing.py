@@ -79,7 +79,9 @@ def mesh_within(region: shapely.Geometry, nodes: int) -> Mesh:
 
 def _triangulate(region: shapely.Geometry, spacing: float) -> Mesh:
     origin = np.array(region.bounds[:2])  # Qhull loses digits far from zero
-    outline = shapely.transform(region, lambda points: points - origin).simplify(spacing / 6)
+    outline = shapely.transform(region, lambda points: points - origin)
+    detailed = shapely.get_num_coordinates(outline) > outline.length / spacing / 2
+    outline = outline.simplify(spacing / 6 if detailed else 0.0)
     rings = shapely.get_rings(shapely.get_parts(outline.segmentize(spacing * 1.2)))
     coordinates = [shapely.get_coordinates(ring) for ring in rings]
     shore = np.concatenate([np.stack([ring[:-1], ring[1:]], axis=1) for ring in coordinates])

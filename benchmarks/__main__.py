@@ -1,0 +1,36 @@
+"""python -m benchmarks validate|bench [MODEL [PART ...]]
+
+Runs the functions in PARTS of benchmarks/MODEL/validate.py or bench.py, prints what each
+returns, and keeps it in results/. The docs quote these figures.
+"""
+
+import importlib
+import json
+import sys
+from pathlib import Path
+
+from benchmarks.measuring import RESULTS
+
+
+def main(kind: str, model: str | None = None, *parts: str) -> int:
+    folders = Path(__file__).parent.glob(f"*/{kind}.py")
+    missed = []
+    for name in [model] if model else sorted(path.parent.name for path in folders):
+        available = importlib.import_module(f"benchmarks.{name}.{kind}").PARTS
+        for part in parts or available:
+            print(f"== {name}: {part}", flush=True)
+            figures = available[part]()
+            text = json.dumps(figures, indent=1, default=lambda value: value.tolist())
+            RESULTS.mkdir(exist_ok=True)
+            (RESULTS / f"{kind}_{name}_{part}.json").write_text(text + "\n")
+            print(text, flush=True)
+            missed += [
+                f"{name}: {aim}" for aim, met in figures.get("targets", {}).items() if not met
+            ]
+    for aim in missed:
+        print(f"MISSED {aim}")
+    return bool(missed)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main(*sys.argv[1:]))

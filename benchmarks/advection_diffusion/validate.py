@@ -1,0 +1,161 @@
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.measuring import (
+    RESULTS,
+    as_rows,
+    comparison,
+    estimates,
+    fit_figures,
+    in_processes,
+    rmse,
+    scores,
+)
+from data_prep import datasets
+from models import Fit, advection_diffusion
+from models.core.workflow.summaries import with_truth
+
+KM_PER_HOUR = 1 / 3.6  # in m/s
+VARIANTS = [
+    ("none", "constant"),
+    ("none", "varying"),
+    ("constant", "constant"),
+    ("varying", "constant"),
+    ("varying", "varying"),
+]
+
+
+def _fit(name: str, data: pd.DataFrame, **options: Any) -> Fit:
+    fit = advection_diffusion.fit(data, seed=1, **options)
+    fit.save(RESULTS / name / "fit.nc", overwrite=True)
+    return fit
+
+
+def _covered(fit: Fit, truth: dict[str, Any]) -> pd.Series:
+    table = with_truth(fit.summary(), fit.draws["posterior"].to_dataset(), truth).dropna(
+        subset="truth"
+    )
+    return table["truth"].between(table["lower"], table["upper"])
+
+
+def line() -> dict[str, Any]:
+    simulation = advection_diffusion.simulate(1, dimension=1)
+    fit = _fit("line", simulation.data, **simulation.options)
+    field, truth = fit.samples("velocity_field"), simulation.truth["velocity_at_sites"]
+    velocity, covered = scores(truth[:, 0], field[..., 0]), _covered(fit, simulation.truth)
+    targets = {"1-D converges": fit.check().converged, "1-D velocity": velocity["rmse"] < 0.03}
+    return fit_figures(fit) | {
+        "estimates": estimates(fit),
+        "covered": covered.to_dict(),
+        "velocity_field": velocity,
+        "targets": targets,
+    }
+
+
+def _one_replicate(seed: int) -> pd.Series:
+    simulation = advection_diffusion.simulate(seed)
+    fit = advection_diffusion.fit(
+        simulation.data, seed=seed, chains=1, tune=60, draws=250, progress=False
+    )
+    return _covered(fit, simulation.truth)
+
+
+def coverage(replicates: int = 40) -> dict[str, Any]:
+    """How often 95% intervals hold the truth, over replicates of the 2-D design."""
+    hits = pd.DataFrame(in_processes(_one_replicate, range(100, 100 + replicates)))
+    transport = hits.filter(regex="velocity|diffusion").to_numpy()
+    # Two standard errors of a binomial share.
+    nominal = abs(transport.mean() - 0.95) < 2 * np.sqrt(0.95 * 0.05 / transport.size)
+    return {
+        "replicates": replicates,
+        "covered": hits.sum().to_dict(),
+        "velocity_and_diffusion": transport.mean(),
+        "targets": {"nominal coverage": nominal},
+    }
+
+
+def variants() -> dict[str, Any]:
+    simulation = advection_diffusion.simulate(1)
+    fits = {
+        f"{v}_{d}": _fit(f"{v}_{d}", simulation.data, velocity=v, diffusion=d) for v, d in VARIANTS
+    }
+    table, true = comparison(fits), "constant_constant"
+    gaps = simulation.data["value"].isna()
+    filled = fits[true].predict(simulation.data[gaps])["mean"]
+    return {
+        "fits": {name: fit_figures(fit) for name, fit in fits.items()},
+        "estimates": estimates(fits[true]),
+        "gap_rmse": rmse(simulation.truth["field"][gaps], filled),
+        "comparison": as_rows(table.filter(regex="^(delta|se_delta|tie|high_k)")),
+        "targets": {
+            "all five converge": table["converged"].all(),
+            "the generating variant wins or ties": table.loc[true].filter(like="tie_").all(),
+        },
+    }
+
+
+def radar() -> dict[str, Any]:
+    data = datasets.load("radar_sydney")
+    *_, previous, last = (frame for _, frame in data.groupby("time"))
+    fit = _fit("radar", data.drop(last.index))
+    forecast = scores(last["value"], fit.predictive_draws(last))
+    return fit_figures(fit) | {
+        "estimates": estimates(fit),
+        "forecast": forecast,
+        "persistence_rmse": rmse(last["value"], previous["value"]),
+        "targets": {
+            "radar converges": fit.check().converged,
+            "radar RMSE <= 5.8": forecast["rmse"] <= 5.8,
+            "radar coverage 90-98%": 0.90 <= forecast["coverage"] <= 0.98,
+        },
+    }
+
+
+def dye() -> dict[str, Any]:
+    data = datasets.load("antietam_dye")
+    fits = {
+        velocity: _fit(f"dye_{velocity}", data, velocity=velocity, log=True, log_offset=0.1)
+        for velocity in ("constant", "varying")
+    }
+    peaks = data.loc[data.groupby("x")["value"].idxmax()]
+    x, field = fits["varying"].problem.mesh.nodes[:, 0], fits["varying"].samples("velocity_field")
+    hours = np.cumsum(np.diff(x) / ((field[:, 1:, 0] + field[:, :-1, 0]) / 2), axis=1)
+    speeds = {
+        "constant": fits["constant"].samples("velocity")[:, 0] * KM_PER_HOUR,
+        "varying": np.ptp(x) / hours[:, -1] * KM_PER_HOUR,
+    }
+    table = comparison(fits)
+    return {
+        "fits": {name: fit_figures(fit) | estimates(fit) for name, fit in fits.items()},
+        "m_per_s": {name: np.quantile(v, [0.025, 0.5, 0.975]) for name, v in speeds.items()},
+        "peak_hours": peaks["time"].to_numpy(),
+        "varying_hours": peaks["time"].iloc[0] + np.interp(peaks["x"], x, [0, *hours.mean(axis=0)]),
+        "comparison": as_rows(table.filter(regex="^(delta|se_delta|high_k)")),
+        "targets": {
+            "dye converges": table["converged"].all(),
+            "dye within 10% of 0.39 m/s": all(
+                abs(v.mean() / 0.39 - 1) < 0.1 for v in speeds.values()
+            ),
+        },
+    }
+
+
+def ozone() -> dict[str, Any]:
+    """Every fourth station is held out, and stays in the table so that the mesh covers it."""
+    data = datasets.load("ny_ozone")
+    held = data["site"] % 4 == 0
+    formula = "~ temperature + wind_speed + humidity"
+    fit = _fit("ozone", data.assign(value=data["value"].mask(held)), formula=formula)
+    rows = data[held].dropna()
+    daily_mean = data[~held].groupby("time")["value"].mean()
+    return fit_figures(fit) | {
+        "estimates": estimates(fit),
+        "held_out": scores(rows["value"], fit.predictive_draws(rows)),
+        "daily_mean_rmse": rmse(rows["value"], daily_mean[rows["time"]]),
+        "targets": {"ozone converges": fit.check().converged},
+    }
+
+
+PARTS = {part.__name__: part for part in (line, coverage, variants, radar, dye, ozone)}

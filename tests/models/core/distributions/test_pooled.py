@@ -1,0 +1,23 @@
+import numpy as np
+import pymc as pm
+from scipy import stats
+
+from models.core.distributions.pooled import pooled_normal
+from models.core.workflow.density import interpreted
+
+
+def test_retuning_keeps_the_coefficients_and_their_prior():
+    with pm.Model() as model:
+        scale = pm.HalfNormal("scale")
+        coefficients = pooled_normal("c", scale, (3,))
+    raw, rng = model["c_raw"], np.random.default_rng(0)
+    value, root = rng.normal(size=3), 10 * rng.normal(size=(3, 3))
+    to_coefficients = interpreted([scale, raw], [coefficients])
+    (before,) = to_coefficients(0.7, value)
+    retuned = raw.tag.pooling.retune(value, 0.7, root @ root.T + np.eye(3))
+    assert not np.allclose(retuned, value)
+    np.testing.assert_allclose(to_coefficients(0.7, retuned)[0], before)
+
+    draw = interpreted([scale], [coefficients], random_seed=1)
+    draws = np.ravel([draw(2.0) for _ in range(600)])
+    assert stats.kstest(draws, stats.norm(0, 2).cdf).pvalue > 0.01

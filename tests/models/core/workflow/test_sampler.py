@@ -1,0 +1,89 @@
+"""On densities written in NumPy, whose answers are known."""
+
+import _thread
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from models.core.workflow.coordinates import Coordinates
+from models.core.workflow.laplace import find_mode
+from models.core.workflow.options import Sampling
+from models.core.workflow.sampler import run_nuts
+
+
+class Skewed:
+    """The log of a Gamma(1.5) variable, and a normal tightly correlated with it."""
+
+    size = 2
+
+    def __call__(self, point):
+        x, gap = point[0], (point[1] - 3 * point[0]) / 0.01
+        logp = 1.5 * x - np.exp(x) - gap**2 / 2
+        return logp, np.array([1.5 - np.exp(x) + 300 * gap, -100 * gap])
+
+
+class TwoPeaks:
+    size = 1
+
+    def __init__(self, handicap):
+        self.handicap = handicap
+
+    def __call__(self, point):
+        gaps = (point[0] - np.array([-1, 1])) / 0.05
+        logs = -(gaps**2) / 2 - [self.handicap, 0]
+        total = np.logaddexp(*logs)
+        return total, np.array([-np.exp(logs - total) @ gaps / 0.05])
+
+
+def coordinates(density):
+    return Coordinates.fitted(density, find_mode(density, [np.ones(2)])[0])
+
+
+def test_whitening_and_bending_leave_the_posterior_alone():
+    density = Skewed()
+    chains = run_nuts(
+        density, coordinates(density), Sampling(draws=4000), 1, lambda _: False, False
+    )
+    x, y = chains.points.reshape(-1, 2).T
+    assert chains.points.shape == (4, 4000, 2) and not chains.partial
+    assert stats.kstest(np.exp(x), stats.gamma(1.5).cdf).statistic < 0.02
+    assert np.std(y - 3 * x) == pytest.approx(0.01, rel=0.04)
+
+
+def test_bent_gradient_matches_finite_differences():
+    density, z, step = Skewed(), np.array([0.3, -1.2]), 1e-6 * np.array([1, 2])
+    bent = Coordinates(np.zeros(2), np.array([[1, 0], [3, 0.01]]), np.array([-0.5, 0.3]))
+    up, down = (bent.log_density(density, z + s)[0] for s in (step, -step))
+    assert bent.log_density(density, z)[1] @ step == pytest.approx((up - down) / 2, rel=1e-5)
+
+
+def test_chains_go_on_while_more_is_needed_and_keep_their_first_draws():
+    density, sampling = Skewed(), Sampling(draws=50)
+    where = coordinates(density)
+    short = run_nuts(density, where, sampling, 1, lambda _: False, False)
+    long = run_nuts(density, where, sampling, 1, lambda points: points.shape[1] < 100, False)
+    assert short.points.shape[1] == 50 and long.points.shape[1] == 100
+    np.testing.assert_array_equal(long.points[:, :50], short.points)
+
+
+def test_an_interrupt_keeps_the_draws_so_far():
+    calls = itertools.count()
+
+    class Interrupted(Skewed):
+        def __call__(self, point):
+            if next(calls) == 5000:
+                _thread.interrupt_main()
+            return super().__call__(point)
+
+    sampling = Sampling(draws=10**6, tune=20, extend=False)
+    chains = run_nuts(Interrupted(), coordinates(Skewed()), sampling, 1, lambda _: False, False)
+    assert chains.partial and 100 < chains.points[..., 0].size < 10**6
+    assert np.isfinite(chains.points).all()
+
+
+@pytest.mark.parametrize(("handicap", "rivals"), [(1.0, 1), (30.0, 0)])
+def test_the_better_peak_wins_and_a_close_rival_is_reported(handicap, rivals):
+    best, others = find_mode(TwoPeaks(handicap), [np.array([-1.05]), np.array([1.6])])
+    assert best.point[0] == pytest.approx(1, abs=0.01) and len(others) == rivals

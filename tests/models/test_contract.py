@@ -1,0 +1,165 @@
+"""What every model promises. A new folder under models/ is tested here without an edit."""
+
+import json
+import subprocess
+import sys
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+
+from data_prep import InputError
+from models import compare, load
+from models.core.workflow import model_command, zoo_command
+from models.core.workflow.density import INTERPRETED
+from models.core.workflow.spec import find_spec, model_names
+
+SHORT = {"draws": 100, "chains": 2, "progress": False}
+
+
+@pytest.fixture(params=model_names())
+def spec(request):
+    return find_spec(request.param)
+
+
+@pytest.fixture
+def example(spec):
+    return spec.example()
+
+
+@pytest.fixture
+def fit(spec, example_fit):
+    return example_fit(spec.name)
+
+
+def flags(spec, options):
+    described = {option.name: option for option in spec.options.describe()}
+    return [
+        (described[name].flag if value else f"--no-{described[name].flag[2:]}")
+        if isinstance(value, bool)
+        else f"{described[name].flag}={value}"
+        for name, value in options.items()
+    ]
+
+
+def test_build_gives_a_plain_model_with_a_prior_predictive(spec, example):
+    model = spec.build(example.data, **example.options)
+    assert isinstance(model, pm.Model)
+    prior = pm.sample_prior_predictive(
+        4, model, random_seed=1, compile_kwargs={"mode": INTERPRETED}
+    )
+    for name, draws in prior["prior_predictive"].data_vars.items():
+        assert draws.shape[2:] == prior["observed_data"][name].shape
+        assert np.isfinite(draws).all() and draws.std("draw").max() > 0
+    assert len(prior["prior_predictive"].data_vars) > 0
+
+
+def test_simulation_follows_its_seed(spec):
+    pd.testing.assert_frame_equal(spec.simulate(3).data, spec.simulate(3).data)
+    assert not spec.simulate(3).data.equals(spec.simulate(4).data)
+
+
+def test_summary_has_the_promised_columns(fit):
+    summary = fit.summary()
+    assert list(summary) == ["mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
+    assert np.isfinite(summary[["mean", "sd"]]).all(axis=None)
+    assert (summary["lower"] <= summary["upper"]).all()
+
+
+def test_predictions_keep_the_rows_and_cover_the_data(fit, example):
+    rows = example.data.sample(frac=1, random_state=0)
+    predictions = fit.predict(rows)
+    sources = [fit.problem.schema.columns[name] for name in fit.problem.schema.responses]
+    pd.testing.assert_frame_equal(predictions[list(rows)][:: len(sources)], rows)
+    observed = rows[sources].to_numpy(dtype=float).ravel()
+    inside = (predictions["lower"] <= observed) & (observed <= predictions["upper"])
+    assert inside[~np.isnan(observed)].mean() > 0.85
+
+
+def test_prediction_ignores_the_response_in_new_rows(fit, example):
+    sources = [fit.problem.schema.columns[name] for name in fit.problem.schema.responses]
+    rows = example.data.tail(5)
+    without = fit.predict(rows.drop(columns=sources))
+    np.testing.assert_array_equal(fit.predict(rows)["mean"], without["mean"])
+
+
+def test_criteria_are_finite_and_loo_agrees_with_arviz(fit):
+    criteria = fit.criteria()
+    assert np.isfinite(criteria).all()
+    assert criteria["elpd_loo"] == pytest.approx(az.loo(fit.idata, reff=1.0).elpd, abs=1.0)
+
+
+def test_saved_fit_opens_whole(fit, example, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    again, rows = load(tmp_path), example.data.tail(8)
+    pd.testing.assert_frame_equal(again.predict(rows), fit.predict(rows))
+    pd.testing.assert_frame_equal(again.summary(), fit.summary())
+    assert again.problem.priors == fit.problem.priors
+    assert again.problem.options == fit.problem.options
+    assert "posterior" in az.from_netcdf(tmp_path / "fit.nc").children
+    with pytest.warns(UserWarning):  # a fit this short has not converged
+        assert (compare({"a": fit, "b": again})["delta_loo"] == 0).all()
+
+
+def test_same_seed_gives_the_same_draws_in_any_row_order(spec, fit, example):
+    shuffled = example.data.sample(frac=1, random_state=1)
+    again = spec.fit(shuffled, seed=1, **SHORT, **example.options)
+    assert again.draws["posterior"].equals(fit.draws["posterior"])
+
+
+def test_bad_input_is_refused_by_name(spec, fit, example):
+    schema = fit.problem.schema
+    response = schema.columns[schema.responses[0]]
+    with pytest.raises(InputError, match=f"no column '{response}'"):
+        spec.build(example.data.drop(columns=response), **example.options)
+    typo = example.data.astype({response: object})
+    typo.iloc[2, typo.columns.get_loc(response)] = "1O"
+    with pytest.raises(InputError, match=f"'{response}', row 3: '1O' is not a number"):
+        spec.build(typo, **example.options)
+    with pytest.raises(InputError, match="no rows"):
+        spec.build(example.data[:0], **example.options)
+    with pytest.raises(InputError, match="no option 'colour'"):
+        spec.build(example.data, colour="red")
+    with pytest.raises(InputError, match="no prior 'colour'"):
+        spec.build(example.data, priors={"colour": "Normal(0, 1)"}, **example.options)
+
+
+def test_help_and_dry_run_do_not_load_pymc(spec, example, tmp_path):
+    example.data.to_csv(tmp_path / "data.csv", index=False)
+    dry_run = [str(tmp_path / "data.csv"), "--dry-run", *flags(spec, example.options)]
+    for arguments, expected in ((["--help"], "--predict"), (dry_run, str(len(example.data)))):
+        command = [sys.executable, "-X", "importtime", "-m", spec.package, *arguments]
+        done = subprocess.run(command, capture_output=True, text=True, check=True)
+        assert expected in done.stdout
+        imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+        assert "pandas" in imported and not imported & {"pymc", "pytensor"}
+
+
+def test_command_line_writes_every_file(spec, example, tmp_path, capsys):
+    data, rows, out = tmp_path / "data.csv", tmp_path / "rows.csv", tmp_path / "out"
+    example.data.to_csv(data, index=False)
+    example.data.tail(4).to_csv(rows, index=False)
+    arguments = [str(data), "--out", str(out), "--predict", str(rows), "--seed=1", "--draws=40"]
+    arguments += ["--chains=2", *flags(spec, example.options)]
+    assert model_command.main(spec, arguments) == 3  # 80 draws cannot reach an ESS of 400
+
+    run = json.loads((out / "run.json").read_text())
+    assert run["converged"] is False and run["seed"] == 1 and run["sample_seconds"] > 0
+    assert {"max_r_hat", "min_ess_bulk", "divergences", "compile_seconds", "versions"} < set(run)
+    assert pd.read_csv(out / "summary.csv").columns[0] == "parameter"
+    report = (out / "report.html").read_text()
+    assert "has not converged" in report and report.count("data:image/png") >= 4
+    assert 'src="http' not in report and "<script" not in report
+
+    first = (out / "predictions.csv").read_text()
+    (out / "predictions.csv").unlink()
+    assert zoo_command.main(["predict", str(out), str(rows)]) == 0
+    assert (out / "predictions.csv").read_text() == first
+
+    saved = (out / "fit.nc").read_bytes()
+    capsys.readouterr()
+    assert model_command.main(spec, arguments) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert (out / "fit.nc").read_bytes() == saved
