@@ -43,7 +43,7 @@ def geometry(problem: TransportProblem) -> Geometry:
         mesh.pattern.indices,
         distances,
         np.exp(-2 * distances / mesh.extent),
-        mesh.sizes**2 / (12 * problem.interval),
+        mesh.sizes**2 / (16 * problem.interval),
         inward / mesh.node_weights[:, None] * problem.interval,
         np.isin(np.arange(len(mesh.nodes)), facets.nodes[is_open]) * float(problem.has_inflow),
     )
@@ -63,7 +63,8 @@ def dynamics(
 
     # An inflow edge extrapolates from the inside, which is unstable above a cell Peclet number of
     # about 4. Only then, and only in the elements along that edge, diffusion is topped up.
-    needed = (shape.damping * entering[shape.corners].max(axis=1))[:, None]
+    strongest = xp.sqrt((entering[shape.corners] ** 2).sum(axis=1) + 1e-24)
+    needed = (shape.damping * strongest)[:, None]
     present = diffusion[shape.corners].mean(axis=1)
     top_up = xp.maximum(needed - present, 0.0) ** 2 / (needed + present)
     coefficients = xp.concatenate([coefficients, top_up], axis=1)

@@ -108,7 +108,8 @@ class TransportProblem(Problem):
             "diffusion_sd": options.diffusion == "varying" and around(0.4, 0.7),
             "decay": options.decay and around(1 / np.sqrt(duration * self.interval), 1.5),
             "process_sd": around(spread / 4, 1.5),
-            "process_range": around(np.sqrt(mesh.spacing * mesh.extent), 1.0),
+            # 5% below half a cell, where all ranges look alike (Fuglstad and others, 2019).
+            "process_range": Prior.of("InverseGamma", 1, 1.5 * mesh.spacing),
             "inflow_sd": self.has_inflow and around(spread / 4, 1.5),
             "initial_sd": around(spread, 1.0),
             "observation_sd": around(spread / 4, 1.5),

@@ -80,7 +80,7 @@ def test_an_outage_row_may_lack_its_covariate():
 
 @pytest.mark.parametrize("count", [2.5, -1])
 def test_counts_are_whole_and_not_negative(count):
-    with pytest.raises(InputError, match="row 2.*not a count"):
+    with pytest.raises(InputError, match=r"row 2.*not a count"):
         parse_counts(pd.Series([1, count], name="count"))
 
 

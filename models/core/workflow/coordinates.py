@@ -19,36 +19,44 @@ _MOST_BEND = 0.8
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """point = centre + factor @ (z + bend * hypot(z, width)), or centre + z without a factor.
+    """point = centre + scale * (w + bend * hypot(w, width)) with w = factor @ z, or centre + z.
 
-    The factor removes scale and correlation. The bend removes skew: a weakly identified scale has
-    a long tail towards zero and a wall above, and no one step size suits both.
+    The factor removes correlation and the bend removes skew: a weakly identified scale has a long
+    tail towards zero and a wall above, and no one step size suits both.
     """
 
     centre: np.ndarray
     factor: np.ndarray | None = None
+    scale: np.ndarray | float = 1.0
     bend: np.ndarray | float = 0.0
 
     @classmethod
     def fitted(cls, density: Density, mode: Mode) -> Self:
-        """Make the posterior's slice along each whitened axis nearly standard normal."""
-        slices = thread_map(lambda axis: _fit_slice(density, mode, axis), mode.factor.T)
+        """Make each variable nearly standard normal, the others following by regression."""
+        covariance = mode.factor @ mode.factor.T
+        sd = np.sqrt(np.diag(covariance))
+        slices = thread_map(lambda axis: _fit_slice(density, mode, axis), covariance / sd[:, None])
         shift, stretch, bend = np.transpose(slices)
-        return cls(mode.point + mode.factor @ shift, mode.factor * stretch, bend)
+        values, vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
+        root = vectors * np.sqrt(values) @ vectors.T
+        return cls(mode.point + sd * shift, root, sd * stretch, bend)
 
     def points(self, z: np.ndarray) -> np.ndarray:
-        if self.factor is None:
-            return self.centre + z
-        return self.centre + (z + self.bend * np.hypot(z, _BEND_WIDTH)) @ self.factor.T
+        return self.centre + z if self.factor is None else self._bent(z @ self.factor)
+
+    def _bent(self, w: np.ndarray) -> np.ndarray:
+        return self.centre + self.scale * (w + self.bend * np.hypot(w, _BEND_WIDTH))
 
     def log_density(self, density: Density, z: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = density(self.points(z))
         if self.factor is None:
-            return value, gradient
-        radius = np.hypot(z, _BEND_WIDTH)
-        slope = 1 + self.bend * z / radius
+            return density(self.centre + z)
+        w = z @ self.factor
+        value, gradient = density(self._bent(w))
+        radius = np.hypot(w, _BEND_WIDTH)
+        slope = 1 + self.bend * w / radius
         curve = self.bend * _BEND_WIDTH**2 / radius**3
-        return value + np.log(slope).sum(), gradient @ self.factor * slope + curve / slope
+        gradient = gradient * self.scale * slope + curve / slope
+        return value + np.log(slope).sum(), self.factor @ gradient
 
 
 def _fit_slice(density: Density, mode: Mode, axis: np.ndarray) -> tuple[float, float, float]:

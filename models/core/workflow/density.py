@@ -19,6 +19,8 @@ from pytensor.graph.traversal import toposort
 from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.link.numba.linker import NumbaLinker
 
+from models.core.workflow.threads import keep_freed_memory
+
 INTERPRETED = Mode(linker="py", optimizer="fast_compile")
 
 
@@ -40,6 +42,7 @@ def interpreted(inputs: Sequence[Any], outputs: Sequence[Any], **kwargs: Any) ->
 
 class Density:
     def __init__(self, model: pm.Model) -> None:
+        keep_freed_memory()
         self.model = model
         self._values = [model.rvs_to_values[rv] for rv in model.free_RVs]
         central = self._initial_values()

@@ -56,7 +56,7 @@ def dense_gaussian(problem, p, rows):
             mesh.boundary_nodes()
         ]
     width = (inside.dx.sum(axis=1) * len(axes)) ** (1 / len(axes))
-    needed = (width**2 * entering[mesh.t].max(axis=0) / (12 * problem.interval))[:, None]
+    needed = (width**2 * np.linalg.norm(entering[mesh.t], axis=0) / (16 * problem.interval))[:, None]
     top_up = np.maximum(needed - d, 0) ** 2 / (needed + d)
     h = matrix(lambda u, w, _: -dot((d + top_up) * grad(u), grad(w))) - p.get("decay", 0) * g
     h += is_open * matrix(lambda u, w, at: dot(d[:, edge.tind] * grad(u), at.n) * w, edge)
@@ -146,9 +146,14 @@ def test_density_and_leave_one_out_equal_the_dense_gaussian(case):
     assert pointwise.joint_log_likelihood == pytest.approx(expected + jacobian.sum(), abs=1e-8)
 
 
-def test_compiled_density_is_the_models_and_its_gradient_matches_finite_differences():
-    options = CASES["all varying"][1] | {"formula": "~ depth", "field_rank": 2}
-    model = advection_diffusion.build(scattered(2), nodes=16, **options)
+@pytest.mark.parametrize(
+    "options",
+    [{}, CASES["all varying"][1] | {"formula": "~ depth", "field_rank": 2}],
+    ids=["default", "everything"],
+)
+def test_compiled_density_is_the_models_and_its_gradient_matches_finite_differences(options):
+    priors = {"diffusion": "LogNormal(-5, 0.3)"}  # weak enough to be topped up at the inflow
+    model = advection_diffusion.build(scattered(2), nodes=16, priors=priors, **options)
     density, (point, _) = Density(model), somewhere(model)
     flat = np.concatenate([value.ravel() for value in point])
     logp, gradient = density(flat)

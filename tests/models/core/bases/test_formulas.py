@@ -32,7 +32,7 @@ def test_new_rows_reuse_levels_and_scaling():
     covariates = Covariates.learn("scale(a) + gear + log(`sea depth`)", TABLE)
     np.testing.assert_allclose(covariates.matrix(TABLE[4:5]), covariates.matrix(TABLE)[4:5])
     np.testing.assert_allclose(covariates.matrix(TABLE).mean(axis=0), 0, atol=1e-12)
-    with pytest.raises(InputError, match="'gear', row 1.*'z' is a level"):
+    with pytest.raises(InputError, match=r"'gear', row 1.*'z' is a level"):
         covariates.matrix(TABLE.assign(gear="z"))
 
 
