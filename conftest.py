@@ -2,6 +2,7 @@ import os
 from functools import cache
 
 import hypothesis
+import numpy as np
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -32,6 +33,32 @@ def _example_fit(name):
 def example_fit():
     """A short fit of a model's smallest example, by the model's name; made once per process."""
     return _example_fit
+
+
+def _somewhere(model, seed=0):
+    """An arbitrary point, as PyMC's values and as named variables."""
+    from models.core.workflow.density import interpreted
+
+    rng = np.random.default_rng(seed)
+    centre = interpreted(
+        [],
+        [
+            model.rvs_to_transforms[rv].forward(rv, *rv.owner.inputs)
+            if model.rvs_to_transforms[rv]
+            else rv
+            for rv in model.free_RVs
+        ],
+        random_seed=seed,
+    )()
+    point = [value + 0.1 * rng.normal(size=value.shape) for value in centre]
+    named = [*model.free_RVs, *model.deterministics]
+    values = interpreted(model.value_vars, model.replace_rvs_by_values(named))(*point)
+    return point, {variable.name: value for variable, value in zip(named, values, strict=True)}
+
+
+@pytest.fixture
+def somewhere():
+    return _somewhere
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -36,6 +36,15 @@ def isolated(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[s
     return in_processes(_with_peak, [(function, *arguments)])[0]
 
 
+def against_plain(ours: Callable[..., Any], plain: Callable[..., Any], size: int) -> dict[str, Any]:
+    first, second = isolated(ours, size), isolated(plain, size)
+    return {
+        "ours": first,
+        "plain": second,
+        "ratio": first["ess_per_second"] / second["ess_per_second"],
+    }
+
+
 def milliseconds(function: Callable[[], Any], seconds: float = 2.0) -> float:
     """Median time of one call, on one BLAS thread."""
     times: list[float] = []

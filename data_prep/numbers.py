@@ -15,6 +15,12 @@ def blank_missing(cells: pd.Series) -> pd.Series:
     return stripped.mask(stripped.str.lower().isin(_MISSING))
 
 
+def as_labels(column: pd.Series) -> pd.Series:
+    """Site 7 is the same label whether or not a gap made its column floats."""
+    text = blank_missing(column)
+    return text.str.removesuffix(".0") if pd.api.types.is_float_dtype(column) else text
+
+
 def parse_numbers(column: pd.Series) -> pd.Series:
     """Floats, NaN where missing."""
     if pd.api.types.is_numeric_dtype(column):

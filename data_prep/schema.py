@@ -9,6 +9,7 @@ import pandas as pd
 
 from data_prep.errors import InputError, refuse_rows
 from data_prep.numbers import (
+    as_labels,
     blank_missing,
     parse_counts,
     parse_measurements,
@@ -25,7 +26,7 @@ _PARSERS = {
     "time": parse_times,
     "number": parse_measurements,
     "count": parse_counts,
-    "label": lambda column: blank_missing(_whole_numbers_as_integers(column)),
+    "label": as_labels,
 }
 _SYNONYMS = {"lon": ("longitude", "long"), "lat": ("latitude",), "time": ("date", "datetime")}
 
@@ -39,6 +40,7 @@ class Role:
     help: str
     required: bool = True
     response: bool = False  # may be missing, and is not asked of rows to predict
+    has_flag: bool = True
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class Schema:
         projection, time_axis = None, TimeAxis()
         if "lon" in columns:
             projection = Projection.around(*_degrees(table, columns["lon"], columns["lat"]))
-        if "time" in columns:
+        if kinds.get("time") == "time":
             time_axis = TimeAxis.for_times(parse_times(table[columns["time"]]))
         taken = {*columns, *(("x", "y") if projection else ())}
         extra = [name for name in sorted(covariates) if name not in taken]
@@ -106,7 +108,7 @@ class Schema:
         for name in tidy.columns.difference(self.responses):
             column = table.loc[tidy.index, sources[name]]
             refuse_rows(tidy[name].isna(), column, "is missing; fill it in or remove the row")
-        if "time" in tidy:
+        if self.kinds.get("time") == "time":
             tidy["time"] = self.time_axis.to_numbers(tidy["time"].rename(sources["time"]))
         if self.projection:
             degrees = _degrees(table.loc[tidy.index], str(sources["lon"]), str(sources["lat"]))
@@ -164,7 +166,7 @@ def _with_geography(
         raise InputError("choose columns for x and y, or for lon and lat, but not both")
     if not planar and not geographic and find_column(table, "x", ()) is None:
         geographic = {"lon"} if find_column(table, "lon", _SYNONYMS["lon"]) else set()
-    if not geographic or "x" not in {role.name for role in roles}:
+    if not geographic or ("x", "coordinate") not in {(role.name, role.kind) for role in roles}:
         return list(roles)
     others = [role for role in roles if role.name not in ("x", "y")]
     return [Role("lon", "coordinate", "longitude"), Role("lat", "coordinate", "latitude"), *others]
@@ -189,14 +191,8 @@ def _covariate_kind(column: pd.Series) -> Kind:
     return "number" if numeric.mean() > 0.9 and not text.str.match(r"0\d").any() else "label"
 
 
-def _whole_numbers_as_integers(column: pd.Series) -> pd.Series:
-    """Site 7 is the same label whether or not a gap made its column floats."""
-    if pd.api.types.is_float_dtype(column) and (column.dropna() % 1 == 0).all():
-        return column.astype("Int64")
-    return column
-
-
 def _no_column(table: pd.DataFrame, name: str, role: Role | None) -> InputError:
     listed = ", ".join(f"'{column}'" for column in table.columns[:20])
-    purpose = f"({role.help}); name one with --{role.name} COLUMN" if role else "for the formula"
+    flag = f"; name one with --{role.name} COLUMN" if role and role.has_flag else ""
+    purpose = f"({role.help}){flag}" if role else "for the formula"
     return InputError(f"has no column '{name}' {purpose}. Its columns are {listed}")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.advection_diffusion.plain import NAMES, dense_arrays, plain_model
-from benchmarks.measuring import fit_figures, isolated, milliseconds, plain_figures
+from benchmarks.measuring import against_plain, fit_figures, isolated, milliseconds, plain_figures
 from data_prep import datasets
 from models import advection_diffusion
 from models.advection_diffusion import SPEC
@@ -73,18 +73,13 @@ def _plain(rows_factor: int) -> dict[str, Any]:
     return plain_figures(plain_model(SPEC.prepare(_data(rows_factor))), NAMES)
 
 
-def _against_plain(rows_factor: int) -> dict[str, Any]:
-    ours, plain = isolated(_ours, rows_factor), isolated(_plain, rows_factor)
-    return {"ours": ours, "plain": plain, "ratio": ours["ess_per_second"] / plain["ess_per_second"]}
-
-
 def sampling() -> dict[str, Any]:
-    figures = _against_plain(1)
+    figures = against_plain(_ours, _plain, 1)
     return figures | {"targets": {"ESS/s 5x plain PyMC": figures["ratio"] >= 5}}
 
 
 def tenfold() -> dict[str, Any]:
-    return _against_plain(10)
+    return against_plain(_ours, _plain, 10)
 
 
 def _radar() -> dict[str, Any]:

@@ -1,12 +1,16 @@
 """Where a data set's files are, and how to get them."""
 
 import hashlib
+import inspect
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
+
+import pandas as pd
 
 from data_prep.errors import InputError
 
@@ -43,6 +47,20 @@ class Source:
                 f"could not download {self.url} ({type(error).__name__}). Offline, save it as "
                 f"{self.file} in a folder and name that folder in FIELDZOO_DATA"
             ) from error
+
+    def cached_table(self, derive: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        """A table that is slow to derive from this file, kept in the user's cache folder."""
+        import pooch
+
+        recipe = hashlib.sha256((self.sha256 + inspect.getsource(derive)).encode()).hexdigest()
+        path = Path(pooch.os_cache("fieldzoo"), f"{Path(self.file).stem}-{recipe[:12]}.parquet")
+        with suppress(OSError, ValueError):
+            return pd.read_parquet(path)
+        table = derive()
+        with suppress(OSError):  # without a cache it is only slower
+            path.parent.mkdir(parents=True, exist_ok=True)
+            table.to_parquet(path)
+        return table
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ def build(problem: TransportProblem) -> pm.Model:
     def variation(name: str, columns: int) -> Any:
         """A Gaussian process with spatial mean zero, at the nodes."""
         sd = prior_variable(f"{name}_sd", priors[f"{name}_sd"])
-        return shared(basis) @ pooled_normal(name, sd, (basis.shape[1], columns))
+        return shared(basis) @ pooled_normal(name, sd, np.zeros((basis.shape[1], columns), int))
 
     with pm.Model(coords=coords) as model:
         # Parameter model

@@ -53,6 +53,22 @@ def _paint_row(fit: Any, row: np.ndarray, frames: np.ndarray, label: str, **styl
     row[0].figure.colorbar(image, ax=list(row), label=label, pad=0.015)
 
 
+def _paint_data(panel: Any, table: Any, now: Any, values: np.ndarray, limits: Any) -> Any:
+    """As pixels where the sites form a grid, else as dots."""
+    x, y, sites = (
+        np.unique(table["x"]),
+        np.unique(table["y"]),
+        len(table.drop_duplicates(["x", "y"])),
+    )
+    if len(x) * len(y) > 1.5 * sites:
+        return panel.scatter(
+            now["x"], now["y"], np.clip(1e4 / sites, 1, 40), values, lw=0, **limits
+        )
+    image = np.full((len(y), len(x)), np.nan)
+    image[np.searchsorted(y, now["y"]), np.searchsorted(x, now["x"])] = values
+    return panel.pcolormesh(x, y, image, **limits)
+
+
 def _spread(count: int, most: int) -> np.ndarray:
     return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
@@ -62,11 +78,10 @@ def _field(fit: Any) -> Figure:
     step = nearest_step(problem.times, rows["time"].to_numpy())
     shown = np.unique(step)[_spread(len(np.unique(step)), _FRAMES)]
     figure, axes = _maps(fit, 3, len(shown))
-    size = np.clip(1.5e4 / len(rows.drop_duplicates(["x", "y"])), 1, 70)
     for panel, k in zip(axes[0], shown, strict=True):
-        now = rows[step == k]
-        values = problem.modelled[step == k]
-        dots = panel.scatter(now["x"], now["y"], size, values, marker="s", lw=0, **limits)
+        dots = _paint_data(
+            panel, problem.table, rows[step == k], problem.modelled[step == k], limits
+        )
         panel.set_title(problem.schema.time_axis.label(problem.times[k]))
     axes[0, 0].set_ylabel(axis_label(fit, "y"))
     figure.colorbar(dots, ax=list(axes[0]), label=axis_label(fit, "value"), pad=0.015)

@@ -115,7 +115,7 @@ class TransportProblem(Problem):
             "observation_sd": around(spread / 4, 1.5),
             "mean": covariates.has_intercept and Prior.of("Normal", centre, 2 * spread),
             "coefficient": covariates.names
-            and Prior.of("Normal", 0, 2 * spread / covariates.spreads),
+            and Prior.of("Normal", 0, 4 * spread / covariates.steps),
         }
         return {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
 
@@ -151,13 +151,14 @@ class TransportProblem(Problem):
 
     def units(self) -> dict[str, str]:
         length, time = self.schema.length_unit, self.schema.time_axis.unit
+        interval = "" if self.interval == 1 else f"{self.interval:.4g} x "
         value = "log value" if self.options.log else "value"
         return {
             **dict.fromkeys(["velocity", "velocity_sd"], f"{length} per {time}"),
             **dict.fromkeys(["inflow_sd", "initial_sd", "observation_sd", "mean"], value),
             "diffusion": f"{length}² per {time}",
             "decay": f"per {time}",
-            "process_sd": f"{value} over {self.interval:.4g} x {time}",
+            "process_sd": f"{value}, gained in {interval}{time}",
             "process_range": length,
         }
 

@@ -13,7 +13,7 @@ import pytest
 from data_prep import InputError
 from models import compare, load
 from models.core.workflow import model_command, zoo_command
-from models.core.workflow.density import INTERPRETED
+from models.core.workflow.density import INTERPRETED, Density
 from models.core.workflow.spec import find_spec, model_names
 
 SHORT = {"draws": 100, "chains": 2, "progress": False}
@@ -54,6 +54,15 @@ def test_build_gives_a_plain_model_with_a_prior_predictive(spec, example):
         assert draws.shape[2:] == prior["observed_data"][name].shape
         assert np.isfinite(draws).all() and draws.std("draw").max() > 0
     assert len(prior["prior_predictive"].data_vars) > 0
+
+
+def test_compiled_gradient_matches_finite_differences(spec, example):
+    density = Density(spec.build(example.data, **example.options))
+    rng = np.random.default_rng(0)
+    point = density.flatten({}) + 0.3 * rng.normal(size=density.size)
+    steps = 1e-5 * np.eye(density.size)
+    differences = [(density(point + step)[0] - density(point - step)[0]) / 2e-5 for step in steps]
+    np.testing.assert_allclose(density(point)[1], differences, rtol=1e-4, atol=1e-4)
 
 
 def test_simulation_follows_its_seed(spec):

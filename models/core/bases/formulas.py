@@ -10,16 +10,26 @@ import numpy as np
 import pandas as pd
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
+from formulaic.transforms.contrasts import C, TreatmentContrasts
 
 from data_prep.errors import InputError, refuse_rows
+from data_prep.numbers import as_labels
 
 _NUMPY = {n: getattr(np, n) for n in ("log", "log10", "log1p", "sqrt", "exp", "sin", "cos", "abs")}
-_CONTEXT = _NUMPY | {"pi": np.pi}
 _FUNCTIONS = {*_NUMPY, "I", "C", "center", "scale", "poly", "bs", "cr"}
 _SYNTAX = (
     *(ast.Expression, ast.Name, ast.Load, ast.Constant, ast.Call, ast.keyword, ast.Compare),
     *(ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop, ast.cmpop),
 )
+
+
+def _factor(column: Any, baseline: Any = None) -> Any:
+    """C(year, baseline=1998): a factor, contrasted against `baseline` or its first level."""
+    labels = as_labels(pd.Series(column)).astype(object)
+    return C(labels) if baseline is None else C(labels, TreatmentContrasts(str(baseline)))
+
+
+_CONTEXT = _NUMPY | {"pi": np.pi, "C": _factor}
 
 
 def split_formula(formula: str) -> tuple[str, str]:
@@ -74,7 +84,7 @@ class Covariates:
     names: list[str]  # without the intercept
     has_intercept: bool
     centres: np.ndarray  # zero without an intercept
-    spreads: np.ndarray
+    steps: np.ndarray  # a typical change: the jump of a contrast, else two standard deviations
     _specification: Any
     _levels: dict[str, set[Any]]
 
@@ -94,15 +104,16 @@ class Covariates:
                 <= k
             ):
                 raise InputError(f"formula term '{name}' is constant or repeats others; remove it")
+        as_factor = set(re.findall(r"\bC\(\s*`?([^`,)]+?)`?\s*[,)]", terms))
         levels = {
             name: set(table[name])
             for name in used
-            if not pd.api.types.is_numeric_dtype(table[name])
-            or any(
-                factor.expr.startswith(f"C({name})") for t in Formula(terms) for factor in t.factors
-            )
+            if name in as_factor or not pd.api.types.is_numeric_dtype(table[name])
         }
-        return cls(list(values.columns), has_intercept, centres, spreads, matrix.model_spec, levels)
+        jumps = (values.max() - values.min()).to_numpy()
+        steps = np.where(values.nunique().to_numpy() == 2, jumps, 2 * spreads)
+        names = [re.sub(r"\bC\(([^,)]+)[^)]*\)", r"\1", n).replace("[T.", "[") for n in values]
+        return cls(names, has_intercept, centres, steps, matrix.model_spec, levels)
 
     def matrix(self, table: pd.DataFrame) -> np.ndarray:
         """Centred columns for any rows. A level that the fit never saw is refused."""
@@ -115,6 +126,16 @@ class Covariates:
         return _finite(matrix).to_numpy(dtype=float) - self.centres
 
 
+def evaluate_term(term: str, table: pd.DataFrame) -> np.ndarray:
+    """A term that is one numeric column, computed row by row."""
+    columns = sorted(formula_columns(term))
+    matrix = _evaluate(Formula(f"0 + {term}"), table, columns)
+    numeric = all(pd.api.types.is_numeric_dtype(table[name]) for name in columns)
+    if not numeric or matrix.shape[1] != 1 or matrix.model_spec.transform_state:
+        raise InputError(f"formula term '{term}' must be a numeric column, or arithmetic on some")
+    return _finite(matrix).to_numpy()[:, 0]
+
+
 def _evaluate(formula: Any, table: pd.DataFrame, columns: list[str]) -> Any:
     text = {name: object for name in columns if not pd.api.types.is_numeric_dtype(table[name])}
     learning = {"na_action": "ignore"} if isinstance(formula, SimpleFormula) else {}
@@ -122,7 +143,7 @@ def _evaluate(formula: Any, table: pd.DataFrame, columns: list[str]) -> Any:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.filterwarnings("error", "You are attempting to cast categorical data")
             return formula.get_model_matrix(table.astype(text), context=_CONTEXT, **learning)
-    except (FormulaicError, UserWarning) as error:
+    except (FormulaicError, UserWarning, ValueError) as error:
         raise InputError(f"formula: {str(error).splitlines()[0]}") from None
 
 

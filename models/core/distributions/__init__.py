@@ -1,0 +1,9 @@
+"""PyMC distributions for use in any model."""
+
+from models.core.distributions.shared_counts import (
+    BivariatePoisson,
+    SharedCounts,
+    ZeroInflatedBivariatePoisson,
+)
+
+__all__ = ["BivariatePoisson", "SharedCounts", "ZeroInflatedBivariatePoisson"]

@@ -14,31 +14,48 @@ import pytensor
 import pytensor.tensor as pt
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pooling:
-    """The handle by which the sampler tunes one block of coefficients."""
+    """The handle by which the sampler tunes a set of coefficients."""
 
     scale: Any
-    rotation: Any
+    blocks: np.ndarray
+    rotation: Any | None
     information: Any
 
-    def retune(self, raw: np.ndarray, scale: float, curvature: np.ndarray) -> np.ndarray:
+    def retune(self, raw: np.ndarray, scales: np.ndarray, curvature: np.ndarray) -> np.ndarray:
         """Adopt the posterior's curvature in z, and return the z that keeps c where it is."""
-        spread = np.sqrt(1 + scale**2 * self.information.get_value())
-        to_raw = spread[:, None] * self.rotation.get_value().T / scale
-        information, rotation = np.linalg.eigh(to_raw.T @ curvature @ to_raw)
-        information = np.maximum(information - 1 / scale**2, 0.0)
-        self.rotation.set_value(np.ascontiguousarray(rotation))
+        raw, information = raw.copy(), self.information.get_value()
+        rotations = None if self.rotation is None else self.rotation.get_value()
+        for block, scale in enumerate(np.ravel(scales)):
+            at = np.flatnonzero(self.blocks == block)
+            within = np.ix_(at, at)
+            to_raw = np.sqrt(1 + scale**2 * information[at]) / scale
+            precision, turned = to_raw[:, None] * curvature[within] * to_raw, raw[at] / to_raw
+            if rotations is None:
+                total = np.diag(precision)
+            else:
+                total, turn = np.linalg.eigh(precision)
+                rotations[within], turned = rotations[within] @ turn, turned @ turn
+            information[at] = np.maximum(total - 1 / scale**2, 0.0)
+            raw[at] = turned * np.sqrt(1 + scale**2 * information[at]) / scale
         self.information.set_value(information)
-        coefficients = np.linalg.solve(to_raw, raw)
-        return rotation.T @ coefficients * np.sqrt(1 + scale**2 * information) / scale
+        if self.rotation is not None:
+            self.rotation.set_value(rotations)
+        return raw
 
 
-def pooled_normal(name: str, scale: Any, shape: tuple[int, ...]) -> Any:
-    """Independent N(0, scale^2) coefficients. `scale` is a named scalar variable of the model."""
-    size = int(np.prod(shape))
-    pooling = Pooling(scale, pytensor.shared(np.eye(size)), pytensor.shared(np.zeros(size)))
-    spread = pt.sqrt(1 + scale**2 * pooling.information)
-    raw = pm.Normal(f"{name}_raw", 0.0, spread, shape=size)
+def pooled_normal(name: str, scale: Any, blocks: np.ndarray, *, overlapping: bool = True) -> Any:
+    """Independent normals shaped like `blocks`, which indexes the flattened model variable `scale`.
+
+    Basis functions are `overlapping`, and are rotated to the directions that the data inform; the
+    levels of a factor are not.
+    """
+    rotation = pytensor.shared(np.eye(blocks.size)) if overlapping else None
+    pooling = Pooling(scale, blocks.ravel(), rotation, pytensor.shared(np.zeros(blocks.size)))
+    sd = scale[None] if scale.ndim == 0 else scale.ravel()[pytensor.shared(pooling.blocks)]
+    spread = pt.sqrt(1 + sd**2 * pooling.information)
+    raw = pm.Normal(f"{name}_raw", 0.0, spread, shape=blocks.size)
     raw.tag.pooling = pooling
-    return (pooling.rotation @ (scale * raw / spread)).reshape(shape)
+    turned = sd * raw / spread
+    return (turned if rotation is None else rotation @ turned).reshape(blocks.shape)

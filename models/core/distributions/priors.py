@@ -36,3 +36,22 @@ def prior_variable(name: str, prior: Prior, dims: str | tuple[str, ...] | None =
     if prior.family in ("Normal", "StudentT"):
         numbers["default_transform"] = Standardise(numbers["mu"], numbers["sigma"])
     return getattr(pm, prior.family)(name, dims=dims, **numbers)
+
+
+def correlation_root(name: str, prior: Prior, size: int) -> Any:
+    """The Cholesky factor of an LKJ correlation matrix, from its partial correlations.
+
+    On the C-vine these are independent Betas (Lewandowski, Kurowicka and Joe, 2009).
+    """
+    rows, columns = np.tril_indices(size, -1)
+    shape = pytensor.shared(np.add(prior.parameters["eta"], (size - 2 - columns) / 2))
+    partial = 2 * pm.Beta(f"{name}_raw", shape, shape, shape=len(rows)) - 1
+    entries, pairs = [], iter(range(len(rows)))
+    for row in range(size):
+        left = pt.ones(())
+        for _ in range(row):
+            share = partial[next(pairs)]
+            entries.append(share * pt.sqrt(left))
+            left = left * (1 - share**2)
+        entries += [pt.sqrt(left), *[pt.zeros(())] * (size - row - 1)]
+    return pt.stack(entries).reshape((size, size))

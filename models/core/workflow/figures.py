@@ -39,13 +39,9 @@ def band(axes: Any, x: Any, summary: Any, label: str = "", color: str = INK) -> 
 
 
 def png(figure: Figure, dpi: int = 100) -> bytes:
-    """With a palette, which takes a third of the space."""
-    from PIL import Image
-
-    full, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(full, format="png", dpi=dpi)
-    Image.open(full).convert("RGB").quantize(256).save(small, format="png", optimize=True)
-    return small.getvalue()
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
 
 
 class Figures(dict[str, Figure]):
@@ -55,4 +51,4 @@ class Figures(dict[str, Figure]):
         from IPython.display import Image, Markdown, display
 
         for title, figure in self.items():
-            display(Markdown(f"**{title}**"), Image(png(figure, dpi=80)))
+            display(Markdown(f"**{title}**"), Image(png(figure, dpi=70)))

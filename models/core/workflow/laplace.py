@@ -60,7 +60,7 @@ def retune_pooling(density: Density, mode: Mode) -> Mode:
         point, values = mode.point.copy(), density.expand(mode.point)
         curvature = np.linalg.inv(mode.factor @ mode.factor.T)
         for rv in blocks:
-            where, scale = density.slices[rv.name], float(values[rv.tag.pooling.scale.name])
+            where, scale = density.slices[rv.name], values[rv.tag.pooling.scale.name]
             point[where] = rv.tag.pooling.retune(point[where], scale, curvature[where, where])
         density.refresh()
         mode = _polish(density, Mode(point, density(point)[0], np.eye(density.size) * 1e-2))

@@ -11,6 +11,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple, Self
 
 from data_prep.errors import InputError
+from data_prep.schema import Role
 
 
 def option(default: Any, help: str, *, above: float | None = None) -> Any:
@@ -81,6 +82,10 @@ class ModelOptions(Record):
     def covariates(self) -> set[str]:
         """Columns to read besides the roles."""
         return set()
+
+    def named_roles(self) -> list[Role]:
+        """Roles that the options add, such as the species on a formula's left side."""
+        return []
 
     def named_columns(self) -> dict[str, str]:
         """Roles that the options point at columns, as a formula's left side does."""

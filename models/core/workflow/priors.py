@@ -20,6 +20,7 @@ FAMILIES = {
     "Gamma": ("alpha", "beta"),
     "InverseGamma": ("alpha", "beta"),
     "Beta": ("alpha", "beta"),
+    "LKJ": ("eta",),
     "Uniform": ("lower", "upper"),
 }
 
@@ -66,6 +67,8 @@ class Prior:
     def support(self) -> tuple[float, float]:
         if self.family == "Uniform":
             return float(np.min(self.parameters["lower"])), float(np.max(self.parameters["upper"]))
+        if self.family == "LKJ":
+            return -1.0, 1.0
         if self.family in ("Normal", "StudentT"):
             return -np.inf, np.inf
         return 0.0, 1.0 if self.family == "Beta" else np.inf
@@ -93,6 +96,8 @@ def replace_priors(defaults: Mapping[str, Prior], chosen: Mapping[str, str]) -> 
             priors[name] = prior = Prior.parse(str(text))
         except InputError as error:
             raise InputError(f"prior {name}={text}: {error}") from None
+        if (prior.family == "LKJ") != (defaults[name].family == "LKJ"):
+            raise InputError(f"prior {name}={text}: correlations, and only they, take LKJ(eta)")
         low, high = defaults[name].support
         if prior.support[0] < low or prior.support[1] > high:
             raise InputError(f"prior {name}={text}: choose a family within ({low:g}, {high:g})")

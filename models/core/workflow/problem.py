@@ -66,14 +66,14 @@ class Problem:
             "columns": ", ".join(f"{k} from '{v}'" for k, v in schema.columns.items()),
             "rows": f"{len(table)}, of which {len(table) - len(self.observed)} have no response",
         }
-        axes = [name for name in ("x", "y") if name in table]
+        axes = [a for a in ("x", "y") if schema.projection or schema.kinds.get(a) == "coordinate"]
         sites = len(table.drop_duplicates(axes)) if axes else 1
         if axes:
             facts["sites"] = str(sites)
         if schema.projection:
             centre = f"lon {schema.projection.lon:g}, lat {schema.projection.lat:g}"
             facts["projection"] = f"azimuthal equidistant about {centre}; x and y in km"
-        if "time" in table:
+        if schema.kinds.get("time") == "time":
             times, axis = np.unique(table["time"]), schema.time_axis
             facts["times"] = f"{len(times)}, from {axis.label(times[0])} to {axis.label(times[-1])}"
             facts["time unit"] = axis.unit if axis.origin else "as in the table"

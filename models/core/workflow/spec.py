@@ -77,7 +77,9 @@ class ModelSpec:
         raw = as_table(data)
         source = raw.attrs.get("source", "table")
         with naming(source):
-            schema = Schema.infer(raw, self.roles, chosen, record.covariates())
+            schema = Schema.infer(
+                raw, [*self.roles, *record.named_roles()], chosen, record.covariates()
+            )
             table = schema.tidy(raw, with_responses=True)
             leading = [name for name in ("time", "x", "y") if name in table]
             table = table.sort_values([*leading, *table.columns.difference(leading)])

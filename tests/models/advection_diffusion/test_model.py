@@ -56,7 +56,9 @@ def dense_gaussian(problem, p, rows):
             mesh.boundary_nodes()
         ]
     width = (inside.dx.sum(axis=1) * len(axes)) ** (1 / len(axes))
-    needed = (width**2 * np.linalg.norm(entering[mesh.t], axis=0) / (16 * problem.interval))[:, None]
+    needed = (width**2 * np.linalg.norm(entering[mesh.t], axis=0) / (16 * problem.interval))[
+        :, None
+    ]
     top_up = np.maximum(needed - d, 0) ** 2 / (needed + d)
     h = matrix(lambda u, w, _: -dot((d + top_up) * grad(u), grad(w))) - p.get("decay", 0) * g
     h += is_open * matrix(lambda u, w, at: dot(d[:, edge.tind] * grad(u), at.n) * w, edge)
@@ -87,25 +89,6 @@ def dense_gaussian(problem, p, rows):
     return mean, covariance + p["observation_sd"] ** 2 * np.eye(len(rows))
 
 
-def somewhere(model, seed=0):
-    """An arbitrary point, as PyMC's values and as named variables."""
-    rng = np.random.default_rng(seed)
-    centre = interpreted(
-        [],
-        [
-            model.rvs_to_transforms[rv].forward(rv, *rv.owner.inputs)
-            if model.rvs_to_transforms[rv]
-            else rv
-            for rv in model.free_RVs
-        ],
-        random_seed=seed,
-    )()
-    point = [value + 0.1 * rng.normal(size=value.shape) for value in centre]
-    named = [*model.free_RVs, *model.deterministics]
-    values = interpreted(model.value_vars, model.replace_rvs_by_values(named))(*point)
-    return point, {variable.name: value for variable, value in zip(named, values, strict=True)}
-
-
 CASES = {
     "plane": (2, {}),
     "closed, no flow, no mean": (2, {"velocity": "none", "edges": "closed", "formula": "~ 0"}),
@@ -123,7 +106,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_density_and_leave_one_out_equal_the_dense_gaussian(case):
+def test_density_and_leave_one_out_equal_the_dense_gaussian(case, somewhere):
     dimension, options = CASES[case]
     priors = {} if options.get("velocity") == "none" else {"velocity": "Normal(0.5, 0.3)"}
     priors |= {"diffusion": "LogNormal(-3, 0.3)", "observation_sd": "LogNormal(0, 0.3)"}
@@ -151,7 +134,9 @@ def test_density_and_leave_one_out_equal_the_dense_gaussian(case):
     [{}, CASES["all varying"][1] | {"formula": "~ depth", "field_rank": 2}],
     ids=["default", "everything"],
 )
-def test_compiled_density_is_the_models_and_its_gradient_matches_finite_differences(options):
+def test_compiled_density_is_the_models_and_its_gradient_matches_finite_differences(
+    options, somewhere
+):
     priors = {"diffusion": "LogNormal(-5, 0.3)"}  # weak enough to be topped up at the inflow
     model = advection_diffusion.build(scattered(2), nodes=16, priors=priors, **options)
     density, (point, _) = Density(model), somewhere(model)
@@ -193,7 +178,7 @@ def test_random_draws_follow_the_density():
     np.testing.assert_allclose(white @ white.T / 1500, np.eye(len(mean)), atol=0.13)
 
 
-def test_units_change_nothing():
+def test_units_change_nothing(somewhere):
     table = scattered(2)
     other = table.assign(x=1e3 * table["x"] + 5e6, y=1e3 * table["y"], time=table["time"] / 24)
     logps = []

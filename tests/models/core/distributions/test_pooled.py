@@ -9,7 +9,7 @@ from models.core.workflow.density import interpreted
 def test_retuning_keeps_the_coefficients_and_their_prior():
     with pm.Model() as model:
         scale = pm.HalfNormal("scale")
-        coefficients = pooled_normal("c", scale, (3,))
+        coefficients = pooled_normal("c", scale, np.zeros(3, int))
     raw, rng = model["c_raw"], np.random.default_rng(0)
     value, root = rng.normal(size=3), 10 * rng.normal(size=(3, 3))
     to_coefficients = interpreted([scale, raw], [coefficients])

@@ -54,7 +54,9 @@ def test_whitening_and_bending_leave_the_posterior_alone():
 
 def test_bent_gradient_matches_finite_differences():
     density, z, step = Skewed(), np.array([0.3, -1.2]), 1e-6 * np.array([1, 2])
-    bent = Coordinates(np.zeros(2), np.array([[1, 0.9], [0.9, 1]]), np.array([0.1, 0.3]), np.array([-0.5, 0.3]))
+    bent = Coordinates(
+        np.zeros(2), np.array([[1, 0.9], [0.9, 1]]), np.array([0.1, 0.3]), np.array([-0.5, 0.3])
+    )
     up, down = (bent.log_density(density, z + s)[0] for s in (step, -step))
     assert bent.log_density(density, z)[1] @ step == pytest.approx((up - down) / 2, rel=1e-5)
 

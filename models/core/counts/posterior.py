@@ -1,0 +1,131 @@
+"""What the count regressions compute alike from a draw."""
+
+import zlib
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from models.core.bases.additive import Design
+from models.core.counts.problem import CountProblem
+from models.core.workflow.posterior import (
+    BasePosterior,
+    Draw,
+    Finding,
+    Pointwise,
+    Predictor,
+    own_noise,
+)
+
+if TYPE_CHECKING:
+    from models.core.workflow.fit import Fit
+
+LARGEST_RATE = 1e15  # NumPy's Poisson generator stops not far above
+_SURPRISING = 0.005
+
+
+class Rows(NamedTuple):
+    designs: dict[str, Design]
+    log_exposure: np.ndarray
+
+
+class CountPosterior(BasePosterior):
+    """A model gives `log_likelihood` and `draw_counts`, from the values of its predictors."""
+
+    problem: CountProblem
+    remedy: str  # for counts more variable than the model allows
+
+    def __init__(self, problem: CountProblem) -> None:
+        super().__init__(problem)
+        self.counts, self._fitted = (
+            np.ascontiguousarray(problem.response),
+            self._rows(problem.observed),
+        )
+
+    def log_likelihood(self, draw: Draw, values: dict[str, np.ndarray]) -> np.ndarray:
+        raise NotImplementedError
+
+    def draw_counts(
+        self, draw: Draw, values: dict[str, np.ndarray], rng: np.random.Generator
+    ) -> np.ndarray:
+        raise NotImplementedError
+
+    def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
+        values = self._values(draw, self._fitted, 0)
+        terms = self.log_likelihood(draw, values)
+        return Pointwise(terms, self.draw_counts(draw, values, rng), float(terms.sum()))
+
+    def predictor(self, rows: pd.DataFrame) -> Predictor:
+        prepared = self._rows(rows)
+
+        def predict(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            values = self._values(draw, prepared, int(rng.integers(2**63)))
+            return self.draw_counts(draw, values, own_noise(rng, rows))
+
+        return predict
+
+    def findings(self, fit: "Fit") -> list[Finding]:
+        """Whether replicates have as many zeros as the data, and vary as much."""
+        seen = ~np.isnan(self.counts)
+
+        def statistics(counts: np.ndarray) -> np.ndarray:
+            counts = np.ma.masked_array(counts, ~seen)
+            return np.array([(counts == 0).mean(axis=0), counts.std(axis=0)])
+
+        def replicate(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            return statistics(self.draw_counts(draw, self._values(draw, self._fitted, 0), rng))
+
+        observed, replicates = statistics(self.counts), np.array(fit.map_draws(replicate, 400))
+        low, typical, high = np.quantile(replicates, [_SURPRISING, 0.5, 1 - _SURPRISING], axis=0)
+        findings = []
+        for kind, k in np.argwhere((observed < low) | (observed > high)):
+            name, data, model = (
+                self.problem.schema.responses[k],
+                observed[kind, k],
+                typical[kind, k],
+            )
+            if kind == 0:
+                message = f"{name} is zero in {data:.1%} of rows, but in {model:.1%} of replicates."
+            else:
+                message = f"The counts of {name} have sd {data:.3g}, but replicates {model:.3g}."
+            narrow = kind == 1 and data > model
+            advice = self.remedy if narrow else "Compare other formulas and count models."
+            findings.append(Finding("warning", message, advice))
+        return findings
+
+    def _rows(self, rows: pd.DataFrame) -> Rows:
+        designs = {prefix: p.design(rows) for prefix, p in self.problem.predictors.items()}
+        return Rows(designs, self.problem.log_exposure(rows))
+
+    def _values(self, draw: Draw, rows: Rows, seed: int) -> dict[str, np.ndarray]:
+        """By prefix: log rates with their exposure, and probabilities of structural zeros."""
+        values = {}
+        for prefix, design in rows.designs.items():
+            linear = _linear(draw, prefix, design, seed)
+            is_zero = prefix.endswith("zero_")
+            values[prefix] = expit(linear) if is_zero else linear + rows.log_exposure[:, None]
+        values.setdefault("zero_", np.zeros_like(values[""]))
+        return values
+
+
+def _linear(draw: Draw, prefix: str, design: Design, seed: int) -> np.ndarray:
+    def matrix(name: str) -> np.ndarray:
+        return np.atleast_2d(draw[prefix + name]).T
+
+    total = np.zeros((len(design.fixed), 1)) + draw[f"{prefix}level"]
+    if design.fixed.size:
+        total += design.fixed @ matrix("coefficient")
+    if design.smooth.size:
+        total += design.smooth @ matrix("smooth_weight")
+    for k, (levels, labels) in enumerate(zip(design.levels, design.labels, strict=True)):
+        effects, unseen = matrix("group_effect")[levels], levels < 0
+        if unseen.any():  # a new level draws one effect, the same in all its rows and chunks
+            codes, names = pd.factorize(labels[unseen])
+            keys = (zlib.crc32(f"{prefix}{k}{name}".encode()) for name in names)
+            new = [
+                np.random.default_rng([seed, key]).normal(0, matrix("group_sd")[k]) for key in keys
+            ]
+            effects[unseen] = np.array(new)[codes]
+        total += effects
+    return total

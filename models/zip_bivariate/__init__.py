@@ -1,0 +1,21 @@
+"""Counts of several species that share one component, with excess zeros (Arab, 2007)."""
+
+from models.core.counts.options import EXPOSURE
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.zip_bivariate.problem import Options, SharedProblem
+from models.zip_bivariate.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Zero-inflated counts of two or more species, correlated through a shared count",
+    roles=(EXPOSURE,),
+    options=Options,
+    problem=SharedProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(tune=300, target_accept=0.9),
+)
+build, fit = SPEC.build, SPEC.fit

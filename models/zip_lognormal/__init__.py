@@ -1,0 +1,21 @@
+"""Counts of several species with correlated lognormal rates and excess zeros (Arab, 2007)."""
+
+from models.core.counts.options import EXPOSURE
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.zip_lognormal.problem import LognormalProblem, Options
+from models.zip_lognormal.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Zero-inflated counts of two to four species, with correlated lognormal rates",
+    roles=(EXPOSURE,),
+    options=Options,
+    problem=LognormalProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(tune=300, target_accept=0.9),
+)
+build, fit = SPEC.build, SPEC.fit

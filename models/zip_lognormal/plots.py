@@ -1,0 +1,3 @@
+from models.core.counts.plots import figures
+
+__all__ = ["figures"]

@@ -1,0 +1,66 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from data_prep import InputError
+from models.core.bases.additive import Additive, Terms
+from models.core.bases.splines import ThinPlate
+
+RNG = np.random.default_rng(0)
+TABLE = pd.DataFrame(
+    {
+        "depth": RNG.uniform(1, 9, 60),
+        "year": np.tile([1996.0, 1997, 1998], 20),
+        "site": list("uvwx") * 15,
+    }
+)
+
+
+def learn(text):
+    frozen = {name: array.to_numpy() for name, array in Additive.freeze(text, TABLE).items()}
+    return Additive.thaw(text, TABLE, frozen)
+
+
+def test_terms_are_sorted_into_fixed_smooth_and_random():
+    terms = Terms.parse("a * b + s(log(depth), k=6) + (1 | site) + I(c + d) + s(`sea temp`)")
+    assert terms.smooths == {"log(depth)": 6, "`sea temp`": None} and terms.groups == ["site"]
+    assert terms.columns() == {"a", "b", "c", "d", "depth", "site", "sea temp"}
+
+
+def test_spline_prior_is_the_inverse_of_the_penalty():
+    x = TABLE["depth"].to_numpy()
+    spline = ThinPlate.learn(x, 7)
+    np.testing.assert_allclose(spline.knots, np.quantile(x, np.arange(1, 8) / 8))
+    u, s, _ = np.linalg.svd(np.abs(spline.knots[:, None] - spline.knots) ** 3)
+    line = np.linalg.qr(np.column_stack([np.ones(60), x]))[0]
+    z = (np.eye(60) - line @ line.T) @ np.abs(x[:, None] - spline.knots) ** 3
+    expected = z @ (u / s) @ u.T @ z.T
+    basis = spline.basis(x)
+    np.testing.assert_allclose(basis @ basis.T, expected / np.diag(expected).mean(), atol=1e-8)
+
+
+def test_a_chosen_baseline_and_new_rows():
+    additive = learn("C(year, baseline=1998) + s(depth) + (1|site)")
+    assert additive.covariates.names == ["year[1996]", "year[1997]", "depth"]
+    whole, one = additive.design(TABLE), additive.design(TABLE[7:8].assign(site="new"))
+    np.testing.assert_allclose(one.fixed, whole.fixed[7:8])
+    np.testing.assert_allclose(one.smooth, whole.smooth[7:8])
+    assert whole.levels[0, 7] == 3 and one.levels[0, 0] == -1
+    with pytest.raises(InputError, match=r"'year', row 1.*is a level"):
+        additive.design(TABLE.assign(year=2000.0))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("s(year)", "3 distinct values"),
+        ("s(site)", "must be a numeric"),
+        ("(depth|site)", "random intercept"),
+        ("year:s(depth)", "stands alone"),
+        ("0 + depth", "needs its intercept"),
+        ("C(year, baseline=1066)", "1066"),
+    ],
+)
+def test_unusable_terms_are_explained(text, message):
+    with pytest.raises(InputError, match=message):
+        learn(text)
