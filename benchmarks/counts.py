@@ -29,11 +29,12 @@ def recovery(true_model: Any) -> dict[str, Any]:
         fits[name].summary(), fits[name].draws["posterior"].to_dataset(), simulation.truth
     )
     summary = summary.dropna(subset="truth")
+    covered = summary["truth"].between(summary["lower"], summary["upper"])
     gear = fits[name].samples("coefficient")[..., :3]
     return {
         "zeros": (simulation.data[["a", "b"]] == 0).mean().to_dict(),
         "fits": {name: fit_figures(fit) for name, fit in fits.items()},
-        "covered": f"{summary['truth'].between(summary['lower'], summary['upper']).sum()} of {len(summary)}",
+        "covered": f"{covered.sum()} of {len(covered)}",
         "gear_effects": scores(simulation.truth["gear"].ravel(), gear.reshape(-1, 6)),
         "estimates": {k: v for k, v in estimates(fits[name]).items() if k in summary.index},
         "comparison": as_rows(table.filter(regex=COLUMNS)),

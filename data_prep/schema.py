@@ -140,7 +140,8 @@ class Schema:
     def from_json(cls, stored: dict[str, Any]) -> Self:
         projection = Projection(**stored["projection"]) if stored["projection"] else None
         time_axis = TimeAxis(**stored["time_axis"])
-        return cls(**stored | {"projection": projection, "time_axis": time_axis})
+        fields: dict[str, Any] = stored | {"projection": projection, "time_axis": time_axis}
+        return cls(**fields)
 
 
 def find_column(table: pd.DataFrame, name: str, synonyms: Sequence[str]) -> str | None:

@@ -43,9 +43,7 @@ def plain_model(problem: TransportProblem) -> pm.Model:
 
         level = pm.Flat("level", shape=(len(problem.times), len(a["mass"])))
         u = level - p["mean"]
-        first = pm.MvNormal.dist(
-            0, chol=p["initial_sd"] * np.linalg.cholesky(a["initial_correlation"])
-        )
+        first = pm.MvNormal.dist(0, p["initial_sd"] ** 2 * a["initial_correlation"] + noise)
         pm.Potential("start", pm.logp(first, u[0]))
         pm.Potential("steps", pm.logp(pm.MvNormal.dist(0, noise), u[1:] - u[:-1] @ propagator.T))
         pm.Normal("value", level[a["step"], a["node"]], p["observation_sd"], observed=a["value"])

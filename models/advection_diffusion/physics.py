@@ -73,10 +73,11 @@ def dynamics(
     if "inflow_sd" in p:  # what enters through an open edge has not been seen yet
         inflow = p["inflow_sd"] * entering
         variance = variance + inflow[:, None] * inflow[None, :]
+    noise = variance * xp.exp(-shape.distances / p["process_range"])
+    # Without a step's noise, a first frame of equal values would be a funnel of infinite density.
+    initial = p["initial_sd"] ** 2 * shape.initial_correlation + noise
     return Dynamics(
-        operator=assemble(coefficients, shape.tensors, shape.slots, shape.indices),
-        noise=variance * xp.exp(-shape.distances / p["process_range"]),
-        initial=p["initial_sd"] ** 2 * shape.initial_correlation,
+        assemble(coefficients, shape.tensors, shape.slots, shape.indices), noise, initial
     )
 
 

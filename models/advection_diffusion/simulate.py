@@ -48,7 +48,7 @@ def simulate(
     flows = {"none": 0 * flow * everywhere, "constant": flow * everywhere, "varying": varying}
     wave = np.cos(np.pi * (basis.doflocs[0] - 1) / np.ptp(basis.doflocs[0]))[:, None]
     spreads = spread * np.exp(wave * (diffusion == "varying"))
-    options = {"velocity": velocity, "diffusion": diffusion}
+    options: dict[str, Any] = {"velocity": velocity, "diffusion": diffusion}
     options |= {"form": "advective"} if dimension == 1 else {}
     return _run(basis, flows[velocity], spreads, start, step, steps, missing, options, rng)
 

@@ -22,6 +22,19 @@ def test_ozone_keeps_its_gaps(real_data):
     assert len(ozone) == 1736 and ozone["value"].isna().sum() == 24
 
 
+def test_suisun_tows_are_zero_filled(real_data):
+    catches = datasets.load("suisun_fish")[["striped_bass", "yellowfin_goby"]]
+    assert list((catches == 0).mean().round(2)) == [0.35, 0.66]
+    assert catches.min(axis=1).max() == 298
+
+
+def test_health_survey_has_its_published_zeros(real_data):
+    counts = datasets.load("bivpois_health")[["doctorco", "prescrib"]]
+    assert len(counts) == 5190 and (counts == 0).all(axis=1).mean() == pytest.approx(
+        0.537, abs=5e-4
+    )
+
+
 def test_a_local_copy_is_checked(tmp_path, monkeypatch):
     monkeypatch.setenv("FIELDZOO_DATA", str(tmp_path))
     with pytest.raises(InputError, match="FIELDZOO_DATA has no ny_ozone"):

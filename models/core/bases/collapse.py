@@ -33,7 +33,8 @@ class Collapse:
     @classmethod
     def of(cls, matrix: sparse.csr_array, step: np.ndarray) -> Self:
         """`step` is sorted, and says when each row of `matrix` was observed."""
-        gathers, mixes, matrices, steps, blocks = [], [], [], [], []
+        gathers, mixes, matrices, blocks = [], [], [], []
+        steps: list[int] = []
         times, starts = np.unique(step, return_index=True)
         for time, start, stop in zip(times, starts, [*starts[1:], len(step)], strict=True):
             rows = matrix[start:stop]

@@ -76,7 +76,7 @@ class CountProblem(Problem):
             predictor.design(rows)
 
     def units(self) -> dict[str, str]:
-        units = {}
+        units: dict[str, str] = {}
         for prefix in self.predictors:
             scale = "log odds" if prefix.endswith("zero_") else "log rate"
             names = ("level", "intercept", "coefficient", "smooth_sd", "group_sd")

@@ -39,7 +39,7 @@ class KernelOp(Op):
         return Apply(self, tensors, [kind() for kind in self.output_types])
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        results = self.kernel(tuple(np.require(array, requirements="CW") for array in inputs))
+        results = self.kernel(tuple(np.require(array, requirements=["C", "W"]) for array in inputs))
         for storage, result in zip(outputs, results, strict=True):
             storage[0] = result
 

@@ -82,7 +82,7 @@ def compute_criteria(idata: xr.DataTree, relative_efficiency: float) -> Criteria
     misfit, penalty = {}, {}
     for name, replicates in idata["posterior_predictive"].data_vars.items():
         values = replicates.to_numpy().reshape(-1, replicates.shape[-1])
-        observed = idata["observed_data"][name].to_numpy()
+        observed = idata["observed_data"][str(name)].to_numpy()
         misfit[name] = (values.mean(axis=0, dtype=float) - observed) ** 2
         penalty[name] = np.where(np.isnan(observed), np.nan, values.var(0, ddof=1, dtype=float))
     joint = idata["joint_log_likelihood"]

@@ -49,7 +49,7 @@ def sampler_figures(fit: "Fit") -> dict[str, Figure]:
 def predictive_figures(fit: "Fit") -> dict[str, Figure]:
     figures, rng = {}, np.random.default_rng(0)
     for name, variable in fit.idata["posterior_predictive"].data_vars.items():
-        observed = fit.idata["observed_data"][name].to_numpy()
+        observed = fit.idata["observed_data"][str(name)].to_numpy()
         present = ~np.isnan(observed)
         observed, draws = (
             observed[present],

@@ -73,6 +73,7 @@ def dense_gaussian(problem, p, rows):
     noise = variance * np.exp(-distances / p["process_range"]) / problem.interval
     times = np.union1d(problem.times, rows["time"])
     shocks = [p["initial_sd"] ** 2 * np.exp(-2 * distances / np.linalg.norm(np.ptp(nodes, axis=0)))]
+    shocks[0] += noise * problem.interval
     recursion, theta = np.eye(n * len(times)), THETA[options.scheme]
     for t, dt in enumerate(np.diff(times), start=1):
         a = np.linalg.solve(g - theta * dt * h, g + (1 - theta) * dt * h)
