@@ -110,7 +110,8 @@ class TransportProblem(Problem):
             "process_sd": around(spread / 4, 1.5),
             # 5% below half a cell, where all ranges look alike (Fuglstad and others, 2019).
             "process_range": Prior.of("InverseGamma", 1, 1.5 * mesh.spacing),
-            "inflow_sd": self.has_inflow and around(spread / 4, 1.5),
+            # A heavy tail here meets a cliff wherever the flow at an edge is about to turn inward.
+            "inflow_sd": self.has_inflow and Prior.of("Gamma", 2, 4 / spread),
             "initial_sd": around(spread, 1.0),
             "observation_sd": around(spread / 4, 1.5),
             "mean": covariates.has_intercept and Prior.of("Normal", centre, 2 * spread),

@@ -83,7 +83,7 @@ def sampler_findings(fit: "Fit") -> list[Finding]:
     findings.append(judge(sizes.min() >= MIN_ESS, message, longer))
 
     divergences = int(fit.draws["sample_stats"]["diverging"].sum())
-    advice = "Try --target-accept 0.95, or tighter priors on what the data say little about."
+    advice = "Try --target-accept 0.99, or tighter priors on what the data say little about."
     findings.append(judge(divergences == 0, f"{divergences} divergent transitions.", advice))
 
     for rival in fit.run["rival_modes"]:

@@ -20,11 +20,12 @@ from models.core.workflow.fit import Fit
 from models.core.workflow.laplace import Mode, find_mode, retune_pooling
 from models.core.workflow.options import Sampling
 from models.core.workflow.problem import Problem
-from models.core.workflow.sampler import run_nuts
+from models.core.workflow.sampler import Chains, run_nuts
 from models.core.workflow.spec import ModelSpec
 from models.core.workflow.threads import single_blas_thread
 
 _PRIOR_DRAWS = 400
+_CAREFUL_ACCEPT = 0.97
 _LIBRARIES = ("fieldzoo", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy")
 
 
@@ -59,14 +60,22 @@ def run_fit(
             rivals = [_describe_rival(density, best, other) for other in others]
             coordinates = Coordinates.fitted(density, retune_pooling(density, best))
         say(f"Sampling {sampling.chains} chains of {sampling.tune} + {sampling.draws} draws")
-        chains = run_nuts(
-            density,
-            coordinates,
-            sampling,
-            seed,
-            lambda points: longer_may_help(expand(points)),
-            progress,
-        )
+
+        def retry(chains: Chains) -> bool:
+            adjustable = sampling.extend and sampling.target_accept < _CAREFUL_ACCEPT
+            return adjustable and chains.diverged and not chains.partial
+
+        def needs_more(chains: Chains) -> bool:
+            return not retry(chains) and longer_may_help(expand(chains.points))
+
+        chains = run_nuts(density, coordinates, sampling, seed, needs_more, progress)
+        if retry(chains):
+            say("Some transitions diverged, so sampling starts again with smaller steps")
+            sampling = dataclasses.replace(sampling, target_accept=_CAREFUL_ACCEPT)
+            try:
+                chains = run_nuts(density, coordinates, sampling, seed, needs_more, progress)
+            except KeyboardInterrupt:  # during warm-up, when the first run is all there is
+                chains = chains._replace(partial=True)
         sampled = time.perf_counter()
         posterior = expand(chains.points)
         prior = {k: v[None] for k, v in density.draw_prior(_PRIOR_DRAWS, seed).items()}

@@ -97,7 +97,9 @@ class Sampling(Record):
     """How long and how carefully to sample."""
 
     draws: int = option(500, "kept draws per chain", above=3)
-    extend: bool = option(True, "go on, up to 4 x draws, until converged; off if draws is given")
+    extend: bool = option(
+        True, "go on to 4 x draws, or with smaller steps, until converged; off with draws"
+    )
     tune: int = option(150, "warm-up draws per chain", above=9)
     chains: int = option(4, "number of chains", above=0)
     target_accept: float = option(0.8, "raise towards 1 to take smaller steps", above=0)

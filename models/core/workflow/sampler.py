@@ -26,13 +26,17 @@ class Chains(NamedTuple):
     statistics: dict[str, np.ndarray]
     partial: bool
 
+    @property
+    def diverged(self) -> bool:
+        return bool(self.statistics["diverging"].any())
+
 
 def run_nuts(
     density: Density,
     coordinates: Coordinates,
     sampling: Sampling,
     seed: int,
-    needs_more: Callable[[np.ndarray], bool],
+    needs_more: Callable[[Chains], bool],
     progress: bool,
 ) -> Chains:
     """Chains run side by side and are cut at fixed lengths, so timing cannot change the draws."""
@@ -73,7 +77,7 @@ def run_nuts(
                 if finished is None:
                     sampler.pause()
                 chains = cut(sampler.inspect() if finished is None else finished, length)
-                if length == lengths[-1] or not needs_more(chains.points):
+                if length == lengths[-1] or not needs_more(chains):
                     break
                 meter.say("  R-hat or ESS falls short, so the chains go on")
                 if finished is None:

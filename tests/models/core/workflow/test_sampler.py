@@ -65,7 +65,7 @@ def test_chains_go_on_while_more_is_needed_and_keep_their_first_draws():
     density, sampling = Skewed(), Sampling(draws=50)
     where = coordinates(density)
     short = run_nuts(density, where, sampling, 1, lambda _: False, False)
-    long = run_nuts(density, where, sampling, 1, lambda points: points.shape[1] < 100, False)
+    long = run_nuts(density, where, sampling, 1, lambda c: c.points.shape[1] < 100, False)
     assert short.points.shape[1] == 50 and long.points.shape[1] == 100
     np.testing.assert_array_equal(long.points[:, :50], short.points)
 
