@@ -14,7 +14,7 @@ def read_r_objects(path: Path) -> dict[str, Any]:
 
     with warnings.catch_warnings():
         # rdata warns of every R class it returns as plain data.
-        warnings.filterwarnings("ignore", "Missing constructor|Unknown encoding")
+        warnings.filterwarnings("ignore", "Missing constructor|Unknown encoding|Tag not impl")
         if path.suffix.lower() == ".rds":
             return {path.stem: rdata.read_rds(path)}
         return dict(rdata.read_rda(path))

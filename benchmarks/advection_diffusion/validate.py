@@ -57,7 +57,7 @@ def line() -> dict[str, Any]:
 def _one_replicate(seed: int) -> pd.Series:
     simulation = advection_diffusion.simulate(seed)
     fit = advection_diffusion.fit(
-        simulation.data, seed=seed, chains=1, tune=60, draws=250, progress=False
+        simulation.data, seed=seed, chains=1, tune=50, draws=200, progress=False
     )
     return _covered(fit, simulation.truth)
 

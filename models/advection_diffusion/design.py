@@ -71,3 +71,7 @@ def choose_times(times: np.ndarray, options: Options, nodes: int) -> tuple[np.nd
         )
     spans = zip(itertools.pairwise(times), pieces.astype(int), strict=True)
     return np.concatenate([*(np.linspace(*s, k, False) for s, k in spans), times[-1:]]), interval
+
+
+def nearest_step(times: np.ndarray, at: np.ndarray) -> np.ndarray:
+    return np.searchsorted((times[1:] + times[:-1]) / 2, at)

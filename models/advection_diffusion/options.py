@@ -34,6 +34,9 @@ class Options(ModelOptions):
         None, "length of a model step (default: the data's usual spacing)", above=0
     )
     round_times: bool = option(False, "move each time to the nearest multiple of time_step")
+    initial: Literal["smooth", "rough"] | None = option(
+        None, "the field at the first time (default: judged from the first observations)"
+    )
     field_rank: int = option(12, "basis functions per varying field", above=0)
     field_range: float | None = option(
         None, "correlation range of varying fields (default: half the domain)", above=0

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from models.advection_diffusion.design import nearest_step
+from models.advection_diffusion.first_field import first_correlation
 from models.advection_diffusion.options import IMPLICITNESS
 from models.advection_diffusion.problem import TransportProblem
 from models.core.bases.collapse import Collapse
@@ -42,7 +44,7 @@ def geometry(problem: TransportProblem) -> Geometry:
         mesh.slots.reshape(count, -1),
         mesh.pattern.indices,
         distances,
-        np.exp(-2 * distances / mesh.extent),
+        first_correlation(distances, mesh.extent, bool(problem.design["smooth_start"])),
         mesh.sizes**2 / (16 * problem.interval),
         inward / mesh.node_weights[:, None] * problem.interval,
         np.isin(np.arange(len(mesh.nodes)), facets.nodes[is_open]) * float(problem.has_inflow),
@@ -97,7 +99,3 @@ def observed_field(problem: TransportProblem) -> ObservedField:
         IMPLICITNESS[problem.options.scheme],
     )
     return ObservedField(matrix, step, collapse, layout)
-
-
-def nearest_step(times: np.ndarray, at: np.ndarray) -> np.ndarray:
-    return np.searchsorted((times[1:] + times[:-1]) / 2, at)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from models.advection_diffusion.physics import nearest_step
+from models.advection_diffusion.design import nearest_step
 from models.advection_diffusion.plot_data import (
     as_frames,
     axis_label,

@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from data_prep.errors import InputError, refuse_rows
-from models.advection_diffusion.design import choose_mesh, choose_times
+from models.advection_diffusion.design import choose_mesh, choose_times, nearest_step
+from models.advection_diffusion.first_field import looks_smooth
 from models.advection_diffusion.options import Options
 from models.core.bases.distances import distances_within
 from models.core.bases.formulas import Covariates
@@ -37,6 +38,11 @@ class TransportProblem(Problem):
         distances = distances_within(mesh) if options.boundary else straight
         reach = options.field_range or mesh.extent / 2
         basis = smooth_basis(distances, mesh.node_weights, reach, options.field_rank)
+        first = nearest_step(times, self.observed["time"].to_numpy()) == 0
+        sites = self.observed[self.axes].to_numpy()[first]
+        smooth = options.initial == "smooth" or (
+            options.initial is None and looks_smooth(sites, self.modelled[first], mesh.extent)
+        )
         return xr.Dataset(
             {
                 "nodes": (("node", "axis"), mesh.nodes),
@@ -45,6 +51,7 @@ class TransportProblem(Problem):
                 "basis": (("node", "basis_function"), basis),
                 "times": ("step", times),
                 "interval": interval,
+                "smooth_start": int(smooth),
                 "covariate_centres": ("term", self.covariates.centres),
             }
         )
@@ -167,5 +174,6 @@ class TransportProblem(Problem):
         mesh, edges = self.mesh, "open" if self.options.open_edges else "closed"
         return super().describe() | {
             "mesh": f"{len(mesh.nodes)} nodes about {mesh.spacing:.4g} apart, {edges} edges",
+            "first field": "smooth" if self.design["smooth_start"] else "rough",
             "model steps": f"{len(self.times)}, at most {np.diff(self.times).max():.4g} long",
         }

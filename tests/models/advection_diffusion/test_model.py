@@ -271,3 +271,10 @@ def test_unusable_data_and_options_are_explained(change, options, message):
 def test_rows_beyond_the_fit_are_refused(row, message, example_fit):
     with pytest.raises(InputError, match=message):
         example_fit("advection_diffusion").predict(pd.DataFrame([row], columns=["x", "y", "time"]))
+
+
+def test_the_first_field_is_judged_smooth_or_rough_from_the_data():
+    mound, noise = (advection_diffusion.simulate(1, dimension=d, steps=3).data for d in (2, 1))
+    assert SPEC.prepare(mound).describe()["first field"] == "smooth"
+    assert SPEC.prepare(mound, initial="rough").describe()["first field"] == "rough"
+    assert SPEC.prepare(noise).describe()["first field"] == "rough"

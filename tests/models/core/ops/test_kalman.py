@@ -2,7 +2,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from scipy import sparse, stats
+from scipy import linalg, sparse, stats
 
 from models.core.bases.collapse import Collapse
 from models.core.bases.pattern import Pattern
@@ -44,7 +44,7 @@ class System:
         for t, dt in list(enumerate(self.steps))[1:]:
             a = np.linalg.solve(g - self.theta * dt * h, g + (1 - self.theta) * dt * h)
             recursion[t * n : (t + 1) * n, (t - 1) * n : t * n] = -a
-        shocks = sparse.block_diag([p.initial, *(dt * p.noise for dt in self.steps[1:])]).toarray()
+        shocks = linalg.block_diag(p.initial, *(dt * p.noise for dt in self.steps[1:]))
         inverse = np.linalg.inv(recursion)
         seen = np.zeros((len(self.step), length, n))
         seen[np.arange(len(self.step)), self.step] = self.z.toarray()
