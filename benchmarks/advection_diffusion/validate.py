@@ -79,7 +79,8 @@ def coverage(replicates: int = 40) -> dict[str, Any]:
 def variants() -> dict[str, Any]:
     simulation = advection_diffusion.simulate(1)
     fits = {
-        f"{v}_{d}": _fit(f"{v}_{d}", simulation.data, velocity=v, diffusion=d) for v, d in VARIANTS
+        f"{v}_{d}": _fit(f"{v}_{d}", simulation.data, velocity=v, diffusion=d, initial="rough")
+        for v, d in VARIANTS
     }
     table, true = comparison(fits), "constant_constant"
     gaps = simulation.data["value"].isna()
