@@ -61,6 +61,56 @@ def somewhere():
     return _somewhere
 
 
+@pytest.fixture
+def check_gradient():
+    """Difference a model's log density along a random direction in each variable."""
+
+    def check(model, point):
+        import pytensor.tensor as pt
+
+        from models.core.workflow.density import interpreted
+
+        logp, rng = model.logp(), np.random.default_rng(0)
+        evaluate = interpreted(model.value_vars, [logp, *pt.grad(logp, model.value_vars)])
+        for k, slope in enumerate(evaluate(*point)[1:]):
+            step = 1e-5 * rng.normal(size=slope.shape)
+            up, down = (
+                evaluate(*point[:k], point[k] + s, *point[k + 1 :])[0] for s in (step, -step)
+            )
+            assert np.sum(slope * step) == pytest.approx((up - down) / 2, rel=1e-4, abs=1e-9)
+
+    return check
+
+
+class _OneHot:
+    """Stands in for a generator: every normal is zero but one."""
+
+    def __init__(self, hot):
+        self.hot, self.used = hot, 0
+
+    def standard_normal(self, size):
+        count = int(np.prod(size))
+        self.used += count
+        return (np.arange(self.used - count, self.used) == self.hot).reshape(size) * 1.0
+
+    def normal(self, loc=0.0, scale=1.0, size=None):
+        return loc + scale * self.standard_normal(
+            np.broadcast(loc, scale).shape if size is None else size
+        )
+
+
+@pytest.fixture
+def linear_moments():
+    """The exact mean and covariance of a draw that is linear in its generator's normals."""
+
+    def moments(draw):
+        mean = draw(counter := _OneHot(-1))
+        root = np.array([draw(_OneHot(k)) - mean for k in range(counter.used)])
+        return mean, root.T @ root
+
+    return moments
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Keep each model's tests in one worker, so that its graphs are compiled once."""

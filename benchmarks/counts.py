@@ -1,5 +1,7 @@
 """What the count regressions' benchmarks and validation share."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,13 +9,24 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from benchmarks.measuring import RESULTS, as_rows, comparison, estimates, fit_figures, rmse, scores
+from benchmarks.measuring import (
+    RESULTS,
+    against_plain,
+    as_rows,
+    comparison,
+    coverage_of_truth,
+    estimates,
+    fit_figures,
+    plain_variable,
+    rmse,
+    scores,
+)
 from data_prep import datasets
 from models import Fit, load, zip_bivariate, zip_lognormal
 from models.core.counts.problem import CountProblem
-from models.core.workflow.summaries import with_truth
+from models.core.workflow.spec import find_spec
 
-SUISUN_FORMULA = "striped_bass + yellowfin_goby ~ s(temperature) + s(secchi)"
+SUISUN_FORMULA = "striped_bass + yellowfin_goby ~ s(temperature) + s(log(secchi))"
 COLUMNS = r"^(elpd_loo|high_k|(se_)?delta_|[GPD]\[)"
 
 
@@ -25,18 +38,13 @@ def recovery(true_model: Any) -> dict[str, Any]:
         for model in (zip_bivariate, zip_lognormal)
     }
     name, table = true_model.SPEC.name, comparison(fits)
-    summary = with_truth(
-        fits[name].summary(), fits[name].draws["posterior"].to_dataset(), simulation.truth
-    )
-    summary = summary.dropna(subset="truth")
-    covered = summary["truth"].between(summary["lower"], summary["upper"])
     gear = fits[name].samples("coefficient")[..., :3]
     return {
         "zeros": (simulation.data[["a", "b"]] == 0).mean().to_dict(),
         "fits": {name: fit_figures(fit) for name, fit in fits.items()},
-        "covered": f"{covered.sum()} of {len(covered)}",
+        **coverage_of_truth(fits[name], simulation.truth),
         "gear_effects": scores(simulation.truth["gear"].ravel(), gear.reshape(-1, 6)),
-        "estimates": {k: v for k, v in estimates(fits[name]).items() if k in summary.index},
+        "estimates": estimates(fits[name]),
         "comparison": as_rows(table.filter(regex=COLUMNS)),
         "targets": {
             "both converge": table["converged"].all(),
@@ -79,8 +87,7 @@ def plain_predictor(problem: CountProblem, prefix: str, columns: int) -> Any:
     design = additive.design(problem.observed)
 
     def variable(name: str, *shape: int) -> Any:
-        prior = problem.priors[prefix + name]
-        return getattr(pm, prior.family)(prefix + name, shape=(columns, *shape), **prior.parameters)
+        return plain_variable(problem, prefix + name, columns, *shape)
 
     def effects(name: str, blocks: np.ndarray) -> Any:
         sd = variable(f"{name}_sd", blocks.max() + 1)[:, blocks]
@@ -103,3 +110,22 @@ def plain_predictor(problem: CountProblem, prefix: str, columns: int) -> Any:
 def survey(model: Any, factor: int) -> tuple[pd.DataFrame, dict[str, Any]]:
     simulation = model.simulate(1, rows=1477 * factor)
     return simulation.data, simulation.options
+
+
+def _ours(name: str, factor: int) -> dict[str, Any]:
+    spec = find_spec(name)
+    data, options = survey(spec, factor)
+    return fit_figures(spec.fit(data, seed=1, progress=False, **options))
+
+
+def speed_parts(name: str, plain: Callable[[int], Any]) -> dict[str, Callable[[], Any]]:
+    """Whole fits beside `plain`, at the publication's size and at ten times that."""
+
+    def sampling() -> dict[str, Any]:
+        figures = against_plain(partial(_ours, name), plain, 1)
+        return figures | {"targets": {"sampled in 90 s": figures["ours"]["sample_seconds"] < 90}}
+
+    return {
+        "sampling": sampling,
+        "tenfold": partial(against_plain, partial(_ours, name), plain, 10),
+    }

@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from models import Fit, compare
-from models.core.workflow.summaries import headline, summarise
+from models.core.workflow.summaries import headline, summarise, with_truth
 from models.core.workflow.threads import available_cores, single_blas_thread
 
 RESULTS = Path("results")
@@ -43,6 +44,12 @@ def against_plain(ours: Callable[..., Any], plain: Callable[..., Any], size: int
         "plain": second,
         "ratio": first["ess_per_second"] / second["ess_per_second"],
     }
+
+
+def two_sizes(ours: Callable[..., Any], plain: Callable[..., Any]) -> dict[str, Any]:
+    """The parts `sampling` and `tenfold`, for functions of a factor on the amount of data."""
+    sizes = {"sampling": 1, "tenfold": 10}
+    return {name: partial(against_plain, ours, plain, size) for name, size in sizes.items()}
 
 
 def milliseconds(function: Callable[[], Any], seconds: float = 2.0) -> float:
@@ -79,6 +86,24 @@ def fit_figures(fit: Fit) -> dict[str, Any]:
 def estimates(fit: Fit) -> dict[str, str]:
     table = headline(fit.summary(), fit.draws["posterior"].to_dataset())
     return {k: f"{r['mean']:.4g} ({r['lower']:.4g}, {r['upper']:.4g})" for k, r in table.iterrows()}
+
+
+def coverage_of_truth(fit: Fit, truth: dict[str, Any]) -> dict[str, Any]:
+    table = with_truth(fit.summary(), fit.draws["posterior"].to_dataset(), truth)
+    table = table.dropna(subset="truth")
+    missed = table[~table["truth"].between(table["lower"], table["upper"])]
+    return {
+        "covered": f"{len(table) - len(missed)} of {len(table)}",
+        "missed": as_rows(missed[["truth", "lower", "upper"]]),
+    }
+
+
+def plain_variable(problem: Any, name: str, *shape: int) -> Any:
+    """A variable of a hand-written model, with our prior."""
+    import pymc as pm
+
+    prior = problem.priors[name]
+    return getattr(pm, prior.family)(name, shape=shape, **prior.parameters)
 
 
 def plain_figures(model: Any, names: list[str], **settings: Any) -> dict[str, Any]:

@@ -1,7 +1,21 @@
 """Files to tidy tables. Nothing here imports a model, PyMC or PyTensor."""
 
 from data_prep import datasets
+from data_prep.chronology import build_chronology
 from data_prep.errors import InputError
+from data_prep.events import CellGrid
+from data_prep.indices import read_index
+from data_prep.seasons import seasonal_totals
 from data_prep.tables import read_table
+from data_prep.tucson import read_widths
 
-__all__ = ["InputError", "datasets", "read_table"]
+__all__ = [
+    "CellGrid",
+    "InputError",
+    "build_chronology",
+    "datasets",
+    "read_index",
+    "read_table",
+    "read_widths",
+    "seasonal_totals",
+]

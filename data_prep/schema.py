@@ -19,7 +19,7 @@ from data_prep.numbers import (
 from data_prep.projection import Projection
 from data_prep.times import TimeAxis, parse_times
 
-type Kind = Literal["coordinate", "time", "number", "count", "label"]
+type Kind = Literal["coordinate", "time", "number", "count", "label", "tag"]
 
 _PARSERS = {
     "coordinate": parse_numbers,
@@ -27,13 +27,21 @@ _PARSERS = {
     "number": parse_measurements,
     "count": parse_counts,
     "label": as_labels,
+    "tag": lambda column: as_labels(column).fillna(""),
 }
-_SYNONYMS = {"lon": ("longitude", "long"), "lat": ("latitude",), "time": ("date", "datetime")}
+_SYNONYMS = {
+    "lon": ("longitude", "long"),
+    "lat": ("latitude",),
+    "time": ("date", "datetime", "year"),
+}
 
 
 @dataclass(frozen=True)
 class Role:
-    """A column that a model reads. Roles x and y may be given as lon and lat."""
+    """A column that a model reads. Roles x and y may be given as lon and lat.
+
+    A tag is a label that may be empty, and that rows to predict may lack altogether.
+    """
 
     name: str
     kind: Kind
@@ -98,6 +106,8 @@ class Schema:
         for name, source in self.columns.items():
             if with_responses or name not in self.responses:
                 sources[name] = find_column(table, source, (name, *_SYNONYMS.get(name, ())))
+                if sources[name] is None and self.kinds[name] == "tag":
+                    table, sources[name] = table.assign(**{source: ""}), source
                 if sources[name] is None:
                     raise InputError(f"needs a column '{source}', as the fitted data had")
         tidy = pd.DataFrame({k: _PARSERS[self.kinds[k]](table[v]) for k, v in sources.items()})

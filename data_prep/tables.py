@@ -10,12 +10,13 @@ import xarray as xr
 from data_prep.delimited import read_delimited
 from data_prep.errors import InputError
 from data_prep.rfiles import read_r_table
+from data_prep.tucson import read_chronologies, read_widths_as_chronology
 
 type TableLike = pd.DataFrame | xr.Dataset | xr.DataArray | str | PathLike[str]
 
 
 def read_table(path: str | PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
-    """Read delimited text, a workbook's first sheet, Parquet, NetCDF or an R data frame.
+    """Read delimited text, a workbook's first sheet, Parquet, NetCDF, R data or Tucson ring data.
 
     The suffix chooses the format. `encoding` names a text file's code page when it is not
     Unicode. Anything unreadable raises `InputError`.
@@ -75,5 +76,7 @@ _READERS: dict[str, Callable[[Path], pd.DataFrame]] = {
     **dict.fromkeys([".nc", ".nc4", ".cdf"], _read_netcdf),
     **dict.fromkeys([".xlsx", ".xlsm", ".xls", ".ods"], _read_workbook),
     **dict.fromkeys([".rda", ".rdata", ".rds"], read_r_table),
+    ".crn": read_chronologies,
+    ".rwl": read_widths_as_chronology,
     ".parquet": pd.read_parquet,
 }

@@ -6,8 +6,8 @@ import pytensor
 import pytensor.tensor as pt
 from scipy.special import gammaln
 
-from benchmarks.counts import plain_predictor, survey
-from benchmarks.measuring import against_plain, fit_figures, milliseconds, plain_figures
+from benchmarks.counts import plain_predictor, speed_parts, survey
+from benchmarks.measuring import milliseconds, plain_figures
 from data_prep import datasets
 from models import zip_bivariate
 from models.core.ops.shared_counts import shared_counts_logp
@@ -71,11 +71,6 @@ def gradient() -> dict[str, Any]:
     return {"paper": paper, "suisun": suisun, "targets": targets}
 
 
-def _ours(factor: int) -> dict[str, Any]:
-    data, options = survey(zip_bivariate, factor)
-    return fit_figures(zip_bivariate.fit(data, seed=1, progress=False, **options))
-
-
 def _plain(factor: int) -> dict[str, Any]:
     data, options = survey(zip_bivariate, factor)
     problem = zip_bivariate.SPEC.prepare(data, **options)
@@ -86,13 +81,4 @@ def _plain(factor: int) -> dict[str, Any]:
     return plain_figures(model, _NAMES, draws=500)
 
 
-def sampling() -> dict[str, Any]:
-    figures = against_plain(_ours, _plain, 1)
-    return figures | {"targets": {"sampled in 90 s": figures["ours"]["sample_seconds"] < 90}}
-
-
-def tenfold() -> dict[str, Any]:
-    return against_plain(_ours, _plain, 10)
-
-
-PARTS = {part.__name__: part for part in (gradient, sampling, tenfold)}
+PARTS = {"gradient": gradient} | speed_parts("zip_bivariate", _plain)

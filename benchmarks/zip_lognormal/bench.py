@@ -3,8 +3,8 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
-from benchmarks.counts import plain_predictor, survey
-from benchmarks.measuring import against_plain, fit_figures, plain_figures
+from benchmarks.counts import plain_predictor, speed_parts, survey
+from benchmarks.measuring import plain_figures
 from models import zip_lognormal
 
 _NAMES = [
@@ -16,11 +16,6 @@ _NAMES = [
     "error_sd",
     "half_correlation",
 ]
-
-
-def _ours(factor: int) -> dict[str, Any]:
-    data, options = survey(zip_lognormal, factor)
-    return fit_figures(zip_lognormal.fit(data, seed=1, progress=False, **options))
 
 
 def _plain(factor: int) -> dict[str, Any]:
@@ -39,13 +34,4 @@ def _plain(factor: int) -> dict[str, Any]:
     return plain_figures(model, _NAMES, draws=500)
 
 
-def sampling() -> dict[str, Any]:
-    figures = against_plain(_ours, _plain, 1)
-    return figures | {"targets": {"sampled in 90 s": figures["ours"]["sample_seconds"] < 90}}
-
-
-def tenfold() -> dict[str, Any]:
-    return against_plain(_ours, _plain, 10)
-
-
-PARTS = {part.__name__: part for part in (sampling, tenfold)}
+PARTS = speed_parts("zip_lognormal", _plain)

@@ -24,6 +24,7 @@ class Source:
     commit: str
     path: str
     sha256: str
+    archive: tuple[str, str] | None = None  # where `path` is a tar file: its hash, and the member
 
     @property
     def url(self) -> str:
@@ -41,6 +42,12 @@ class Source:
 
         cache = pooch.os_cache("fieldzoo") / self.file
         try:
+            if self.archive:
+                digest, member = self.archive
+                unpack = pooch.Untar([member])
+                return Path(
+                    pooch.retrieve(self.url, digest, Path(self.path).name, cache.parent, unpack)[0]
+                )
             return Path(pooch.retrieve(self.url, self.sha256, cache.name, cache.parent))
         except (OSError, ValueError) as error:
             raise InputError(

@@ -21,7 +21,7 @@ _OF_TOW = {
     "Temp_surf": "temperature",
     "Secchi": "secchi",
 }
-_FORMULA = {"formula": "striped_bass + yellowfin_goby ~ s(temperature) + s(secchi)"}
+_FORMULA = {"formula": "striped_bass + yellowfin_goby ~ s(temperature) + s(log(secchi))"}
 
 
 def _tows() -> pd.DataFrame:

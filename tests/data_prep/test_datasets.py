@@ -35,6 +35,12 @@ def test_health_survey_has_its_published_zeros(real_data):
     )
 
 
+def test_tornado_grid_has_the_published_zeros(real_data):
+    table = datasets.load("tornadoes")
+    assert len(table) == 2160 * 49
+    assert list((table[["count1", "count2"]] == 0).mean().round(2)) == [0.83, 0.93]
+
+
 def test_a_local_copy_is_checked(tmp_path, monkeypatch):
     monkeypatch.setenv("FIELDZOO_DATA", str(tmp_path))
     with pytest.raises(InputError, match="FIELDZOO_DATA has no ny_ozone"):

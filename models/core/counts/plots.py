@@ -21,13 +21,18 @@ def figures(fit: Any) -> dict[str, Figure]:
             made[f"Smooths in the {subject}, with 95% bands"] = _smooths(fit, prefix)
         if predictor.covariates.names:
             made[f"Effects on the {subject}, with 95% intervals"] = _forest(fit, prefix)
-    counts, replicates = fit.problem.response, _replicates(fit)
-    made["Hanging rootograms: bars that miss zero show counts the model gets wrong"] = _rootograms(
-        fit, counts, replicates
-    )
-    made["Joint zeros: observed, and predicted with 95% intervals"] = _joint_zeros(
-        fit, counts, replicates
-    )
+    return made | count_figures(fit)
+
+
+def count_figures(fit: Any) -> dict[str, Figure]:
+    """The figures that need only counts and their replicates."""
+    replicates = _replicates(fit)
+    counts = fit.problem.response.reshape(replicates.shape[1:])
+    title = "Hanging rootograms: bars that miss zero show counts the model gets wrong"
+    made = {title: _rootograms(fit, counts, replicates)}
+    if counts.shape[1] > 1:
+        title = "Joint zeros: observed, and predicted with 95% intervals"
+        made[title] = _joint_zeros(fit, counts, replicates)
     return made
 
 

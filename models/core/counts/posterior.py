@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from models.core.bases.additive import Design
+from models.core.counts.checks import replicate_findings
 from models.core.counts.problem import CountProblem
 from models.core.workflow.posterior import (
     BasePosterior,
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from models.core.workflow.fit import Fit
 
 LARGEST_RATE = 1e15  # NumPy's Poisson generator stops not far above
-_SURPRISING = 0.005
+_RUNAWAY = 1000
 
 
 class Rows(NamedTuple):
@@ -66,33 +67,21 @@ class CountPosterior(BasePosterior):
         return predict
 
     def findings(self, fit: "Fit") -> list[Finding]:
-        """Whether replicates have as many zeros as the data, and vary as much."""
-        seen = ~np.isnan(self.counts)
-
-        def statistics(counts: np.ndarray) -> np.ndarray:
-            counts = np.ma.masked_array(counts, ~seen)
-            return np.array([(counts == 0).mean(axis=0), counts.std(axis=0)])
-
         def replicate(draw: Draw, rng: np.random.Generator) -> np.ndarray:
-            return statistics(self.draw_counts(draw, self._values(draw, self._fitted, 0), rng))
+            return self.draw_counts(draw, self._values(draw, self._fitted, 0), rng)
 
-        observed, replicates = statistics(self.counts), np.array(fit.map_draws(replicate, 400))
-        low, typical, high = np.quantile(replicates, [_SURPRISING, 0.5, 1 - _SURPRISING], axis=0)
-        findings = []
-        for kind, k in np.argwhere((observed < low) | (observed > high)):
-            name, data, model = (
-                self.problem.schema.responses[k],
-                observed[kind, k],
-                typical[kind, k],
-            )
-            if kind == 0:
-                message = f"{name} is zero in {data:.1%} of rows, but in {model:.1%} of replicates."
-            else:
-                message = f"The counts of {name} have sd {data:.3g}, but replicates {model:.3g}."
-            narrow = kind == 1 and data > model
-            advice = self.remedy if narrow else "Compare other formulas and count models."
-            findings.append(Finding("warning", message, advice))
-        return findings
+        return [*replicate_findings(fit, replicate, self.remedy), *self._runaway_findings(fit)]
+
+    def _runaway_findings(self, fit: "Fit") -> list[Finding]:
+        """A structural zero excuses any rate, so a curve can shoot up over a run of zeros."""
+        rates = fit.map_draws(lambda draw, _: self._values(draw, self._fitted, 0)[""].max(1), 100)
+        high = np.quantile(rates, 0.9, axis=0)
+        if high.max() < np.log(_RUNAWAY * np.nanmax(self.counts)):
+            return []
+        row = self.problem.observed.index[high.argmax()] + 1
+        message = f"The rate at row {row} may be over {_RUNAWAY} times the largest count."
+        advice = "A covariate is extreme there: transform it, as in s(log(x)), or lower k."
+        return [Finding("warning", message, advice)]
 
     def _rows(self, rows: pd.DataFrame) -> Rows:
         designs = {prefix: p.design(rows) for prefix, p in self.problem.predictors.items()}

@@ -51,6 +51,7 @@ def pooled_normal(name: str, scale: Any, blocks: np.ndarray, *, overlapping: boo
     Basis functions are `overlapping`, and are rotated to the directions that the data inform; the
     levels of a factor are not.
     """
+    scale = scale if scale.name else pm.Deterministic(f"{name}_scale_raw", scale)
     rotation = pytensor.shared(np.eye(blocks.size)) if overlapping else None
     pooling = Pooling(scale, blocks.ravel(), rotation, pytensor.shared(np.zeros(blocks.size)))
     sd = scale[None] if scale.ndim == 0 else scale.ravel()[pytensor.shared(pooling.blocks)]

@@ -26,11 +26,16 @@ def source_hash(module: str) -> str:
     return hashlib.sha256("".join([source, *map(source_hash, imported)]).encode()).hexdigest()[:12]
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile `function` lazily: cached on disk, free of the GIL, NaN instead of exceptions."""
     function.__qualname__ += f"_{source_hash(function.__module__)}"
-    options = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
+    options |= {"fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
     return numba.njit(cache=True, nogil=True, **options)(function)
+
+
+def tight(function: Callable[..., Any]) -> Any:
+    """A `kernel` that neither makes nor returns arrays, and so need not count references."""
+    return kernel(function, _nrt=False)
 
 
 def linked(compiled: Any, input_types: tuple[Any, ...]) -> Any:

@@ -13,16 +13,16 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply
 
 from models.core.ops.compilation import kernel
 from models.core.ops.kalman_backward import differentiate, smooth_states
 from models.core.ops.kernel_op import KernelOp, typed
+from models.core.ops.likelihood_op import LikelihoodOp
 from models.core.ops.state_space import Layout, Parameters
 
-_PARAMETERS = typed("f1 f1 f1 f2 f2 f2")
-_LAYOUT = typed("i1 i1 i1 f1 f1 f1 i1 i1 i1 f1")
+_PARAMETERS = "f1 f1 f1 f2 f2 f2"
+_LAYOUT = "i1 i1 i1 f1 f1 f1 i1 i1 i1 f1"
 
 
 @kernel
@@ -50,27 +50,14 @@ def _states(arrays: Any) -> tuple[np.ndarray]:
     return (smooth_states(*_checked(arrays)),)
 
 
-class KalmanLikelihood(KernelOp):
-    """Returns the log-likelihood, then its gradient in each of the `Parameters`."""
-
+class KalmanLikelihood(LikelihoodOp):
+    parameters, data = _PARAMETERS, _LAYOUT
     kernel = staticmethod(_value_and_gradient)
-    input_types = (*_PARAMETERS, *_LAYOUT)
-    output_types = (*typed("f0"), *_PARAMETERS)
-
-    def infer_shape(self, node: Apply, shapes: Any) -> Any:
-        return [(), *shapes[: len(_PARAMETERS)]]
-
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        if not all(isinstance(c.type, DisconnectedType) for c in cotangents[1:]):
-            return [grad_not_implemented(self, k, x) for k, x in enumerate(inputs)]
-        gradients = [cotangents[0] * gradient for gradient in outputs[1:]]
-        fixed = list(enumerate(inputs))[len(gradients) :]
-        return gradients + [grad_not_implemented(self, k, x) for k, x in fixed]
 
 
 class SmoothedStates(KernelOp):
     kernel = staticmethod(_states)
-    input_types = (*_PARAMETERS, *_LAYOUT)
+    input_types = typed(f"{_PARAMETERS} {_LAYOUT}")
     output_types = typed("f2")
 
     def infer_shape(self, node: Apply, shapes: Any) -> Any:

@@ -12,19 +12,7 @@ import numpy as np
 
 from models.core.ops.compilation import kernel
 from models.core.ops.shared_counts_kernels import log_factorial
-
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
-
-
-@numba.njit(inline="always")
-def _exp(x: float) -> float:
-    """To 1e-15, in a form that vectorises; libm's does not."""
-    x = min(max(x, -700.0), 700.0)
-    k = math.floor(x * 1.4426950408889634 + 0.5)
-    r, total = x - k * 0.6931471805599453, 0.0
-    for coefficient in _TAYLOR:
-        total = total * r + coefficient
-    return total * np.int64((np.int64(k) + 1023) << 52).view(np.float64)
+from models.core.ops.vector_math import exp
 
 
 @numba.njit(inline="always")
@@ -86,7 +74,7 @@ def _find_mode(d: int, precision: np.ndarray, v: np.ndarray, m: np.ndarray) -> f
     determinant = np.nan
     for _ in range(100):
         for a in range(d):
-            rate[a] = _exp(eta[a] + error[a])
+            rate[a] = exp(eta[a] + error[a])
             slope[a] = y[a] - rate[a]
             for b in range(d):
                 slope[a] -= precision[a, b] * error[b]
@@ -135,10 +123,10 @@ def _correct(d: int, rules: Any, v: np.ndarray, m: np.ndarray, work: np.ndarray)
         height, tilt = rate[a], slope[a]
         for n in range(count):
             x = moved[n]
-            mass[n] += tilt * x - height * (_exp(x) - 1.0 - x - 0.5 * x * x)
+            mass[n] += tilt * x - height * (exp(x) - 1.0 - x - 0.5 * x * x)
     total, weight = 0.0, weights[first:]
     for n in range(count):
-        mass[n] = weight[n] * _exp(mass[n])
+        mass[n] = weight[n] * exp(mass[n])
         total += mass[n]
     for a in range(d):
         moved, centre, moment = work[a], error[a], 0.0
@@ -196,7 +184,7 @@ def lognormal_counts(arrays: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, n
             term += np.log(chance)
             share = 1.0
             if total != -np.inf:
-                ratio = _exp(-abs(term - total))
+                ratio = exp(-abs(term - total))
                 share = (1.0 if term > total else ratio) / (1.0 + ratio)
                 term = max(term, total) + np.log(1.0 + ratio)
             total = term

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 from models.core.ops.compilation import kernel
+from models.core.ops.vector_math import exp, log
 
 _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(512)])
 _RESTART = 1e100  # a run of terms ends before its weights can overflow or vanish
@@ -93,6 +94,44 @@ def _run(
 
 
 @kernel
+def _sweep(
+    z: np.ndarray, mu: np.ndarray, p: np.ndarray, alpha: np.ndarray, d_mu: Any, d_p: Any
+) -> None:
+    """`_component` for flat arrays, vectorised. Overwrites z; NaN marks what needs more care."""
+    for i in range(len(z)):
+        count, rate, zero = z[i], mu[i], p[i]
+        ordinary = (count >= 0.0) & (count < 512.0) & (count == np.floor(count))
+        ordinary &= (alpha[i] == np.inf) & (rate >= 1e-300 * count) & (rate < 500.0) & (zero < 1.0)
+        f, positive = exp(-rate), count > 0.0
+        chance = 1.0 - zero if positive else zero + (1.0 - zero) * f
+        inverse, own = 1.0 / chance, count * log(rate) - rate
+        own -= _LOG_FACTORIALS[np.uint64(count if ordinary else 0.0)]
+        z[i] = log(chance) + (own if positive else 0.0) if ordinary else np.nan
+        d_mu[i] = count / rate - 1.0 if positive else (zero - 1.0) * f * inverse
+        d_p[i] = -inverse if positive else (1.0 - f) * inverse
+
+
+@kernel
+def _unshared(arrays: Any, d_mu: np.ndarray, d_p: np.ndarray) -> np.ndarray:
+    """The log probability of Poisson rows that can share nothing, as most are; else NaN."""
+    y, mu, p, alpha = arrays
+    rows, k = y.shape
+    terms, fewest = np.zeros(mu.shape), np.full(rows, np.inf)
+    for j in range(k):
+        for n in range(rows):
+            terms[n, j] = y[n, j]
+            fewest[n] = min(fewest[n], y[n, j])
+    _sweep(terms.ravel(), mu.ravel(), p.ravel(), alpha.ravel(), d_mu.ravel(), d_p.ravel())
+    logp = np.empty(rows)
+    for n in range(rows):
+        logp[n] = 0.0 if fewest[n] * mu[n, k] == 0.0 else np.nan
+    for j in range(k + 1):
+        for n in range(rows):
+            logp[n] += terms[n, j]
+    return logp
+
+
+@kernel
 def shared_counts(arrays: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Each row's log probability, and its derivatives in mu, p_zero and alpha.
 
@@ -102,9 +141,11 @@ def shared_counts(arrays: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.n
     rows, k = y.shape
     if not mu.shape == p.shape == alpha.shape == (rows, k + 1):
         raise ValueError("each parameter needs a column per species and one for the shared count")
-    logp, slopes = np.empty(rows), np.zeros((5, k + 1))
-    d_mu, d_p, d_alpha = np.zeros(mu.shape), np.zeros(mu.shape), np.zeros(mu.shape)
-    for n in range(rows):
+    d_mu, d_p, d_alpha = np.empty(mu.shape), np.empty(mu.shape), np.zeros(mu.shape)
+    logp, slopes = _unshared(arrays, d_mu, d_p), np.zeros((5, k + 1))
+    for n in np.flatnonzero(np.isnan(logp)):
+        for j in range(k + 1):
+            d_mu[n, j] = d_p[n, j] = 0.0
         most, possible = np.inf, True
         for j in range(k):
             if not math.isnan(y[n, j]):

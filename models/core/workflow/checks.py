@@ -46,10 +46,18 @@ def judge(passed: bool, message: str, advice: str) -> Finding:
     return Finding("ok", message) if passed else Finding("failure", message, advice)
 
 
-def longer_may_help(posterior: xr.Dataset) -> bool:
-    """Short of the thresholds, but not with chains in different places."""
+def sampler_summary(posterior: xr.Dataset) -> pd.DataFrame:
     summary = summarise(posterior)
-    summary = summary[summary["sd"] > 0]
+    return summary[summary["sd"] > 0]
+
+
+def mixes_slowly(summary: pd.DataFrame, draws: int) -> bool:
+    """So slowly that starting again may be quicker than going on."""
+    return bool(summary[["ess_bulk", "ess_tail"]].min().min() < min(MIN_ESS, draws / 8))
+
+
+def longer_may_help(summary: pd.DataFrame) -> bool:
+    """Short of the thresholds, but not with chains in different places."""
     r_hat, ess = summary["r_hat"].max(), summary[["ess_bulk", "ess_tail"]].min().min()
     return bool((r_hat > MAX_R_HAT or ess < MIN_ESS) and not r_hat > _HOPELESS_R_HAT)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from data_prep.errors import InputError
-from models.core.workflow.files import write_csv, write_text
+from models.core.workflow.files import replacing, write_csv, write_netcdf, write_text
 from models.core.workflow.fit import Fit
 
 DONE, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 2, 3, 130
@@ -66,10 +66,24 @@ def write_summaries(fit: Fit, folder: Path) -> None:
     write_text(folder / "run.json", json.dumps(record, indent=2) + "\n")
 
 
+def write_grid(fit: Fit, rows: pd.DataFrame, threshold: float | None, path: Path) -> None:
+    """The NetCDF file, and its maps beside it."""
+    from models.core.workflow.figures import house_style, png
+    from models.core.workflow.maps import grid_figure
+
+    grid = fit.predict_grid(rows, threshold=threshold)
+    write_netcdf(path, grid)
+    with house_style(), replacing(path.with_suffix(".png")) as scratch:
+        scratch.write_bytes(png(grid_figure(fit.problem.schema, grid)))
+    print(f"Grid: {path.resolve()}")
+
+
 def write_report(fit: Fit, folder: Path) -> None:
     """The report, and the model's own tables that its figures show."""
     print("Drawing fields and writing the report", file=sys.stderr, flush=True)
     for name, table in fit.tables().items():
         write_csv(folder / f"{name}.csv", table)
+    for name, field in fit.fields().items():
+        write_netcdf(folder / f"{name}.nc", field)
     fit.report(folder / "report.html")
     print(f"Report: {(folder / 'report.html').resolve()}")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from data_prep.errors import InputError
 
@@ -35,6 +36,11 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
 def write_text(path: str | PathLike[str], text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def write_netcdf(path: str | PathLike[str], dataset: xr.Dataset) -> None:
+    with replacing(path) as scratch:
+        dataset.to_netcdf(scratch, engine="h5netcdf")
 
 
 def write_csv(path: str | PathLike[str], table: pd.DataFrame) -> None:

@@ -13,6 +13,7 @@ from data_prep.tables import TableLike
 from models.core.workflow import storage
 from models.core.workflow.checks import Checks, prior_findings, sampler_findings
 from models.core.workflow.criteria import Criteria, compute_criteria
+from models.core.workflow.grids import Grid
 from models.core.workflow.pointwise import pointwise_groups
 from models.core.workflow.posterior import BasePosterior, Draw
 from models.core.workflow.problem import Problem
@@ -31,7 +32,8 @@ class Fit:
     """Made by a model's `fit` or by `load`.
 
     The public members are `idata`, `run`, `summary`, `check`, `criteria`, `predict`,
-    `predictive_draws`, `tables`, `plot`, `report` and `save`. The rest serve the models.
+    `predictive_draws`, `predict_grid`, `tables`, `fields`, `plot`, `report` and `save`. The rest
+    serve the models.
     """
 
     def __init__(
@@ -76,10 +78,29 @@ class Fit:
             raw = raw.iloc[np.repeat(np.arange(len(raw)), len(responses))]
         return raw.rename(columns={name: f"{name}_input" for name in added}).assign(**added)
 
-    def predictive_draws(self, rows: TableLike) -> np.ndarray:
-        """The joint draws behind `predict`: (draw, row), or (draw, row, response)."""
+    def predictive_draws(self, rows: TableLike, *, noise: bool = True) -> np.ndarray:
+        """The joint draws behind `predict`: (draw, row), or (draw, row, response).
+
+        Without `noise` they are of the field itself, in the models that predict on grids.
+        """
         _, tidy = read_new_rows(self.problem, rows)
-        return np.concatenate(list(self._predictive_chunks(tidy)), axis=1)
+        if noise and self.posterior.chunks_are_joint:
+            return np.concatenate(list(self._predictive_chunks(tidy)), axis=1)
+        predictor = self.posterior.predictor if noise else self.posterior.field
+        return np.array(self.map_draws(predictor(tidy)), dtype=float)
+
+    def predict_grid(self, rows: TableLike, *, threshold: float | None = None) -> xr.Dataset:
+        """The field at `rows` that lie on a lattice: maps, and draws of its regional mean.
+
+        With a `threshold`, also the probability of exceeding it, and draws of the area that does.
+        """
+        _, tidy = read_new_rows(self.problem, rows)
+        grid = Grid.of_rows(self.problem.schema, tidy)
+        return grid.describe(self, self.posterior.field(tidy), threshold)
+
+    def fields(self) -> dict[str, xr.Dataset]:
+        """The model's own results on a grid."""
+        return dict(self._fields)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The model's own results, such as a filled-in field, in the data's coordinates."""
@@ -140,6 +161,10 @@ class Fit:
         for start in range(0, len(tidy), _CHUNK_ROWS):
             predictor = self.posterior.predictor(tidy.iloc[start : start + _CHUNK_ROWS])
             yield np.array(self.map_draws(predictor), dtype=float)
+
+    @cached_property
+    def _fields(self) -> dict[str, xr.Dataset]:
+        return self.posterior.fields(self)
 
     @cached_property
     def _summary(self) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import dataclasses
 import secrets
 import sys
 import time
+from collections.abc import Callable
 from importlib import metadata
 from numbers import Integral
 from typing import Any
@@ -13,11 +14,12 @@ import pymc as pm
 import xarray as xr
 
 from data_prep.errors import InputError
-from models.core.workflow.checks import longer_may_help
+from models.core.workflow.checks import longer_may_help, mixes_slowly, sampler_summary
 from models.core.workflow.coordinates import Coordinates
 from models.core.workflow.density import Density
 from models.core.workflow.fit import Fit
 from models.core.workflow.laplace import Mode, find_mode, retune_pooling
+from models.core.workflow.learnt_coordinates import LearntCoordinates
 from models.core.workflow.options import Sampling
 from models.core.workflow.problem import Problem
 from models.core.workflow.sampler import Chains, run_nuts
@@ -25,7 +27,8 @@ from models.core.workflow.spec import ModelSpec
 from models.core.workflow.threads import single_blas_thread
 
 _PRIOR_DRAWS = 400
-_CAREFUL_ACCEPT = 0.97
+_CAREFUL_ACCEPT = (0.9, 0.97)
+_DRAWS_PER_DIMENSION = 8  # needed to learn coordinates
 _LIBRARIES = ("fieldzoo", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy")
 
 
@@ -61,21 +64,7 @@ def run_fit(
             coordinates = Coordinates.fitted(density, retune_pooling(density, best))
         say(f"Sampling {sampling.chains} chains of {sampling.tune} + {sampling.draws} draws")
 
-        def retry(chains: Chains) -> bool:
-            adjustable = sampling.extend and sampling.target_accept < _CAREFUL_ACCEPT
-            return adjustable and chains.diverged and not chains.partial
-
-        def needs_more(chains: Chains) -> bool:
-            return not retry(chains) and longer_may_help(expand(chains.points))
-
-        chains = run_nuts(density, coordinates, sampling, seed, needs_more, progress)
-        if retry(chains):
-            say("Some transitions diverged, so sampling starts again with smaller steps")
-            sampling = dataclasses.replace(sampling, target_accept=_CAREFUL_ACCEPT)
-            try:
-                chains = run_nuts(density, coordinates, sampling, seed, needs_more, progress)
-            except KeyboardInterrupt:  # during warm-up, when the first run is all there is
-                chains = chains._replace(partial=True)
+        chains, sampling = _sample(density, coordinates, sampling, seed, expand, progress)
         sampled = time.perf_counter()
         posterior = expand(chains.points)
         prior = {k: v[None] for k, v in density.draw_prior(_PRIOR_DRAWS, seed).items()}
@@ -96,6 +85,52 @@ def run_fit(
         "versions": _versions(),
     }
     return Fit(spec, problem, xr.DataTree.from_dict(groups), run)
+
+
+def _sample(
+    density: Density,
+    coordinates: Coordinates | LearntCoordinates,
+    sampling: Sampling,
+    seed: int,
+    expand: Callable[[np.ndarray], xr.Dataset],
+    progress: bool,
+) -> tuple[Chains, Sampling]:
+    """A run that diverges or mixes slowly is repeated, in coordinates learnt from its draws."""
+    learnable = sampling.chains * sampling.draws >= _DRAWS_PER_DIMENSION * density.size
+    retries, chains = list(_CAREFUL_ACCEPT if sampling.extend else ()), None
+
+    def verdict(chains: Chains) -> str:
+        if chains.partial:
+            return "stop"
+        if chains.diverged and retries:
+            return "retry"
+        summary = sampler_summary(expand(chains.points))
+        if learnable and retries and mixes_slowly(summary, chains.points[..., 0].size):
+            return "retry"
+        return "go on" if longer_may_help(summary) else "stop"
+
+    while True:
+        try:
+            chains = run_nuts(
+                density, coordinates, sampling, seed, lambda c: verdict(c) == "go on", progress
+            )
+        except KeyboardInterrupt:  # during warm-up, when an earlier run is all there is
+            if chains is None:
+                raise
+            return chains._replace(partial=True), sampling
+        if not retries or verdict(chains) != "retry":
+            return chains, sampling
+        if progress:
+            cause = "Some transitions diverged" if chains.diverged else "The chains mix slowly"
+            print(f"{cause}, so sampling starts again, more carefully", file=sys.stderr, flush=True)
+        draws = np.unique(chains.points.reshape(-1, density.size), axis=0)
+        if learnable and len(draws) > _DRAWS_PER_DIMENSION / 2 * density.size:
+            coordinates = LearntCoordinates.from_draws(draws)
+        else:
+            del retries[:-1]
+        sampling = dataclasses.replace(
+            sampling, target_accept=max(sampling.target_accept, retries.pop(0))
+        )
 
 
 def _describe_rival(density: Density, best: Mode, other: Mode) -> str:

@@ -113,7 +113,8 @@ def _climb(density: Density, mode: Mode, evaluations: int) -> Mode:
 def _reshape(density: Density, mode: Mode) -> Mode:
     """Measure the curvature by differencing the gradient along the current factor's columns."""
     step, (_, centre) = 0.01, density(mode.point)
-    change = np.column_stack([centre - density(mode.point + step * d)[1] for d in mode.factor.T])
+    moved = thread_map(lambda column: density(mode.point + step * column)[1], mode.factor.T)
+    change = centre[:, None] - np.column_stack(moved)
     if not np.all(np.isfinite(change)):
         return mode
     whitened = mode.factor.T @ change / step

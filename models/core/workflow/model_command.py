@@ -16,11 +16,12 @@ from data_prep.errors import InputError
 from models.core.workflow import console, storage
 from models.core.workflow.files import replacing, write_csv
 from models.core.workflow.fit import Fit
+from models.core.workflow.grids import Grid
 from models.core.workflow.options import Option, Sampling
 from models.core.workflow.spec import ModelSpec, read_new_rows
 from models.core.workflow.summaries import headline, with_truth
 
-_DERIVED = ("summary.csv", "run.json", "report.html", "predictions.csv")
+_DERIVED = ("summary.csv", "run.json", "report.html", "predictions.csv", "grid.nc", "grid.png")
 
 
 def main(spec: ModelSpec, argv: Sequence[str] | None = None) -> int:
@@ -42,6 +43,19 @@ def _parser(spec: ModelSpec) -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="DIR", help=f"for the results (default: results/{spec.name})")
     add("--overwrite", action="store_true", help="replace an earlier fit in DIR")
     add("--predict", metavar="FILE", help="rows to predict, written to predictions.csv")
+    parser.set_defaults(grid=None, threshold=None, second_file=None)
+    if spec.grids:
+        add("--grid", metavar="FILE", help="rows on a lattice, written to grid.nc and grid.png")
+        add(
+            "--threshold",
+            type=float,
+            metavar="VALUE",
+            help="with --grid: the chance of exceeding it",
+        )
+    if spec.second_file:
+        add(
+            f"--{spec.second_file[0]}", dest="second_file", metavar="FILE", help=spec.second_file[1]
+        )
     add("--dry-run", action="store_true", help="print what was understood, and the priors")
     add("--encoding", metavar="NAME", help="of text files that are not Unicode, such as cp1252")
     add("--prior", action="append", default=[], metavar="NAME=PRIOR", help="as in a='Normal(0, 1)'")
@@ -102,8 +116,17 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
 
     data, implied, truth = _input(spec, arguments, seed)
     sampling, options = spec.split_sampling(implied | flags)
+    if spec.second_file and arguments.second_file:
+        options[spec.second_file[0]] = read_table(
+            arguments.second_file, encoding=arguments.encoding
+        )
     problem = spec.prepare(data, columns, priors, **options)
-    rows = None
+    rows = grid = None
+    if arguments.grid:
+        grid = read_table(arguments.grid, encoding=arguments.encoding)
+        Grid.of_rows(problem.schema, read_new_rows(problem, grid)[1])
+    elif arguments.threshold is not None:
+        raise InputError("--threshold has no effect without --grid")
     if arguments.predict:
         rows = read_table(arguments.predict, encoding=arguments.encoding)
         read_new_rows(problem, rows)
@@ -130,6 +153,8 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     if known := set(truth) & set(fit.draws["posterior"].data_vars):
         fit.run["truth"] = {name: np.asarray(truth[name]).tolist() for name in sorted(known)}
     _write_results(fit, folder, rows)
+    if grid is not None and not fit.run["partial"]:
+        console.write_grid(fit, grid, arguments.threshold, folder / "grid.nc")
     return console.DONE if fit.check().converged else console.NOT_CONVERGED
 
 

@@ -21,7 +21,8 @@ def pointwise_groups(fit: "Fit") -> dict[str, xr.Dataset]:
     kept = min(total, -(-max(_CELLS // count, _FEWEST) // chains))
     chosen = np.arange(kept) * total // kept
     log_likelihood = np.empty((chains, kept, count), dtype=np.float32)
-    replicates = np.empty((chains, kept, count, len(names)))
+    counts = all(problem.schema.kinds[name] == "count" for name in names)
+    replicates = np.empty((chains, kept, count, len(names)), np.float32 if counts else float)
     arrays = {str(name): variable.to_numpy() for name, variable in posterior.data_vars.items()}
     model = fit.posterior
 

@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+
+from data_prep.errors import InputError
 
 if TYPE_CHECKING:
     from models.core.workflow.fit import Fit
@@ -32,6 +35,8 @@ class Finding(NamedTuple):
 class BasePosterior:
     """A draw maps each posterior variable to its value. Methods run in several threads at once."""
 
+    chunks_are_joint = True  # False where rows are drawn jointly only within one `predictor`
+
     def __init__(self, problem: Any) -> None:
         self.problem = problem
 
@@ -47,12 +52,20 @@ class BasePosterior:
         """
         raise NotImplementedError
 
+    def field(self, rows: pd.DataFrame) -> Predictor:
+        """Like `predictor`, but the expected observation given the latent field: no row's noise."""
+        raise InputError("this model draws new observations only, not a field without its noise")
+
     def findings(self, fit: "Fit") -> list[Finding]:
         """Checks of the model's own."""
         return []
 
     def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
         """Further results with tidy coordinates; the command line writes each as NAME.csv."""
+        return {}
+
+    def fields(self, fit: "Fit") -> dict[str, xr.Dataset]:
+        """Results on a grid, in the user's terms; the command line writes each as NAME.nc."""
         return {}
 
 

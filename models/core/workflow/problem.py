@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,14 @@ class Problem:
         """(observation,), or (observation, response) where there are several."""
         names = self.schema.responses
         return self.observed[names[0] if len(names) == 1 else names].to_numpy(dtype=float)
+
+    def joined(self, second: pd.DataFrame) -> Self:
+        """With the spec's second file taken into the table, or into the design."""
+        raise NotImplementedError
+
+    def arranged(self) -> pd.DataFrame:
+        """The table as it is to be fitted, in any order."""
+        return self.table
 
     def freeze(self) -> xr.Dataset:
         """Check the table, and learn the design: knots, levels, scaling, mesh."""

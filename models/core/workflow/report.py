@@ -17,6 +17,8 @@ from models.core.workflow.summaries import headline, with_truth
 if TYPE_CHECKING:
     from models.core.workflow.fit import Fit
 
+_SHORT_TABLE = 30
+
 
 def write_report(fit: "Fit", path: str | PathLike[str]) -> None:
     problem, posterior = fit.problem, fit.draws["posterior"].to_dataset()
@@ -39,6 +41,9 @@ def write_report(fit: "Fit", path: str | PathLike[str]) -> None:
         source=problem.source,
         checks=fit.check(),
         summary=format_table(summary),
+        tables={
+            name: format_table(t) for name, t in fit.tables().items() if len(t) <= _SHORT_TABLE
+        },
         figures=sections,
         criteria=fit.criteria(),
         facts=problem.describe(),

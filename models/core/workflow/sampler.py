@@ -11,6 +11,7 @@ from nutpie.compiled_pyfunc import from_pyfunc
 
 from models.core.workflow.coordinates import Coordinates
 from models.core.workflow.density import Density
+from models.core.workflow.learnt_coordinates import LearntCoordinates
 from models.core.workflow.options import Sampling
 from models.core.workflow.threads import single_blas_thread
 
@@ -33,7 +34,7 @@ class Chains(NamedTuple):
 
 def run_nuts(
     density: Density,
-    coordinates: Coordinates,
+    coordinates: Coordinates | LearntCoordinates,
     sampling: Sampling,
     seed: int,
     needs_more: Callable[[Chains], bool],
@@ -99,7 +100,7 @@ def _wait(sampler: Any) -> Any:
         return None
 
 
-def _as_nutpie_model(density: Density, coordinates: Coordinates) -> Any:
+def _as_nutpie_model(density: Density, coordinates: Coordinates | LearntCoordinates) -> Any:
     # Starts are overdispersed, or R-hat would have nothing to detect.
     reach = 1.0 if coordinates.factor is None else 2.5
     return from_pyfunc(

@@ -49,6 +49,8 @@ class ModelSpec:
     example: Callable[[], Simulation]  # the smallest useful data set, for the contract tests
     sampling: Sampling = field(default_factory=Sampling)
     whiten: bool = True  # False where the joint mode says little about the posterior
+    second_file: tuple[str, str] | None = None  # the keyword of another input table, and its help
+    grids: bool = False  # whether its Posterior has `field`
 
     @property
     def name(self) -> str:
@@ -70,6 +72,7 @@ class ModelSpec:
         **options: Any,
     ) -> Problem:
         """Read, validate and freeze, without PyMC."""
+        second = options.pop(self.second_file[0], None) if self.second_file else None
         record = self.options.from_mapping(options)
         chosen = record.named_columns() | dict(columns or {})
         if unknown := sorted(set(chosen) - set(self.column_roles)):
@@ -81,9 +84,16 @@ class ModelSpec:
                 raw, [*self.roles, *record.named_roles()], chosen, record.covariates()
             )
             table = schema.tidy(raw, with_responses=True)
+        problem = self.problem(table, schema, record, Path(source).name)
+        if second is not None and self.second_file:
+            other = as_table(second)
+            with naming(other.attrs.get("source", self.second_file[0])):
+                problem = problem.joined(other)
+        with naming(source):
+            table = problem.arranged()
             leading = [name for name in ("time", "x", "y") if name in table]
             table = table.sort_values([*leading, *table.columns.difference(leading)])
-            problem = self.problem(table, schema, record, Path(source).name)
+            problem = dataclasses.replace(problem, table=table)
             problem.require_observations()
             problem = dataclasses.replace(problem, design=problem.freeze())
         defaults = problem.default_priors()

@@ -47,8 +47,14 @@ def write_fit(
     }
     tree.attrs = {"fieldzoo_format": FORMAT_VERSION, "model": spec.name}
     tree.attrs |= {name: json.dumps(value) for name, value in settings.items()}
+    encoding = {}
+    if "posterior_predictive" in tree.children:  # counts shrink to a small fraction
+        counts = [
+            name for name in problem.schema.responses if problem.schema.kinds[name] == "count"
+        ]
+        encoding["/posterior_predictive"] = {n: {"zlib": True, "complevel": 1} for n in counts}
     with replacing(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf")
+        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
 
 
 def read_fit(path: str | PathLike[str]) -> tuple[ModelSpec, Problem, xr.DataTree, dict[str, Any]]:

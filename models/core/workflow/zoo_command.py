@@ -42,6 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("folder", type=Path, metavar="DIR")
     add("file", metavar="FILE")
     add("--out", type=Path, metavar="FILE", help="default: DIR/predictions.csv")
+    add("--grid", action="store_true", help="the rows form a lattice: write DIR/grid.nc and maps")
+    add("--threshold", type=float, metavar="VALUE", help="with --grid: the chance of exceeding it")
     add("--encoding", metavar="NAME", help="of a text file that is not Unicode")
     add = command("report", _report, "write a saved fit's report and tables again").add_argument
     add("folder", type=Path, metavar="DIR")
@@ -76,11 +78,18 @@ def _compare(arguments: argparse.Namespace) -> int:
 
 def _predict(arguments: argparse.Namespace) -> int:
     fit, rows = load(arguments.folder), read_table(arguments.file, encoding=arguments.encoding)
-    path = arguments.out or _folder(arguments.folder) / "predictions.csv"
+    if arguments.threshold is not None and not arguments.grid:
+        raise InputError("--threshold has no effect without --grid")
+    path = arguments.out or _folder(arguments.folder) / (
+        "grid.nc" if arguments.grid else "predictions.csv"
+    )
     if path.exists() and path.samefile(arguments.file):
         raise InputError(f"{path} is the file to predict; choose another with --out")
-    write_csv(path, fit.predict(rows))
-    print(f"Predictions: {path.resolve()}")
+    if arguments.grid:
+        console.write_grid(fit, rows, arguments.threshold, path)
+    else:
+        write_csv(path, fit.predict(rows))
+        print(f"Predictions: {path.resolve()}")
     if not fit.check().converged:
         print(f"warning: {fit.check().verdict}", file=sys.stderr)
     return console.DONE

@@ -9,6 +9,7 @@ from scipy import stats
 
 from models.core.workflow.coordinates import Coordinates
 from models.core.workflow.laplace import find_mode
+from models.core.workflow.learnt_coordinates import LearntCoordinates
 from models.core.workflow.options import Sampling
 from models.core.workflow.sampler import run_nuts
 
@@ -22,6 +23,17 @@ class Skewed:
         x, gap = point[0], (point[1] - 3 * point[0]) / 0.01
         logp = 1.5 * x - np.exp(x) - gap**2 / 2
         return logp, np.array([1.5 - np.exp(x) + 300 * gap, -100 * gap])
+
+
+class CurvedFunnel:
+    """v is standard normal, and given v the other is normal about v^2 / 2 with sd exp(v / 2)."""
+
+    size = 2
+
+    def __call__(self, point):
+        v, z = point[1], (point[0] - point[1] ** 2 / 2) * np.exp(-point[1] / 2)
+        slope = -z * np.exp(-v / 2)
+        return -(v**2 + z**2 + v) / 2, np.array([slope, -v - 0.5 + z**2 / 2 - v * slope])
 
 
 class TwoPeaks:
@@ -39,6 +51,23 @@ class TwoPeaks:
 
 def coordinates(density):
     return Coordinates.fitted(density, find_mode(density, [np.ones(2)])[0])
+
+
+def test_learnt_coordinates_straighten_a_funnel_and_leave_the_posterior_alone():
+    density, (v, z) = CurvedFunnel(), np.random.default_rng(0).normal(size=(2, 2000))
+    learnt = LearntCoordinates.from_draws(np.column_stack([v**2 / 2 + np.exp(v / 2) * z, v]))
+    at, steps = np.array([0.7, -1.3]), 1e-6 * np.eye(2)
+    slopes = [
+        (learnt.log_density(density, at + s)[0] - learnt.log_density(density, at - s)[0]) / 2e-6
+        for s in steps
+    ]
+    np.testing.assert_allclose(learnt.log_density(density, at)[1], slopes, rtol=1e-6)
+
+    chains = run_nuts(density, learnt, Sampling(draws=3000), 1, lambda _: False, False)
+    x, v = chains.points.reshape(-1, 2).T
+    assert not chains.diverged and learnt.drivers[-1].index == 1
+    for normal in (v, (x - v**2 / 2) * np.exp(-v / 2)):
+        assert stats.kstest(normal, "norm").statistic < 0.02
 
 
 def test_whitening_and_bending_leave_the_posterior_alone():

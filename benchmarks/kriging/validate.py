@@ -1,0 +1,160 @@
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
+
+from benchmarks.measuring import (
+    RESULTS,
+    coverage_of_truth,
+    estimates,
+    fit_figures,
+    isolated,
+    rmse,
+    scores,
+)
+from data_prep import datasets
+from data_prep.datasets import registry
+from models import kriging
+from models.kriging.posterior import Posterior
+
+
+def simulation() -> dict[str, Any]:
+    """The thesis's 100 of 400 sites; the other 300 are predicted."""
+    figures = {}
+    for name, made, fitted in (
+        ("space", kriging.simulate(1, sites=400), slice(100)),
+        ("space and time", kriging.simulate(1, sites=40, times=50), slice(None, None, 3)),
+    ):
+        fit = kriging.fit(made.data[fitted], seed=1)
+        rest = made.data.drop(made.data.index[fitted])
+        figures[name] = fit_figures(fit) | coverage_of_truth(fit, made.truth)
+        figures[name]["field"] = scores(
+            made.truth["field"][rest.index], fit.predictive_draws(rest, noise=False)
+        )
+    return figures | {"targets": {"converged": all(f["converged"] for f in figures.values())}}
+
+
+def meuse() -> dict[str, Any]:
+    """Leave-one-out means, with draws weighted so that the parameters too forget the sample."""
+    fit = kriging.fit(datasets.load("meuse"), formula="log(zinc) ~ sqrt(dist)", seed=1)
+    fit.report(RESULTS / "meuse.html")
+    observed, results = (
+        fit.problem.modelled,
+        fit.map_draws(lambda d, _: fit.posterior.leave_one_out(d)),
+    )
+    means, variances = (np.array([result[k] for result in results]) for k in (0, 1))
+    weights = softmax(((observed - means) ** 2 / variances + np.log(variances)) / 2, axis=0)
+    error = rmse(observed, np.sum(weights * means, axis=0))
+    design = np.column_stack([np.ones(len(observed)), fit.problem.columns])
+    hat = design @ np.linalg.pinv(design)
+    figures = {
+        "rmse": error,
+        "regression_rmse": rmse((observed - hat @ observed) / (1 - np.diag(hat)), 0),
+    }
+    return (
+        fit_figures(fit)
+        | figures
+        | {
+            "estimates": estimates(fit),
+            "targets": {"RMSE 0.385": error <= 0.385 and fit.check().converged},
+        }
+    )
+
+
+def _inverse_distance(fitted: pd.DataFrame, held: pd.DataFrame, power: float) -> pd.Series:
+    def day(rows: pd.DataFrame) -> pd.Series:
+        known = fitted[fitted["time"] == rows["time"].iloc[0]]
+        weights = cdist(rows[["x", "y"]], known[["x", "y"]]) ** -power
+        return pd.Series(weights @ known["value"] / weights.sum(axis=1), rows.index)
+
+    return pd.concat(day(rows) for _, rows in held.groupby("time"))[held.index]
+
+
+def noaa() -> dict[str, Any]:
+    """Every fourth station is held out for the whole year."""
+    data = datasets.load("noaa_daily_1990")
+    held = data["site"].isin(np.unique(data["site"])[1::4])
+    fit = kriging.fit(data[~held], seed=1, **registry.find("noaa_daily_1990").options["kriging"])
+    ours = scores(data.loc[held, "value"], fit.predictive_draws(data[held]))
+    tidy = fit.problem.schema.tidy(data, with_responses=True)
+    baseline = {
+        p: rmse(tidy.loc[held, "value"], _inverse_distance(tidy[~held], tidy[held], p))
+        for p in (2, 3, 4)
+    }
+    targets = {
+        "converged": fit.check().converged,
+        "beats inverse distance": ours["rmse"] < min(baseline.values()),
+        "coverage 92-98%": 0.92 <= ours["coverage"] <= 0.98,
+    }
+    stations = [data["site"].nunique(), data.loc[held, "site"].nunique()]
+    return fit_figures(fit) | {
+        "stations": stations,
+        "held_out": ours,
+        "inverse_distance": baseline,
+        "estimates": estimates(fit),
+        "targets": targets,
+    }
+
+
+def _spectral_field(size: int) -> pd.DataFrame:
+    """The simulation's exponential field at `size` sites, by circulant embedding."""
+    rng, lags = (
+        np.random.default_rng(1),
+        20 / 512 * np.minimum(np.arange(4096), 4096 - np.arange(4096)),
+    )
+    spectrum = np.fft.rfft2(np.exp(-np.hypot(*np.meshgrid(lags, lags, sparse=True)) / 4)).real.clip(
+        0
+    )
+    field = np.fft.irfft2(np.sqrt(spectrum) * np.fft.rfft2(rng.normal(size=(4096, 4096))))
+    at = np.divmod(rng.choice(512**2, size, replace=False), 512)
+    return pd.DataFrame({"x": lags[at[0]], "y": lags[at[1]], "value": rng.normal(field[at], 0.3)})
+
+
+def _large() -> dict[str, Any]:
+    data = _spectral_field(21_000)
+    fit = kriging.fit(data[:20_000], seed=1)
+    truth = {"field_sd": 1.0, "noise_sd": 0.3, "range": 4.0, "level": 0.0}
+    held_out = scores(data["value"][20_000:], fit.predictive_draws(data[20_000:]))
+    return (
+        fit_figures(fit)
+        | coverage_of_truth(fit, truth)
+        | {"held_out": held_out, "estimates": estimates(fit)}
+    )
+
+
+def large() -> dict[str, Any]:
+    figures = isolated(_large)
+    quick = figures["converged"] and figures["sample_seconds"] < 900
+    return figures | {"targets": {"converged in 15 minutes": quick, "4 GB": figures["peak_gb"] < 4}}
+
+
+def approximation() -> dict[str, Any]:
+    """Vecchia's draws on 2,000 sites, reweighted to the exact likelihood."""
+    data = _spectral_field(2000)
+    fit, exact = (
+        kriging.fit(data, seed=1),
+        Posterior(kriging.SPEC.prepare(data, likelihood="exact")),
+    )
+    names = ["level", "field_sd", "noise_sd", "range"]
+
+    def compare(draw: Any, _: Any) -> Any:
+        ours, theirs = fit.posterior.leave_one_out(draw), exact.leave_one_out(draw)
+        gap = rmse((ours.mean - theirs.mean) / np.sqrt(theirs.variance), 0)
+        return [
+            theirs.joint_log_likelihood - ours.joint_log_likelihood,
+            gap,
+            *(draw[n] for n in names),
+        ]
+
+    errors, gaps, *draws = np.transpose(fit.map_draws(compare, 120))
+    shifts = (draws @ softmax(errors) - np.mean(draws, axis=1)) / np.std(draws, axis=1)
+    return {
+        "log_likelihood_error": {"mean": errors.mean(), "sd": errors.std()},
+        "shift_in_posterior_sd": dict(zip(names, shifts, strict=True)),
+        "leave_one_out_gap_in_sd": gaps.mean(),
+    }
+
+
+PARTS = {part.__name__: part for part in (simulation, meuse, noaa, large, approximation)}

@@ -1,0 +1,49 @@
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from benchmarks.zip_bivariate.bench import padded_logp
+from models import zip_spacetime
+
+_NAMES = ["level", "effect", "mean_sd", "effect_sd", "noise_sd", "cell_sd", "zero_level"]
+
+
+def _data(factor: int) -> Any:
+    """60 cells, as the plain model cannot be sampled at the publication's 2,160."""
+    return zip_spacetime.simulate(1, columns=10, rows=6 * factor, times=12).data
+
+
+def _ours(factor: int) -> dict[str, Any]:
+    return fit_figures(zip_spacetime.fit(_data(factor), seed=1, progress=False))
+
+
+def _plain(factor: int) -> dict[str, Any]:
+    """With each row's noise and each cell's effects sampled, non-centred."""
+    problem = zip_spacetime.SPEC.prepare(_data(factor))
+    (features, regime), cell = problem.features(problem.observed), problem.cells.of_row
+    basis = problem.surface.basis(problem.cells.points)
+    with pm.Model() as model:
+
+        def variable(name: str, *shape: int) -> Any:
+            return plain_variable(problem, name, *shape)
+
+        sd = pt.concatenate([variable("mean_sd", 3, 1), variable("effect_sd", 3, 4)], axis=1)
+        average = pt.concatenate([variable("level", 3)[:, None], variable("effect", 3, 4)], axis=1)
+        curved = sd[..., None] * pm.Normal("curve", shape=(3, 5, basis.shape[1] - 3))
+        weight = pt.concatenate([average[..., None], variable("tilt", 3, 5, 2), curved], axis=-1)
+        design = (features[:, :, None] * basis[cell, None]).reshape(len(cell), -1)
+        noise = variable("noise_sd", 3, 3).T[regime] * pm.Normal("noise", shape=(len(cell), 3))
+        logit = variable("zero_level", 2) + problem.zero_design @ variable("zero_coefficient", 1, 2)
+        logit += variable("cell_sd", 2) * pm.Normal("cell", shape=(len(basis), 2))
+        log_rate, counts = (
+            design @ weight.reshape((3, -1)).T + noise,
+            problem.response.astype(np.int64),
+        )
+        pm.Potential("counts", padded_logp(counts, log_rate, pt.sigmoid(logit)[cell]))
+    return plain_figures(model, _NAMES, draws=500)
+
+
+PARTS = two_sizes(_ours, _plain)

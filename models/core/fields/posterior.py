@@ -1,0 +1,127 @@
+"""What the Gaussian fields compute alike from a draw."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+
+from data_prep.errors import InputError
+from models.core.bases.sites import Sites
+from models.core.fields.covariance import Correlation
+from models.core.ops.observed_field import LeaveOneOut
+from models.core.workflow.checks import range_findings
+from models.core.workflow.grids import Grid
+from models.core.workflow.posterior import (
+    BasePosterior,
+    Draw,
+    Finding,
+    Pointwise,
+    Predictor,
+    own_noise,
+)
+
+if TYPE_CHECKING:
+    from models.core.workflow.fit import Fit
+
+type Signal = Callable[[Draw, np.random.Generator], tuple[np.ndarray, Any]]
+
+_GRID_CELLS, _MAP_DRAWS, _MAP_TIMES = 40, 300, 4
+_MOST_PLACE_TIMES = 20_000_000
+
+
+class FieldPosterior(BasePosterior):
+    """Its problem has `sites`, a `scale` and the `modelled` response."""
+
+    chunks_are_joint = False
+
+    def leave_one_out(self, draw: Draw) -> LeaveOneOut:
+        """On the modelled scale."""
+        raise NotImplementedError
+
+    def signal(self, rows: pd.DataFrame) -> Signal:
+        """A function giving a joint draw of the noiseless modelled value, and the noise's sd."""
+        raise NotImplementedError
+
+    def correlation(self, draw: Draw) -> Correlation:
+        return Correlation.of(
+            self.problem.options.covariance, draw["range"], draw.get("anisotropy")
+        )
+
+    def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
+        problem, (mean, variance, joint) = self.problem, self.leave_one_out(draw)
+        jacobian = problem.scale.log_jacobian(problem.response)
+        terms = -((problem.modelled - mean) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
+        replicate = problem.scale.backward(rng.normal(mean, np.sqrt(variance)))
+        return Pointwise(terms + jacobian, replicate, joint + jacobian.sum())
+
+    def predictor(self, rows: pd.DataFrame) -> Predictor:
+        signal = self.signal(rows)
+
+        def predict(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            mean, sd = signal(draw, rng)
+            return self.problem.scale.backward(own_noise(rng, rows).normal(mean, sd))
+
+        return predict
+
+    def field(self, rows: pd.DataFrame) -> Predictor:
+        signal = self.signal(rows)
+        return lambda draw, rng: self.problem.scale.expected(*signal(draw, rng))
+
+    def findings(self, fit: "Fit") -> list[Finding]:
+        sites = self.problem.sites
+        findings = range_findings("range", fit.samples("range"), sites.spacing / 3, sites.extent)
+        if self.problem.options.anisotropic:
+            stretch = fit.samples("anisotropy") @ [1, 1j]
+            low, high = np.exp(np.quantile(np.abs(stretch), [0.025, 0.975]))
+            angle = np.degrees(np.angle(stretch.mean())) / 2 % 180
+            message = f"The longest range is {low:.2f} to {high:.2f} times the shortest, about"
+            findings.append(Finding("ok", f"{message} {angle:.0f} degrees anticlockwise from x."))
+        return findings
+
+    def map_rows(self, times: np.ndarray | None) -> pd.DataFrame:
+        """A lattice over the sites' hull, at a few of `times`."""
+        sites = self.problem.sites
+        step = np.ptp(sites.points, axis=0).max() / _GRID_CELLS
+        low, high = sites.points.min(axis=0) - step, sites.points.max(axis=0) + 1.5 * step
+        x, y = (a.ravel() for a in np.meshgrid(*map(np.arange, low, high, (step, step))))
+        inside = shapely.contains_xy(
+            shapely.MultiPoint(sites.points).convex_hull.buffer(1.6 * step), x, y
+        )
+        rows = pd.DataFrame({"x": x[inside], "y": y[inside]})
+        if times is None:
+            return rows
+        shown = np.unique(times[np.linspace(0, len(times) - 1, _MAP_TIMES).astype(int)])
+        return pd.DataFrame({"time": shown}).merge(rows, how="cross")
+
+    def mapped(
+        self, fit: "Fit", rows: pd.DataFrame, predictor: Predictor, title: str
+    ) -> xr.Dataset:
+        grid = Grid.of_rows(self.problem.schema, rows)
+        return grid.describe(fit, predictor, draws=_MAP_DRAWS).assign_attrs(title=title)
+
+
+class Targets:
+    """Rows to predict as places by times. `known` is each place's fitted site, or -1."""
+
+    def __init__(self, sites: Sites, rows: pd.DataFrame) -> None:
+        self.places = Sites.of(rows)
+        self.times, self.step = np.unique(rows["time"], return_inverse=True)
+        self.known = sites.find(self.places.points)
+        self.new = self.places.points[self.known < 0]
+        if len(self.known) * len(self.times) > _MOST_PLACE_TIMES:
+            raise InputError(
+                f"the rows have {len(self.known):,} places and {len(self.times):,} times, whose "
+                f"product exceeds {_MOST_PLACE_TIMES:,}; predict fewer times at once"
+            )
+
+    def by_place(self, at_sites: np.ndarray, at_new: np.ndarray) -> np.ndarray:
+        values = at_sites[self.known]
+        values[self.known < 0] = at_new
+        return values
+
+    def by_row(self, at_sites: np.ndarray, at_new: np.ndarray) -> np.ndarray:
+        """From arrays of (site, time) and (new place, time)."""
+        return self.by_place(at_sites, at_new)[self.places.of_row, self.step]

@@ -1,0 +1,89 @@
+"""A transformed response with a regression mean."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from data_prep.errors import InputError
+from models.core.bases.formulas import Covariates, formula_columns, split_formula
+from models.core.bases.sites import Sites
+from models.core.fields.options import FieldOptions, require_sites
+from models.core.fields.scale import Scale
+from models.core.workflow.options import option
+from models.core.workflow.posterior import Draw
+from models.core.workflow.priors import Prior
+from models.core.workflow.problem import Problem
+
+
+@dataclass(frozen=True)
+class RegressionOptions(FieldOptions):
+    formula: str = option("value ~ 1", "response and mean, such as 'log(zinc) ~ sqrt(dist)'")
+
+    def covariates(self) -> set[str]:
+        return formula_columns(split_formula(self.formula)[1])
+
+    def named_columns(self) -> dict[str, str]:
+        column = Scale.of_formula(self.formula)[1]
+        if (column or "value") in self.covariates():
+            raise InputError(f"'{column or 'value'}' is the response, so it cannot be a covariate")
+        return {"value": column} if column not in ("", "value") else {}
+
+
+class RegressionProblem(Problem):
+    options: RegressionOptions
+
+    @cached_property
+    def scale(self) -> Scale:
+        return Scale.of_formula(self.options.formula)[0]
+
+    @cached_property
+    def modelled(self) -> np.ndarray:
+        return self.scale.forward(self.response)
+
+    @cached_property
+    def sites(self) -> Sites:
+        return Sites.of(self.observed)
+
+    @cached_property
+    def covariates(self) -> Covariates:
+        return Covariates.learn(split_formula(self.options.formula)[1], self.observed)
+
+    @cached_property
+    def columns(self) -> np.ndarray:
+        return self.covariates.matrix(self.observed)
+
+    @cached_property
+    def residual_sd(self) -> float:
+        """After least squares: the scale of the priors on variation."""
+        design = np.column_stack([self.columns / self.covariates.steps, np.ones(len(self.columns))])
+        return float(np.std(self.modelled - design @ np.linalg.lstsq(design, self.modelled)[0]))
+
+    def check_response(self) -> None:
+        name = self.schema.columns["value"]
+        self.scale.check(self.observed["value"].rename(name))
+        require_sites(self.sites)
+        if not self.residual_sd > 1e-10 * np.abs(self.modelled).max():
+            raise InputError(f"column '{name}' is constant, or an exact function of the formula")
+
+    def regression_priors(self) -> dict[str, Prior]:
+        spread, covariates, priors = self.modelled.std(), self.covariates, {}
+        if covariates.has_intercept:
+            priors["level"] = Prior.of("Normal", self.modelled.mean(), 2.5 * spread)
+        else:
+            spread = np.sqrt(np.mean(self.modelled**2))
+        if covariates.names:
+            priors["coefficient"] = Prior.of("Normal", 0, 5 * spread / covariates.steps)
+        return priors
+
+    def check_new_rows(self, rows: pd.DataFrame) -> None:
+        self.covariates.matrix(rows)
+
+    @property
+    def value_unit(self) -> str:
+        return self.scale.label(self.schema.columns["value"])
+
+
+def regression_mean(draw: Draw, columns: np.ndarray) -> np.ndarray:
+    return draw.get("level", 0.0) + columns @ draw.get("coefficient", np.empty(0))

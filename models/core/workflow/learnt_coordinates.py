@@ -1,0 +1,114 @@
+"""Coordinates learnt from a run that mixed badly: they straighten curved ridges and funnels.
+
+A few variables in turn become drivers. Each is made standard normal, and the variables not yet
+treated are shifted and scaled by smooth functions of it. The map is triangular, so its Jacobian
+is a product, and any such map leaves the posterior the same.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from models.core.workflow.density import Density
+
+_WIDTH, _MOST_BEND, _LEVELS_OFF = 1.0, 0.85, 3.0
+_MOST_DRIVERS, _WORTHWHILE, _SIGNIFICANT = 6, 0.005, 3.5
+
+
+class _Driver(NamedTuple):
+    """x = residual * exp(stretch * tanh(u / 3)) + [1, u, hypot(u, 1)] @ path, for normal u."""
+
+    index: int
+    path: np.ndarray
+    stretch: np.ndarray
+
+    def features(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.stack([np.ones_like(u), u, np.hypot(u, _WIDTH)], axis=-1), np.tanh(
+            u / _LEVELS_OFF
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class LearntCoordinates:
+    drivers: list[_Driver]
+    centre: np.ndarray
+    factor: np.ndarray  # of the residuals; zero for drivers
+
+    @classmethod
+    def from_draws(cls, draws: np.ndarray) -> Self:
+        residuals, drivers = draws.copy(), []
+        free = np.ones(draws.shape[1], dtype=bool)
+        while len(drivers) < _MOST_DRIVERS and free.any():
+            tried = (_try_driver(residuals, free, int(j)) for j in np.flatnonzero(free))
+            gain, driver, left = max(tried, key=lambda candidate: candidate[0])
+            if gain < _WORTHWHILE:
+                break
+            residuals, free[driver.index] = left, False
+            drivers.append(driver)
+        centre, sd = residuals.mean(axis=0), residuals[:, free].std(axis=0)
+        factor, standard = np.zeros((len(free), len(free))), (residuals - centre)[:, free] / sd
+        values, vectors = np.linalg.eigh(standard.T @ standard / len(standard))
+        factor[np.ix_(free, free)] = vectors * np.sqrt(values) @ vectors.T * sd
+        return cls(drivers[::-1], centre, factor)
+
+    def points(self, z: np.ndarray) -> np.ndarray:
+        x = self.centre + z @ self.factor
+        for driver in self.drivers:
+            features, level = driver.features(z[..., driver.index])
+            x = x * np.exp(level[..., None] * driver.stretch) + features @ driver.path
+        return x
+
+    def log_density(self, density: Density, z: np.ndarray) -> tuple[float, np.ndarray]:
+        x, steps = self.centre + z @ self.factor, []
+        for j, path, stretch in self.drivers:
+            u = z[j]
+            radius, level = np.hypot(u, _WIDTH), np.tanh(u / _LEVELS_OFF)
+            scale = np.exp(level * stretch)
+            steps.append((radius, level, scale, scaled := x * scale))
+            x = scaled + path[0] + u * path[1] + radius * path[2]
+        (value, pull), gradient = density(x), np.zeros(len(z))
+        for (j, path, stretch), (radius, level, scale, scaled) in zip(
+            self.drivers[::-1], steps[::-1], strict=True
+        ):
+            tangent, total = path[1] + z[j] / radius * path[2], stretch.sum()
+            value += np.log(tangent[j]) + level * total
+            gradient[j] = pull @ tangent + path[2, j] * _WIDTH**2 / radius**3 / tangent[j]
+            gradient[j] += (total + pull @ (scaled * stretch)) * (1 - level**2) / _LEVELS_OFF
+            pull = pull * scale
+        return value, gradient + self.factor @ pull
+
+
+def _try_driver(x: np.ndarray, free: np.ndarray, j: int) -> tuple[float, _Driver, np.ndarray]:
+    """The gain in log density per draw over a normal's, the driver, and the residuals."""
+    count, others = len(x), free & (np.arange(len(free)) != j)
+    driver = _Driver(j, np.zeros((3, len(free))), np.zeros(len(free)))
+    normal = ndtri((np.arange(count) + 0.5) / count)
+    shift, slope, bend = np.linalg.lstsq(driver.features(normal)[0], np.sort(x[:, j]))[0]
+    b, y = np.clip(bend / slope, -_MOST_BEND, _MOST_BEND), (x[:, j] - shift) / slope
+    u = (y - b * np.sqrt(y**2 + (1 - b**2) * _WIDTH**2)) / (1 - b**2)
+    driver.path[:, j] = shift, slope, b * slope
+    features, level = driver.features(u)
+    gain = np.log(x[:, j].std() / u.std()) - np.log(slope * (1 + b * u / features[:, 2])).mean()
+
+    orthogonal, triangle = np.linalg.qr(features)
+    scores = orthogonal.T @ x[:, others]
+    straight = np.mean((x[:, others] - orthogonal[:, :2] @ scores[:2]) ** 2, axis=0)
+    scores[2] *= scores[2] ** 2 > _SIGNIFICANT**2 * straight
+    driver.path[:, others], rest = (
+        np.linalg.solve(triangle, scores),
+        x[:, others] - orthogonal @ scores,
+    )
+
+    sizes, centred = np.log(np.abs(rest) + 0.1 * rest.std(axis=0)), level - level.mean()
+    stretch = 1.2 * centred @ sizes / (centred @ centred)  # the floor above flattens it by a sixth
+    stretch *= np.abs(stretch) * np.linalg.norm(centred) > _SIGNIFICANT * sizes.std(axis=0)
+    driver.stretch[others], rest = stretch, rest * np.exp(-np.outer(level, stretch))
+    gain += (
+        np.sum(np.log(straight / np.mean(rest**2, axis=0))) / 2
+        - level.mean() * driver.stretch.sum()
+    )
+    left = np.zeros_like(x)
+    left[:, others] = rest
+    return gain, driver, left

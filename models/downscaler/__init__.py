@@ -1,0 +1,22 @@
+"""Numerical model output corrected by stations (Lindstrom and others, 2014)."""
+
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.downscaler.options import ROLES, Options
+from models.downscaler.problem import DownscalerProblem
+from models.downscaler.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Numerical model output corrected by stations, in space and time",
+    roles=ROLES,
+    options=Options,
+    problem=DownscalerProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(tune=200, target_accept=0.85),
+    grids=True,
+)
+build, fit = SPEC.build, SPEC.fit

@@ -1,0 +1,164 @@
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from models.core.fields.covariance import Correlation
+from models.core.fields.extension import Extension
+from models.core.fields.posterior import FieldPosterior, Signal, Targets
+from models.core.fields.regression import regression_mean
+from models.core.ops.coefficient_fields_kernels import Coefficients, differentiate
+from models.core.ops.observed_field import LeaveOneOut, square_root
+from models.core.workflow.posterior import Draw
+from models.downscaler import scores
+from models.downscaler.problem import DownscalerProblem
+
+if TYPE_CHECKING:
+    from models.core.workflow.fit import Fit
+
+
+def simulate_series(
+    problem: DownscalerProblem, rng: np.random.Generator, mean: Any, residual: Any, fields: Any
+) -> np.ndarray:
+    series, basis = problem.series, problem.layout[0]
+    coefficients = np.array(
+        [square_root(field) @ rng.standard_normal(len(field)) for field in fields]
+    )
+    noise = rng.standard_normal((len(basis), len(residual))) @ square_root(residual).T
+    return mean + (basis @ coefficients + noise)[series.step, series.column]
+
+
+class Posterior(FieldPosterior):
+    problem: DownscalerProblem
+
+    def __init__(self, problem: DownscalerProblem) -> None:
+        super().__init__(problem)
+        self._own, self._layout = problem.own_columns(problem.observed), problem.layout
+        self._at, self._points = (problem.series.step, problem.series.column), problem.sites.points
+
+    def _correlations(self, draw: Draw) -> list[Correlation]:
+        pairs = zip(self.problem.families, draw["basis_range"], strict=True)
+        return [Correlation.of(name, reach, draw.get("anisotropy")) for name, reach in pairs]
+
+    def _mean(self, draw: Draw, columns: np.ndarray, own: np.ndarray) -> np.ndarray:
+        return regression_mean(draw, columns) + own @ np.append(
+            draw["gamma"], draw.get("basis_coefficient", [])
+        )
+
+    def _inputs(self, draw: Draw) -> Coefficients:
+        problem, series = self.problem, self.problem.series
+        points, values = self._points[series.site], np.zeros((len(series.times), len(series.site)))
+        values[self._at] = problem.modelled - self._mean(draw, problem.columns, self._own)
+        fields = draw["basis_sd"][:, None, None] ** 2 * [
+            c.between(points, points) for c in self._correlations(draw)
+        ]
+        fields += _nuggets(draw)[:, None, None] ** 2 * (series.site[:, None] == series.site)
+        residual = draw["field_sd"] ** 2 * self.correlation(draw).between(points, points)
+        return Coefficients(
+            values, residual + np.diag(draw["noise_sd"][series.kind] ** 2), fields, *self._layout
+        )
+
+    def leave_one_out(self, draw: Draw) -> LeaveOneOut:
+        logp, slope, _, _, precision = differentiate(self._inputs(draw), True)
+        variance = 1 / precision[self._at]
+        return LeaveOneOut(
+            self.problem.modelled + slope[self._at] * variance, variance, float(logp)
+        )
+
+    def _latent(
+        self, targets: Targets
+    ) -> Callable[[Draw, np.random.Generator], tuple[np.ndarray, np.ndarray]]:
+        """A function drawing the coefficients (function, place), and the residual at each row.
+
+        A prior draw at the stations is moved by the mean of what it misses, and then extended.
+        """
+        series, basis, points = self.problem.series, self._layout[0], self._points
+        extension, count = Extension(points, targets.new), len(targets.new)
+        to_sites, step = (
+            np.eye(len(points))[series.site],
+            pd.Index(series.times).get_indexer(targets.times),
+        )
+
+        def latent(draw: Draw, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+            x, correlations = self._inputs(draw), self._correlations(draw)
+            roots, root = (
+                [c.root(points) for c in correlations],
+                self.correlation(draw).root(points),
+            )
+            sd, nuggets, field_sd = (
+                draw["basis_sd"][:, None],
+                _nuggets(draw)[:, None],
+                draw["field_sd"],
+            )
+            smooth = np.array([r @ rng.standard_normal(len(points)) for r in roots])
+            rough = rng.standard_normal(smooth.shape)
+            residual = rng.standard_normal((len(basis) + len(step), len(points))) @ root.T
+            imagined = (
+                basis @ (sd * smooth + nuggets * rough) + field_sd * residual[: len(basis)]
+            )[:, series.site]
+            imagined += draw["noise_sd"][series.kind] * rng.standard_normal(imagined.shape)
+            pull = -differentiate(x._replace(values=x.values - imagined), False)[1] @ to_sites
+
+            residual[: len(basis)] += field_sd * pull @ root @ root.T
+            residual = residual[np.where(step >= 0, step, len(basis) + np.arange(len(step)))].T
+            away = extension.draw(
+                self.correlation(draw), residual, rng.standard_normal((count, len(step)))
+            )
+            coefficients = []
+            for k, score in enumerate(basis.T @ pull):
+                own = smooth[k] + sd[k] * roots[k] @ (score @ roots[k])
+                far = extension.draw(
+                    correlations[k], own[:, None], rng.standard_normal((count, 1))
+                )[:, 0]
+                nugget = targets.by_place(rough[k] + nuggets[k] * score, rng.standard_normal(count))
+                coefficients.append(sd[k] * targets.by_place(own, far) + nuggets[k] * nugget)
+            return np.array(coefficients), field_sd * targets.by_row(residual, away)
+
+        return latent
+
+    def signal(self, rows: pd.DataFrame) -> Signal:
+        problem, targets = self.problem, Targets(self.problem.sites, rows)
+        columns, own, kind = (
+            problem.covariates.matrix(rows),
+            problem.own_columns(rows),
+            problem.kind(rows),
+        )
+        latent, basis = self._latent(targets), problem.basis_at(rows["time"].to_numpy())
+
+        def signal(draw: Draw, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+            coefficients, residual = latent(draw, rng)
+            varying = np.sum(basis * coefficients.T[targets.places.of_row], axis=1)
+            return self._mean(draw, columns, own) + varying + residual, draw["noise_sd"][kind]
+
+        return signal
+
+    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+        design = self.problem.design
+        basis = pd.DataFrame(design["basis"].to_numpy(), columns=self.problem.functions).iloc[:, 1:]
+        left_out = scores.left_out_predictions(fit, Posterior)
+        return {
+            "scores_leaving_stations_out": scores.chapter_scores(left_out),
+            "size_of_basis": design[["mse", "r2", "aic", "bic"]].to_dataframe().reset_index(),
+            "left_out": left_out,
+            "basis": basis.assign(time=design["time"].to_numpy())[["time", *basis]],
+        }
+
+    def fields(self, fit: "Fit") -> dict[str, xr.Dataset]:
+        """The output is known only at the stations, so these are the coefficients' departures."""
+        rows = self.map_rows(None)
+        targets = Targets(self.problem.sites, rows.assign(time=self.problem.series.times[0]))
+        latent, made = self._latent(targets), {}
+        for k, name in enumerate(self.problem.functions):
+
+            def coefficient(draw: Draw, rng: np.random.Generator, k: int = k) -> np.ndarray:
+                return latent(draw, rng)[0][k, targets.places.of_row]
+
+            title = f"Coefficient of {name}, less its regression"
+            made[f"coefficient_{name}"] = self.mapped(fit, rows, coefficient, title)
+        return made
+
+
+def _nuggets(draw: Draw) -> np.ndarray:
+    return draw.get("basis_nugget_sd", 0 * draw["basis_sd"])

@@ -1,0 +1,192 @@
+"""Station series, their temporal basis, and the regression."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from data_prep.errors import InputError, refuse_rows
+from models.core.bases.formulas import Covariates
+from models.core.fields.options import covariance_priors
+from models.core.fields.regression import RegressionProblem
+from models.core.workflow.priors import Prior
+from models.downscaler.basis import Smoother, best_size, cross_validate, smooth_basis
+from models.downscaler.options import Options
+
+_MOST_TRIED, _SHORTEST_SERIES, _MOST_STATIONS = 4, 10, 300
+
+
+class Series(NamedTuple):
+    """Rows as a matrix of steps by series, with steps that lack the same series side by side."""
+
+    step: np.ndarray
+    column: np.ndarray
+    site: np.ndarray  # of each series
+    kind: np.ndarray
+    times: np.ndarray  # of each step
+    first_step: np.ndarray
+    members: np.ndarray
+    sizes: np.ndarray
+
+
+class DownscalerProblem(RegressionProblem):
+    options: Options
+
+    def freeze(self) -> xr.Dataset:
+        self.check_response()
+        if not np.ptp(self.output(self.observed)) > 0:
+            raise InputError(f"column '{self.schema.columns['output']}' is constant")
+        if len(self.series.site) > _MOST_STATIONS:
+            raise InputError(
+                f"has {len(self.series.site)} station series; the limit is {_MOST_STATIONS}"
+            )
+        table = (
+            pd.Series(self.modelled)
+            .groupby([self.observed["time"].to_numpy(), self.sites.of_row])
+            .mean()
+            .unstack()
+        )
+        matrix = table.loc[:, (table.count() >= _SHORTEST_SERIES) & (table.std() > 0)].to_numpy()
+        times, size, most = table.index.to_numpy(), self.options.basis_size, matrix.shape[1] - 2
+        if most < max(size or 0, 1):
+            raise InputError(
+                f"has {matrix.shape[1]} stations with {_SHORTEST_SERIES} or more times; the basis "
+                f"needs {max(size or 0, 1) + 2}. For fewer, use kriging"
+            )
+        smoother = Smoother(times)
+        scores = cross_validate(matrix, min(_MOST_TRIED, most), smoother)
+        size = best_size(scores) if size is None else size
+        self.options.basis_families(size)
+        basis = xr.DataArray(
+            smooth_basis(matrix, size, smoother), {"time": times}, ("time", "function")
+        )
+        return xr.Dataset({"basis": basis}).assign(scores.to_xarray())
+
+    @property
+    def functions(self) -> list[str]:
+        return ["constant", *(f"f{k}" for k in range(1, self.design.sizes["function"]))]
+
+    @property
+    def families(self) -> list[str]:
+        return self.options.basis_families(len(self.functions) - 1)
+
+    def basis_at(self, times: np.ndarray) -> np.ndarray:
+        """Beyond the fitted times each function keeps its last value."""
+        known = self.design["time"].to_numpy()
+        return np.column_stack(
+            [np.interp(times, known, f) for f in self.design["basis"].to_numpy().T]
+        )
+
+    def output(self, rows: pd.DataFrame) -> np.ndarray:
+        self.scale.check(rows["output"].rename(self.schema.columns["output"]))
+        return self.scale.forward(rows["output"].to_numpy())
+
+    @cached_property
+    def types(self) -> pd.Index:
+        return pd.Index(sorted(set(self.observed.get("type", [""]))))
+
+    def kind(self, rows: pd.DataFrame) -> np.ndarray:
+        """A row of no stated type counts as the commonest."""
+        if "type" not in rows:
+            rows = rows.assign(type="")
+        kind = self.types.get_indexer(rows["type"])
+        refuse_rows(
+            (kind < 0) & (rows["type"] != ""), rows["type"], "is a type that was not fitted"
+        )
+        usual = self.types.get_loc(self.observed["type"].mode()[0]) if "type" in self.table else 0
+        return np.where(kind < 0, usual, kind)
+
+    @cached_property
+    def series(self) -> Series:
+        rows = pd.DataFrame({"site": self.sites.of_row, "kind": self.kind(self.observed)})
+        times, step = np.unique(self.observed["time"], return_inverse=True)
+        rows["repeat"] = rows.groupby(["site", "kind", step]).cumcount()
+        keys, column = np.unique(rows.to_numpy(), axis=0, return_inverse=True)
+        seen = np.zeros((len(times), len(keys)), dtype=bool)
+        seen[step, column] = True
+        patterns, pattern = np.unique(seen, axis=0, return_inverse=True)
+        order, members = (
+            np.argsort(pattern, kind="stable"),
+            np.argsort(~patterns, axis=1, kind="stable"),
+        )
+        first_step = np.searchsorted(pattern[order], np.arange(len(patterns) + 1))
+        return Series(
+            np.argsort(order)[step],
+            column,
+            keys[:, 0],
+            keys[:, 1],
+            times[order],
+            first_step,
+            members,
+            patterns.sum(axis=1),
+        )
+
+    @property
+    def layout(self) -> tuple[np.ndarray, ...]:
+        """The likelihood's data."""
+        return self.basis_at(self.series.times), *self.series[-3:]
+
+    @cached_property
+    def basis_covariates(self) -> list[Covariates]:
+        terms = self.options.basis_terms(len(self.functions) - 1)
+        return [Covariates.learn(text, self.observed) for text in terms]
+
+    @cached_property
+    def output_centre(self) -> float:
+        return float(self.output(self.observed).mean())
+
+    @cached_property
+    def basis_terms(self) -> pd.Series:
+        """A typical change in each term of the coefficients' means, by name."""
+        steps: dict[str, float] = {}
+        for function, own in zip(self.functions[1:], self.basis_covariates, strict=True):
+            steps |= {function: 1.0} if own.has_intercept else {}
+            steps |= {f"{function}: {n}": s for n, s in zip(own.names, own.steps, strict=True)}
+        return pd.Series(steps, dtype=float)
+
+    def own_columns(self, rows: pd.DataFrame) -> np.ndarray:
+        """The centred output, then each basis function times its centred covariates."""
+        columns = [self.output(rows)[:, None] - self.output_centre]
+        for f, own in zip(
+            self.basis_at(rows["time"].to_numpy()).T[1:], self.basis_covariates, strict=True
+        ):
+            columns += [f[:, None]] * own.has_intercept + [f[:, None] * own.matrix(rows)]
+        return np.hstack(columns)
+
+    def check_new_rows(self, rows: pd.DataFrame) -> None:
+        super().check_new_rows(rows)
+        self.own_columns(rows)
+        self.kind(rows)
+
+    def default_priors(self) -> dict[str, Prior]:
+        spread, count = self.residual_sd, len(self.functions)
+        priors = self.regression_priors() | covariance_priors(self.sites, self.options.anisotropic)
+        priors["gamma"] = Prior.of(
+            "Normal", 0, 2.5 * self.modelled.std() / self.output(self.observed).std()
+        )
+        if len(self.basis_terms):
+            priors["basis_coefficient"] = Prior.of(
+                "Normal", 0, 2.5 * spread / self.basis_terms.to_numpy()
+            )
+        sizes = np.log(spread * np.array([0.4] + [0.15] * (count - 1)))
+        priors["basis_sd"] = Prior.of("LogNormal", sizes, 1)
+        priors["basis_range"] = priors["range"]
+        if self.options.basis_nugget:
+            priors["basis_nugget_sd"] = Prior.of("LogNormal", sizes - 0.7, 1)
+        priors["field_sd"] = Prior.of("LogNormal", np.log(0.5 * spread), 1)
+        priors["noise_sd"] = Prior.of("LogNormal", np.log(0.3 * spread), 1)
+        return priors
+
+    def units(self) -> dict[str, str]:
+        names = ("level", "intercept", "basis_sd", "basis_nugget_sd", "field_sd", "noise_sd")
+        return dict.fromkeys(names, self.value_unit) | dict.fromkeys(
+            ("range", "basis_range"), self.schema.length_unit
+        )
+
+    def describe(self) -> dict[str, str]:
+        how = "by cross-validation" if self.options.basis_size is None else "as asked"
+        return super().describe() | {
+            "temporal basis": f"{len(self.functions) - 1} smooth functions, {how}"
+        }

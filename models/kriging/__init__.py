@@ -1,0 +1,21 @@
+"""A Gaussian field in space, or in space and time (Yin, 2019)."""
+
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.kriging.problem import ROLES, KrigingProblem, Options
+from models.kriging.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="A Gaussian field in space, and AR(1) in time if there is a time column",
+    roles=ROLES,
+    options=Options,
+    problem=KrigingProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(draws=400, tune=100),
+    grids=True,
+)
+build, fit = SPEC.build, SPEC.fit

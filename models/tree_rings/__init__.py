@@ -1,0 +1,23 @@
+"""Past climate from tree-ring chronologies (Yin, 2019)."""
+
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.tree_rings.options import ROLES, Options
+from models.tree_rings.problem import RingProblem
+from models.tree_rings.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="A climate field reconstructed from tree-ring chronologies and instruments",
+    roles=ROLES,
+    options=Options,
+    problem=RingProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(tune=200, target_accept=0.85),
+    second_file=("climate", "instrumental totals by place and year, or by month with --months"),
+    grids=True,
+)
+build, fit = SPEC.build, SPEC.fit

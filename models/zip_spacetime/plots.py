@@ -1,0 +1,30 @@
+"""Maps of the surfaces and of p_zero, after figures 34 to 39 of Arab (2007)."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from models.core.counts.plots import count_figures
+from models.core.workflow.maps import about_zero, map_panels, paint
+
+
+def figures(fit: Any) -> dict[str, Figure]:
+    unit = fit.problem.schema.time_axis.unit
+    titles = {"mean": "Mean log rate", "trend": f"Trend of the log rate, per {unit}"}
+    titles["p_zero"] = "Probability of a structural zero"
+    made = {}
+    for quantity, table in fit.tidy_tables["surfaces"].groupby("quantity", sort=False):
+        title = titles.get(quantity, f"Log rate per unit of the index, at a {quantity}")
+        made[title] = _mean_and_sd(fit, quantity, table)
+    return made | count_figures(fit)
+
+
+def _mean_and_sd(fit: Any, quantity: str, table: Any) -> Figure:
+    points, components = fit.problem.cells.points, table.groupby("component", sort=False)
+    styles = {"mean": {}, "p_zero": {"vmin": 0, "vmax": 1, "cmap": "PuOr_r"}}
+    figure, axes = map_panels(fit.problem.schema, points, 2, len(components))
+    for (top, bottom), (name, rows) in zip(axes.T, components, strict=True):
+        style = styles.get(quantity, about_zero(table["mean"]))
+        paint(top, points, rows["mean"], f"{name}: posterior mean", **style)
+        paint(bottom, points, rows["sd"], "posterior sd", cmap="magma")
+    return figure

@@ -1,0 +1,140 @@
+"""Cell effects and counts given a draw."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from models.core.bases.sites import Sites
+from models.core.counts.checks import replicate_findings
+from models.core.counts.posterior import LARGEST_RATE
+from models.core.ops.cell_counts_kernels import Inputs, draw_effects, leave_one_out
+from models.core.workflow.posterior import (
+    BasePosterior,
+    Draw,
+    Finding,
+    Pointwise,
+    Predictor,
+    own_noise,
+)
+from models.core.workflow.summaries import describe_draws
+from models.zip_spacetime.problem import CellProblem
+
+if TYPE_CHECKING:
+    from models.core.workflow.fit import Fit
+
+_MAP_DRAWS = 400
+_QUADRATURE_TOLERANCE = 0.1  # in the whole log-likelihood, from draw to draw
+
+
+def _draw_counts(rng: np.random.Generator, eta: Any, sd: Any, p_zero: Any) -> np.ndarray:
+    rate = np.exp(np.minimum(eta + sd * rng.standard_normal(eta.shape), np.log(LARGEST_RATE)))
+    rate[:, :2] *= rng.random(p_zero.shape) >= p_zero
+    z = rng.poisson(rate)
+    return z[:, :2] + z[:, 2:]
+
+
+def draw_unconditionally(rng: np.random.Generator, *arrays: np.ndarray) -> np.ndarray:
+    """New counts, with new cell effects, from the likelihood's inputs less the counts."""
+    surfaces, noise_sd, zero_logit, cell_sd, order, first_row, features, regime, _ = arrays
+    cell = np.repeat(np.arange(len(surfaces)), np.diff(first_row))
+    eta = np.einsum("njk,nk->nj", surfaces[cell], features)
+    p_zero = expit(rng.normal(zero_logit, cell_sd))[cell]
+    return _draw_counts(rng, eta, noise_sd.T[regime], p_zero)[np.argsort(order)]
+
+
+class Posterior(BasePosterior):
+    problem: CellProblem
+
+    def __init__(self, problem: CellProblem) -> None:
+        super().__init__(problem)
+        self._basis = problem.surface.basis(problem.cells.points)
+        self._data = (np.array(problem.response, order="C"), *problem.layout(problem.options.nodes))
+        self._features, self._regime = problem.features(problem.observed)
+
+    def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
+        inputs = self._inputs(draw)
+        total, terms, p_zero = leave_one_out(inputs, rng.random((len(self._regime), 2)))
+        eta = np.einsum("njk,nk->nj", inputs.surfaces[self.problem.cells.of_row], self._features)
+        return Pointwise(
+            terms, _draw_counts(rng, eta, inputs.noise_sd.T[self._regime], p_zero), total
+        )
+
+    def predictor(self, rows: pd.DataFrame) -> Predictor:
+        places, (features, regime) = Sites.of(rows), self.problem.features(rows)
+        basis, cell = (
+            self.problem.surface.basis(places.points),
+            self.problem.cells.find(places.points),
+        )
+        design = self.problem.zero_covariates.matrix(rows)
+        keys = (places.points[cell < 0] + 0.0).view(np.uint64).tolist()
+
+        def predict(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            effects, seed = self._effects(draw, rng)[cell], int(rng.integers(2**63))
+            new = [np.random.default_rng([seed, *key]).standard_normal(2) for key in keys]
+            effects[cell < 0] = np.reshape(new, (-1, 2))  # the same in all of a new cell's chunks
+            p_zero = expit(_zero_logit(draw, design) + draw["cell_sd"] * effects[places.of_row])
+            eta = np.einsum("njk,nk->nj", _surfaces(draw, basis)[places.of_row], features)
+            return _draw_counts(own_noise(rng, rows), eta, draw["noise_sd"].T[regime], p_zero)
+
+        return predict
+
+    def findings(self, fit: "Fit") -> list[Finding]:
+        advice = "A few counts lie beyond a lognormal tail; try more --knots."
+        findings = replicate_findings(fit, lambda *a: self.pointwise(*a).replicate, advice, 200)
+        if (error := np.ptp(self.quadrature_errors(fit))) > _QUADRATURE_TOLERANCE:
+            message = f"The cell effects' quadrature moves the log-likelihood by {error:.2g}."
+            findings.append(Finding("failure", message, f"Use --nodes {2 * len(self._data[-1])}."))
+        return findings
+
+    def quadrature_errors(self, fit: "Fit") -> list[float]:
+        """Of the whole log-likelihood at some draws, against three times the nodes."""
+        finer = self.problem.layout(3 * self.problem.options.nodes)[-1]
+
+        def error(draw: Draw, rng: np.random.Generator) -> float:
+            inputs, uniforms = self._inputs(draw), rng.random((len(self._basis), 2))
+            exact = draw_effects(inputs._replace(nodes=finer), uniforms)[0]
+            return draw_effects(inputs, uniforms)[0] - exact
+
+        return fit.map_draws(error, 8)
+
+    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+        problem, tables = self.problem, []
+        places, weights = (
+            pd.DataFrame(problem.cells.points, columns=["x", "y"]),
+            fit.samples("weight"),
+        )
+
+        def add(component: str, quantity: str, draws: np.ndarray) -> None:
+            tables.append(
+                places.assign(component=component, quantity=quantity, **describe_draws(draws))
+            )
+
+        def p_zero(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            effects = draw["cell_sd"] * self._effects(draw, rng)
+            return expit(_zero_logit(draw, problem.zero_design) + effects)
+
+        zeros = np.array(fit.map_draws(p_zero, _MAP_DRAWS))
+        for j, component in enumerate(problem.components):
+            for k, (term, scale) in enumerate(problem.term_scales.items()):
+                add(component, term, weights[:, j, k] @ self._basis.T / scale)
+            if j < 2:
+                add(component, "p_zero", zeros[..., j])
+        return {"surfaces": pd.concat(tables, ignore_index=True)}
+
+    def _inputs(self, draw: Draw) -> Inputs:
+        logit = _zero_logit(draw, self.problem.zero_design)
+        parameters = (_surfaces(draw, self._basis), draw["noise_sd"], logit, draw["cell_sd"])
+        return Inputs(*(np.array(array, order="C") for array in parameters), *self._data)
+
+    def _effects(self, draw: Draw, rng: np.random.Generator) -> np.ndarray:
+        return draw_effects(self._inputs(draw), rng.random((len(self._basis), 2)))[1]
+
+
+def _surfaces(draw: Draw, basis: np.ndarray) -> np.ndarray:
+    return np.tensordot(basis, draw["weight"], axes=(1, 2))
+
+
+def _zero_logit(draw: Draw, design: np.ndarray) -> np.ndarray:
+    return draw["zero_level"] + design @ draw.get("zero_coefficient", np.empty((2, 0))).T

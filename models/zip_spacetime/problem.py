@@ -1,0 +1,175 @@
+"""Cells, regimes and the design of the surfaces."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from data_prep.errors import InputError, refuse_rows
+from data_prep.schema import Role
+from models.core.bases.formulas import Covariates, formula_columns, split_formula
+from models.core.bases.sites import Sites
+from models.core.bases.surfaces import ThinPlateSurface
+from models.core.workflow.options import ModelOptions, option
+from models.core.workflow.priors import Prior
+from models.core.workflow.problem import Problem
+
+ROLES = (
+    Role("x", "coordinate", "the cell's centre"),
+    Role("y", "coordinate", "the cell's centre"),
+    Role("time", "time", "numbers or dates"),
+    Role("count1", "count", "events of the first kind", response=True),
+    Role("count2", "count", "events of the second kind", response=True),
+    Role("index", "number", "a climate index, one value per time", required=False),
+)
+REGIMES = ("low", "middle", "high")
+_REACH = 6.0  # of the nodes, in standard deviations of a cell effect
+
+
+@dataclass(frozen=True)
+class Options(ModelOptions):
+    """Keywords of `build` and `fit`, and flags of the command line."""
+
+    zero_formula: str = option(
+        "~ log1p(population)", "log odds of a structural zero, from columns that describe cells"
+    )
+    knots: int = option(20, "of each thin-plate surface", above=3)
+    nodes: int = option(32, "quadrature nodes for each cell effect", above=15)
+
+    def covariates(self) -> set[str]:
+        return formula_columns(split_formula(self.zero_formula)[1])
+
+
+class CellProblem(Problem):
+    options: Options
+
+    def freeze(self) -> xr.Dataset:
+        rows, cells = self.observed, self.cells.points
+        for name in self.schema.responses:
+            if not rows[name].sum() > 0:
+                raise InputError(f"column '{self.schema.columns[name]}' has no count above zero")
+        if len(cells) < 2 * self.options.knots or np.linalg.matrix_rank(cells - cells[0]) < 2:
+            raise InputError(
+                f"has {len(cells)} cells; {self.options.knots} knots need twice as many, not all "
+                "on one line. Lower --knots"
+            )
+        if not self.zero_covariates.has_intercept:
+            raise InputError(f"formula '{self.options.zero_formula}' needs its intercept")
+        self.check_cells(rows)
+        times = np.unique(rows["time"])
+        if len(times) < 2:
+            raise InputError("has one time only, so it shows no trend")
+        surface = ThinPlateSurface.learn(cells, self.options.knots)
+        design = xr.Dataset(
+            {
+                "knots": (("knot", "axis"), surface.knots),
+                "surface": (("column", "basis"), surface.weights),
+                "time_centre": times.mean(),
+                "time_scale": 2 * times.std(),
+            }
+        )
+        return design.assign(self._regimes()) if "index" in rows else design
+
+    def _regimes(self) -> dict[str, xr.DataArray]:
+        rows, by_time = self.observed, self.observed.groupby("time")["index"]
+        index = rows["index"].rename(self.schema.columns["index"])
+        refuse_rows(index != by_time.transform("first"), index, "differs from others at its time")
+        values = by_time.first().to_numpy()
+        cuts = np.quantile(values, [1 / 3, 2 / 3])
+        if np.bincount(np.searchsorted(cuts, values), minlength=3).min() < 2:
+            raise InputError(f"column '{index.name}' needs two or more times in each tercile")
+        return {
+            "cuts": xr.DataArray(cuts, dims="cut"),
+            "index_scale": xr.DataArray(2 * values.std()),
+        }
+
+    def check_cells(self, rows: pd.DataFrame) -> None:
+        for name in sorted(self.options.covariates()):
+            first = rows.groupby(["x", "y"])[name].transform("first")
+            refuse_rows(rows[name] != first, rows[name], "differs from its cell's other rows")
+
+    def check_new_rows(self, rows: pd.DataFrame) -> None:
+        self.zero_covariates.matrix(rows)
+
+    @cached_property
+    def cells(self) -> Sites:
+        return Sites.of(self.observed)
+
+    @cached_property
+    def surface(self) -> ThinPlateSurface:
+        return ThinPlateSurface(self.design["knots"].to_numpy(), self.design["surface"].to_numpy())
+
+    @cached_property
+    def zero_covariates(self) -> Covariates:
+        return Covariates.learn(split_formula(self.options.zero_formula)[1], self.observed)
+
+    @cached_property
+    def zero_design(self) -> np.ndarray:
+        """(cell, term), centred."""
+        return self.zero_covariates.matrix(self.observed.iloc[self.cells.first_row])
+
+    @property
+    def components(self) -> list[str]:
+        return [*(self.schema.columns[name] for name in self.schema.responses), "shared"]
+
+    @property
+    def regimes(self) -> list[str]:
+        return list(REGIMES) if "cuts" in self.design else ["all"]
+
+    @property
+    def term_scales(self) -> dict[str, float]:
+        """Surfaces are sampled per two standard deviations of what they multiply."""
+        scales = {"mean": 1.0, "trend": float(self.design["time_scale"])}
+        if "cuts" in self.design:
+            scales |= {f"{name} index": float(self.design["index_scale"]) for name in REGIMES}
+        return scales
+
+    def features(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """What each surface multiplies in each row, and the row's regime."""
+        columns = [np.ones(len(rows)), rows["time"] - float(self.design["time_centre"])]
+        regime = np.zeros(len(rows), dtype=np.int64)
+        if "cuts" in self.design:
+            regime = np.searchsorted(self.design["cuts"].to_numpy(), rows["index"].to_numpy())
+            columns += [rows["index"] * (regime == k) for k in range(len(REGIMES))]
+        return np.column_stack(columns) / list(self.term_scales.values()), regime
+
+    def layout(self, nodes: int) -> tuple[np.ndarray, ...]:
+        """The likelihood's inputs that follow the counts."""
+        order = np.argsort(self.cells.of_row, kind="stable")
+        first_row = np.searchsorted(self.cells.of_row[order], np.arange(len(self.cells.points) + 1))
+        features, regime = self.features(self.observed)
+        return order, first_row, features[order], regime[order], np.linspace(-_REACH, _REACH, nodes)
+
+    def default_priors(self) -> dict[str, Prior]:
+        rates = np.log(np.nanmean(self.response, axis=0))
+        priors = {
+            "level": Prior.of("Normal", [*rates, rates.min() - 2], [2.5, 2.5, 1.5]),
+            "effect": Prior.of("Normal", 0, 1),
+            "tilt": Prior.of("Normal", 0, 0.5),
+            "mean_sd": Prior.of("LogNormal", np.log(0.7), 0.6),
+            "effect_sd": Prior.of("LogNormal", np.log(0.3), 0.6),
+            "noise_sd": Prior.of("LogNormal", np.log(0.7), 0.5),
+            "zero_level": Prior.of("Normal", 0, 1.5),
+            "cell_sd": Prior.of("LogNormal", 0, 0.5),
+        }
+        if self.zero_covariates.names:
+            priors["zero_coefficient"] = Prior.of("Normal", 0, 1.5 / self.zero_covariates.steps)
+        return priors
+
+    def units(self) -> dict[str, str]:
+        units = dict.fromkeys(("level", "mean_sd", "noise_sd"), "log rate")
+        units |= dict.fromkeys(("effect", "effect_sd"), "log rate per 2 sd")
+        units |= dict.fromkeys(("zero_level", "zero_coefficient", "cell_sd"), "log odds")
+        return units | {"trend": f"log rate per {self.schema.time_axis.unit}"}
+
+    def describe(self) -> dict[str, str]:
+        zeros = np.sum(self.response == 0, axis=0) / np.sum(~np.isnan(self.response), axis=0)
+        shares = (
+            f"{name} {share:.0%}" for name, share in zip(self.components, zeros, strict=False)
+        )
+        facts = {"zeros": ", ".join(shares), "index regimes": "none: there is no index column"}
+        if "cuts" in self.design:
+            facts["index regimes"] = "cut at {:.3g} and {:.3g}".format(*self.design["cuts"].values)
+        return super().describe() | facts

@@ -1,0 +1,190 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+from data_prep import InputError
+from models import kriging
+from models.core.workflow import zoo_command
+from models.core.workflow.density import interpreted
+from models.kriging import SPEC
+from models.kriging.model import build
+from models.kriging.posterior import Posterior
+
+SHAPES = {
+    "exponential": lambda d: np.exp(-d),
+    "matern32": lambda d: (1 + 3**0.5 * d) * np.exp(-(3**0.5) * d),
+    "matern52": lambda d: (1 + 5**0.5 * d + 5 * d**2 / 3) * np.exp(-(5**0.5) * d),
+    "gaussian": lambda d: np.exp(-(d**2) / 2),
+}
+PRIORS = {"noise_sd": "LogNormal(-1, 0.2)", "range": "LogNormal(1.5, 0.2)"}
+CASES = {
+    "spatial": (1, {"covariance": "matern32"}),
+    "spatial, anisotropic": (1, {"covariance": "matern52", "anisotropic": True}),
+    "separable": (7, {"covariance": "exponential", "anisotropic": True}),
+    "separable, smooth": (7, {"covariance": "gaussian"}),
+    "every neighbour": (2, {"likelihood": "vecchia", "neighbours": 30, "anisotropic": True}),
+}
+
+
+def covariance(options, p, a, b):
+    points = [rows[["x", "y"]].to_numpy() for rows in (a, b)]
+    if options.anisotropic:
+        size, angle = np.hypot(*p["anisotropy"]), np.arctan2(*p["anisotropy"][::-1]) / 2
+        turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+        points = [x @ turn / np.exp([size / 2, -size / 2]) for x in points]
+    matrix = p["field_sd"] ** 2 * SHAPES[options.covariance](cdist(*points) / p["range"])
+    if "time" in a:
+        # The separable form is defined with 1e-8 more on the diagonal of the spatial correlation.
+        matrix += 1e-8 * p["field_sd"] ** 2 * (cdist(*points) == 0) * (options.likelihood == "auto")
+        matrix *= np.exp(-cdist(a[["time"]], b[["time"]]) / p["time_range"])
+    return matrix
+
+
+def messy(times):
+    """With repeats, gaps, uneven steps and a covariate."""
+    rng = np.random.default_rng(0)
+    data = kriging.simulate(0, sites=12, times=times).data.sample(frac=0.85, random_state=0)
+    data = pd.concat([data, data.head(4), data.head(2)], ignore_index=True)
+    if times > 1:
+        data["time"] = data["time"] ** 1.3
+    return data.assign(
+        value=np.exp(data["value"] + rng.normal(0, 0.3, len(data))), u=rng.random(len(data))
+    )
+
+
+@pytest.fixture(params=CASES)
+def case(request, somewhere):
+    times, options = CASES[request.param]
+    problem = SPEC.prepare(messy(times), priors=PRIORS, formula="log(value) ~ u", **options)
+    model = build(problem)
+    point, p = somewhere(model)
+    rows = problem.observed
+    full = covariance(problem.options, p, rows, rows) + p["noise_sd"] ** 2 * np.eye(len(rows))
+    residual = (np.log(rows["value"]) - p["intercept"] - p["coefficient"][0] * rows["u"]).to_numpy()
+    return problem, model, point, p, full, residual
+
+
+def test_density_and_leave_one_out_equal_a_dense_gaussian(case):
+    problem, model, point, p, full, residual = case
+    expected = stats.multivariate_normal(cov=full).logpdf(residual)
+    assert interpreted(model.value_vars, [model.datalogp])(*point)[0] == pytest.approx(
+        expected, abs=1e-8
+    )
+    precision, jacobian = np.linalg.inv(full), -np.log(problem.response)
+    terms = stats.norm.logpdf(
+        precision @ residual / np.diag(precision), 0, np.diag(precision) ** -0.5
+    )
+    pointwise = Posterior(problem).pointwise(p, np.random.default_rng(0))
+    np.testing.assert_allclose(pointwise.log_likelihood, terms + jacobian, atol=1e-8)
+    assert pointwise.joint_log_likelihood == pytest.approx(expected + jacobian.sum(), abs=1e-8)
+
+
+def test_gradient_matches_finite_differences(case, check_gradient):
+    check_gradient(case[1], case[2])
+
+
+def test_joint_predictions_equal_the_closed_form(case, linear_moments):
+    problem, _, _, p, full, residual = case
+    rows = problem.observed.iloc[[0, 1, 2, 3, 4, 0]].reset_index(drop=True)
+    rows.loc[2:, "x"] += [0.5, 1.0, 30.0, 0.5]
+    if "time" in rows:
+        rows["time"] = [0.0, 0.4, -1.5, 1.0, 40.0, problem.times[-1] + 1]
+    cross = covariance(problem.options, p, rows, problem.observed)
+    mean = (
+        p["intercept"] + p["coefficient"][0] * rows["u"] + cross @ np.linalg.solve(full, residual)
+    )
+    spread = covariance(problem.options, p, rows, rows) - cross @ np.linalg.solve(full, cross.T)
+    signal = Posterior(problem).signal(rows)
+    drawn_mean, drawn_spread = linear_moments(lambda rng: signal(p, rng)[0])
+    np.testing.assert_allclose(drawn_mean, mean, atol=1e-5)
+    np.testing.assert_allclose(drawn_spread, spread, atol=1e-5)
+
+
+def test_prior_predictive_has_the_models_covariance(case, linear_moments):
+    problem, _, _, p, full, _ = case
+    shape = [p[name] for name in ("range", "anisotropy") if name in p]
+    scales = (p["field_sd"], p["noise_sd"], 1 / p.get("time_range", np.inf))
+    simulate = Posterior(problem).conditionals.simulate
+    drawn = linear_moments(lambda rng: simulate(rng, np.zeros(len(full)), *scales, *shape))[1]
+    np.testing.assert_allclose(drawn, full, atol=1e-6)
+
+
+def test_settled_steps_are_reused_without_error(somewhere, check_gradient):
+    data = kriging.simulate(0, sites=4, times=120).data.drop([201, 202])
+    problem = SPEC.prepare(data, priors=PRIORS | {"time_range": "LogNormal(0.5, 0.1)"})
+    model = build(problem)
+    point, p = somewhere(model)
+    rows = problem.observed
+    full = covariance(problem.options, p, rows, rows) + p["noise_sd"] ** 2 * np.eye(len(rows))
+    result = Posterior(problem).leave_one_out(p)
+    assert result.joint_log_likelihood == pytest.approx(
+        stats.multivariate_normal(cov=full).logpdf(rows["value"] - p["level"]), abs=1e-8
+    )
+    np.testing.assert_allclose(1 / result.variance, np.diag(np.linalg.inv(full)), rtol=1e-6)
+    check_gradient(model, point)
+
+
+def test_many_new_places_keep_the_exact_mean_and_nearly_the_covariance(somewhere, linear_moments):
+    problem = SPEC.prepare(kriging.simulate(0, sites=40).data, priors=PRIORS)
+    p, rows = somewhere(build(problem))[1], problem.observed
+    grid = pd.DataFrame(np.mgrid[1:20:23j, 1:20:23j].reshape(2, -1).T, columns=["x", "y"])
+    signal = Posterior(problem).signal(grid)
+    mean, spread = linear_moments(lambda rng: signal(p, rng)[0])
+    cross = covariance(problem.options, p, grid, rows)
+    gain = cross @ np.linalg.inv(
+        covariance(problem.options, p, rows, rows) + p["noise_sd"] ** 2 * np.eye(40)
+    )
+    exact = covariance(problem.options, p, grid, grid) - gain @ cross.T
+    np.testing.assert_allclose(mean, p["level"] + gain @ (rows["value"] - p["level"]), atol=1e-8)
+    np.testing.assert_allclose(np.sqrt(np.diag(spread)), np.sqrt(np.diag(exact)), rtol=0.02)
+    assert np.sqrt(spread.mean()) == pytest.approx(np.sqrt(exact.mean()), rel=0.03)
+
+
+def test_many_sites_switch_to_vecchia_and_say_so():
+    data = pd.DataFrame(np.random.default_rng(0).random((1501, 3)), columns=["x", "y", "value"])
+    assert SPEC.prepare(data[:1500]).describe()["likelihood"] == "exact"
+    assert SPEC.prepare(data).describe()["likelihood"] == "Vecchia, 20 neighbours"
+
+
+def test_a_grid_is_written_as_netcdf(example_fit, tmp_path):
+    fit = example_fit("kriging")
+    fit.save(tmp_path / "fit.nc")
+    rows = pd.MultiIndex.from_product(
+        [[9, 10], [2, 4], [5, 6, 7]], names=["time", "y", "x"]
+    ).to_frame()[1:]
+    rows.to_csv(tmp_path / "rows.csv", index=False)
+    assert (
+        zoo_command.main(
+            ["predict", str(tmp_path), str(tmp_path / "rows.csv"), "--grid", "--threshold=0.5"]
+        )
+        == 0
+    )
+    grid, draws = xr.load_dataset(tmp_path / "grid.nc"), fit.predictive_draws(rows, noise=False)
+    assert grid["mean"].dims == ("time", "y", "x") and (tmp_path / "grid.png").exists()
+    np.testing.assert_allclose(
+        grid["p_exceed"].values.ravel(), [np.nan, *(draws > 0.5).mean(axis=0)]
+    )
+    np.testing.assert_allclose(
+        grid["regional_mean"].sel(time=10), draws[:, 5:].mean(axis=1), atol=1e-5
+    )
+    with pytest.raises(InputError, match="lattice"):
+        fit.predict_grid(
+            pd.DataFrame(np.random.default_rng(0).random((30, 3)), columns=["x", "y", "time"])
+        )
+
+
+def test_bad_responses_are_explained():
+    data = kriging.simulate(0, sites=10).data
+    for changed, formula, message in [
+        (data, "log(value) ~ 1", "has no logarithm"),
+        (data, "exp(value) ~ 1", "left of ~"),
+        (data, "value ~ value", "is the response"),
+        (data.assign(value=3.0), "value ~ 1", "is constant"),
+        (data.assign(time=1), "value ~ 1", "one time only"),
+        (data[:2], "value ~ 1", "three or more"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            SPEC.prepare(changed, formula=formula)

@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import expit, logsumexp
+
+from data_prep import InputError
+from models import zip_spacetime
+from models.core.ops.poisson_lognormal import by_quadrature
+from models.core.workflow.density import interpreted
+from models.zip_spacetime import SPEC
+from models.zip_spacetime.model import build
+from models.zip_spacetime.posterior import Posterior
+
+Z = np.linspace(-12, 12, 161)
+W = stats.norm.pdf(Z) / stats.norm.pdf(Z).sum()
+
+
+def pair_probability(y, eta, sd, p1, p2):
+    def own(j, z):
+        return W @ stats.poisson.pmf(z, np.exp(eta[j] + sd[j] * Z))
+
+    def inflated(j, shared, p):
+        return (
+            1 + 0 * p if np.isnan(y[j]) else p * (y[j] == shared) + (1 - p) * own(j, y[j] - shared)
+        )
+
+    shares = range(int(np.nanmin(y)) + 1)
+    return sum(own(2, s) * np.outer(inflated(0, s, p1), inflated(1, s, p2)) for s in shares)
+
+
+@pytest.fixture
+def case(somewhere):
+    data = SPEC.example().data.astype({"count1": float, "count2": float})
+    data.loc[::7, "count1"], data.loc[3::11, "count2"] = np.nan, np.nan
+    data.loc[5, ["count1", "count2"]] = 30, 4  # beyond the table of counts
+    priors = {"level": "Normal(0, 0.2)", "noise_sd": "LogNormal(-0.7, 0.1)"}
+    problem = SPEC.prepare(data, priors=priors, knots=5, nodes=48)
+    model = build(problem)
+    return problem, model, *somewhere(model)
+
+
+def test_density_and_leave_one_out_terms_equal_sums_over_fine_grids(case):
+    problem, model, point, p = case
+    rows, years = problem.observed, problem.observed.groupby("time")["index"].first()
+    crowding = np.log1p(rows["population"]) - np.log1p(rows["population"]).mean()
+    total, expected = 0.0, {}
+    for place, cell in rows.groupby(["x", "y"]):
+        surfaces = p["weight"] @ problem.surface.basis(np.array([place]))[0]
+        logit = p["zero_level"] + p["zero_coefficient"][:, 0] * crowding[cell.index[0]]
+        chances, terms = expit(logit[:, None] + p["cell_sd"][:, None] * Z), {}
+        for label, row in cell.iterrows():
+            regime = int((row["index"] > years.quantile([1 / 3, 2 / 3])).sum())
+            eta = surfaces[:, 0] + surfaces[:, 2 + regime] * row["index"] / (2 * years.std(ddof=0))
+            eta += surfaces[:, 1] * (row["time"] - 1975) / (2 * np.std(years.index))
+            y = [row["count1"], row["count2"]]
+            terms[label] = np.log(pair_probability(y, eta, p["noise_sd"][:, regime], *chances))
+        joint = np.log(np.outer(W, W)) + sum(terms.values())
+        total += logsumexp(joint)
+        expected |= {k: logsumexp(joint) - logsumexp(joint - term) for k, term in terms.items()}
+    assert interpreted(model.value_vars, [model.datalogp])(*point)[0] == pytest.approx(
+        total, abs=1e-4
+    )
+    expected, posterior = np.array([expected[k] for k in rows.index]), Posterior(problem)
+    rng = np.random.default_rng(0)
+    np.testing.assert_allclose(posterior.pointwise(p, rng).log_likelihood, expected, atol=5e-5)
+
+    replicates = np.array([posterior.pointwise(p, rng).replicate for _ in range(2000)])
+    matches = ((replicates == problem.response) | np.isnan(problem.response)).all(axis=-1)
+    np.testing.assert_allclose(matches.mean(axis=0), np.exp(expected), atol=0.045)
+
+
+@pytest.mark.parametrize("sd, tolerance", [(0.01, 1e-9), (0.7, 1e-9), (1.5, 1e-6), (2.5, 1e-3)])
+def test_poisson_lognormal_quadrature(sd, tolerance):
+    z = np.linspace(-40, 40, 160001)
+    for y, eta in [(0, -12.0), (0, -2.0), (0, 3.0), (1, -8.0), (3, 0.5), (900, 6.8)]:
+        terms = stats.poisson.logpmf(y, np.exp(eta + sd * z)) + stats.norm.logpdf(z)
+        exact = logsumexp(terms) + np.log(z[1] - z[0])
+        assert by_quadrature(float(y), eta, sd)[0] == pytest.approx(exact, abs=tolerance)
+
+
+def test_a_new_cell_draws_one_effect_for_all_its_rows(case):
+    problem, _, _, p = case
+    p = p | {
+        "cell_sd": np.full(2, 50.0),
+        "weight": 0 * p["weight"],
+        "noise_sd": np.full((3, 3), 0.01),
+    }
+    p["weight"][:, 0, 0] = 4, 4, -30
+    rows = problem.observed.iloc[:12].assign(x=33.0, y=44.0, population=1e4)
+    predict = Posterior(problem).predictor(rows)
+    present = np.array([predict(p, np.random.default_rng(k)) > 0 for k in range(100)]).mean(axis=1)
+    assert np.isin(present, (0, 1)).mean() > 0.8 and 0.35 < present.mean() < 0.65
+
+
+def test_without_an_index_there_is_one_regime():
+    model = zip_spacetime.build(
+        SPEC.example().data.drop(columns="index"), knots=5, zero_formula="~ 1"
+    )
+    assert model.coords["term"] == ("mean", "trend") and model.coords["regime"] == ("all",)
+
+
+def test_inconsistent_input_is_refused():
+    data = SPEC.example().data
+    with pytest.raises(InputError, match="16 cells; 20 knots"):
+        SPEC.prepare(data)
+    for column, message in (("index", "at its time"), ("population", "cell's other rows")):
+        changed = data.copy()
+        changed.loc[40, column] += 1
+        with pytest.raises(InputError, match=f"'{column}', row 41.*{message}"):
+            SPEC.prepare(changed, knots=5)
