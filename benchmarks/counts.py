@@ -19,6 +19,7 @@ from benchmarks.measuring import (
     fit_figures,
     plain_variable,
     rmse,
+    run_length,
     scores,
 )
 from data_prep import datasets
@@ -66,9 +67,9 @@ def suisun_comparison() -> dict[str, str]:
 
 
 def suisun_held_out(model: Any, **options: Any) -> dict[str, Any]:
-    """Every fifth year is held out. The baseline resamples the fitted catches."""
+    """One year in four is fitted, and the rest held out. The baseline resamples catches."""
     data = datasets.load("suisun_fish")
-    held = data["date"].dt.year % 5 == 0
+    held = data["date"].dt.year % 4 != 0
     fit: Fit = model.fit(data[~held], formula=SUISUN_FORMULA, seed=1, **options)
     draws, figures = fit.predictive_draws(data[held]), fit_figures(fit)
     for k, name in enumerate(fit.problem.schema.responses):
@@ -115,7 +116,7 @@ def survey(model: Any, factor: int) -> tuple[pd.DataFrame, dict[str, Any]]:
 def _ours(name: str, factor: int) -> dict[str, Any]:
     spec = find_spec(name)
     data, options = survey(spec, factor)
-    return fit_figures(spec.fit(data, seed=1, progress=False, **options))
+    return fit_figures(spec.fit(data, seed=1, progress=False, **run_length(factor), **options))
 
 
 def speed_parts(name: str, plain: Callable[[int], Any]) -> dict[str, Callable[[], Any]]:

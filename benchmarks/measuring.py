@@ -106,6 +106,11 @@ def plain_variable(problem: Any, name: str, *shape: int) -> Any:
     return getattr(pm, prior.family)(name, shape=shape, **prior.parameters)
 
 
+def run_length(factor: int) -> dict[str, int]:
+    """Settings for both sides. At ten times the data, short runs are enough to measure a rate."""
+    return {} if factor == 1 else {"chains": available_cores(), "tune": 200, "draws": 200}
+
+
 def plain_figures(model: Any, names: list[str], **settings: Any) -> dict[str, Any]:
     """Sample a hand-written model with nutpie's defaults, a chain on each core."""
     import nutpie
@@ -113,6 +118,7 @@ def plain_figures(model: Any, names: list[str], **settings: Any) -> dict[str, An
     began = time.perf_counter()
     compiled = nutpie.compile_pymc_model(model)
     ready = time.perf_counter()
+    settings = {"draws": 500} | settings
     settings |= {"chains": available_cores(), "progress_bar": False, "save_warmup": False}
     with single_blas_thread():
         trace = nutpie.sample(compiled, seed=1, **settings)

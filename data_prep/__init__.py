@@ -1,6 +1,7 @@
 """Files to tidy tables. Nothing here imports a model, PyMC or PyTensor."""
 
 from data_prep import datasets
+from data_prep.bbs import read_bbs
 from data_prep.chronology import build_chronology
 from data_prep.errors import InputError
 from data_prep.events import CellGrid
@@ -14,6 +15,7 @@ __all__ = [
     "InputError",
     "build_chronology",
     "datasets",
+    "read_bbs",
     "read_index",
     "read_table",
     "read_widths",

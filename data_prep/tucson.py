@@ -55,7 +55,7 @@ def _year(number: int, text: str) -> int:
 
 def read_chronologies(path: Path) -> pd.DataFrame:
     """Every chronology in a .crn file, or in several joined end to end."""
-    rows = []
+    rows: list[dict[str, Any]] = []
     for number, line, site in _lines(path):
         if not re.fullmatch(r"\s*-?\d+", line[6:10]) and rows:
             continue  # a closing line of statistics

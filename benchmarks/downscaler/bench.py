@@ -5,7 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.spatial.distance import cdist
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from benchmarks.measuring import fit_figures, plain_figures, plain_variable, run_length, two_sizes
 from models import downscaler
 
 _NAMES = ["level", "gamma", "basis_sd", "basis_range", "field_sd", "range", "noise_sd"]
@@ -19,7 +19,9 @@ def _data(factor: int) -> Any:
 
 
 def _ours(factor: int) -> dict[str, Any]:
-    return fit_figures(downscaler.fit(_data(factor), basis_size=2, seed=1, progress=False))
+    return fit_figures(
+        downscaler.fit(_data(factor), basis_size=2, seed=1, progress=False, **run_length(factor))
+    )
 
 
 def _plain(factor: int) -> dict[str, Any]:
@@ -54,7 +56,7 @@ def _plain(factor: int) -> dict[str, Any]:
         whiten = pt.linalg.inv(root := pt.linalg.cholesky(covariance))
         squares = pt.sum(((values - mean) @ whiten.T) ** 2)
         pm.Potential("value", -squares / 2 - len(values) * pt.log(pt.diag(root)).sum())
-    return plain_figures(model, _NAMES, draws=500)
+    return plain_figures(model, _NAMES, **run_length(factor))
 
 
 PARTS = two_sizes(_ours, _plain)

@@ -23,9 +23,11 @@ _PUBLISHED = {
 
 def simulation() -> dict[str, Any]:
     made = downscaler.simulate(1)
-    fit = downscaler.fit(made.data, seed=1)
+    fit = downscaler.fit(made.data, seed=1, **made.options)
     figures = (
-        fit_figures(fit) | coverage_of_truth(fit, made.truth) | {"basis": fit.problem.functions}
+        fit_figures(fit)
+        | coverage_of_truth(fit, made.truth)
+        | {"chosen": downscaler.SPEC.prepare(made.data).functions}
     )
     skill = as_rows(fit.tables()["scores_leaving_stations_out"].set_index("output"))
     return figures | {

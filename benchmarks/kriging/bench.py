@@ -4,7 +4,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.spatial.distance import cdist
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from benchmarks.measuring import fit_figures, plain_figures, plain_variable, run_length, two_sizes
 from models import kriging
 
 _NAMES = ["level", "field_sd", "noise_sd", "range"]
@@ -16,7 +16,7 @@ def _data(factor: int) -> Any:
 
 
 def _ours(factor: int) -> dict[str, Any]:
-    return fit_figures(kriging.fit(_data(factor), seed=1, progress=False))
+    return fit_figures(kriging.fit(_data(factor), seed=1, progress=False, **run_length(factor)))
 
 
 def _plain(factor: int) -> dict[str, Any]:
@@ -40,7 +40,7 @@ def _plain(factor: int) -> dict[str, Any]:
                 @ pt.linalg.cholesky(covariance).T
             )
             pm.Normal("value", level + field, noise_sd, observed=values)
-    return plain_figures(model, _NAMES, draws=500)
+    return plain_figures(model, _NAMES, **run_length(factor))
 
 
 PARTS = two_sizes(_ours, _plain)

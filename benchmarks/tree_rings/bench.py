@@ -58,7 +58,9 @@ def _plain(tenths: int) -> dict[str, Any]:
             spreads[0] * pm.Normal("own", shape=(5, count))
             + spreads[1] * pm.Normal("kin", shape=(5, kin.shape[1])) @ kin.T
         )
-        effect = (problem.spread_units[:, None] * effect)[:, column[ring]]
+        effect = (problem.spread_units[:, None] * (effect - effect.mean(axis=1, keepdims=True)))[
+            :, column[ring]
+        ]
         root = pt.linalg.cholesky(pt.exp(-cdist(series.points, series.points) / p["range"]))
         field = (p["field_sd"] * paths("z", p["persistence"], len(series.points)) @ root.T)[
             step, series.site[column]

@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from scipy.special import gammaln
 
 from benchmarks.counts import plain_predictor, speed_parts, survey
-from benchmarks.measuring import milliseconds, plain_figures
+from benchmarks.measuring import milliseconds, plain_figures, run_length
 from data_prep import datasets
 from models import zip_bivariate
 from models.core.ops.shared_counts import shared_counts_logp
@@ -78,7 +78,7 @@ def _plain(factor: int) -> dict[str, Any]:
         rates = [plain_predictor(problem, "", 2), plain_predictor(problem, "shared_", 1)]
         p_zero = pt.sigmoid(plain_predictor(problem, "zero_", 2))
         pm.Potential("counts", padded_logp(problem.response, pt.concatenate(rates, axis=1), p_zero))
-    return plain_figures(model, _NAMES, draws=500)
+    return plain_figures(model, _NAMES, **run_length(factor))
 
 
 PARTS = {"gradient": gradient} | speed_parts("zip_bivariate", _plain)

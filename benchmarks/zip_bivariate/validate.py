@@ -77,7 +77,9 @@ def suisun() -> dict[str, Any]:
 
 
 def held_out() -> dict[str, Any]:
-    return counts.suisun_held_out(zip_bivariate)
+    families = ("poisson", "negative_binomial")
+    figures = {name: counts.suisun_held_out(zip_bivariate, family=name) for name in families}
+    return figures | {"targets": {"converged": all(f["converged"] for f in figures.values())}}
 
 
 PARTS = {part.__name__: part for part in (simulation, health, suisun, held_out)}

@@ -4,7 +4,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from benchmarks.counts import plain_predictor, speed_parts, survey
-from benchmarks.measuring import plain_figures
+from benchmarks.measuring import plain_figures, run_length
 from models import zip_lognormal
 
 _NAMES = [
@@ -31,7 +31,7 @@ def _plain(factor: int) -> dict[str, Any]:
             pt.exp(plain_predictor(problem, "", 2) + errors),
         )
         pm.ZeroInflatedPoisson("counts", psi, rate, observed=problem.response.astype(int))
-    return plain_figures(model, _NAMES, draws=500)
+    return plain_figures(model, _NAMES, **run_length(factor))
 
 
 PARTS = speed_parts("zip_lognormal", _plain)

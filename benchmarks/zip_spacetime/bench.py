@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from benchmarks.measuring import fit_figures, plain_figures, plain_variable, run_length, two_sizes
 from benchmarks.zip_bivariate.bench import padded_logp
 from models import zip_spacetime
 
@@ -17,7 +17,9 @@ def _data(factor: int) -> Any:
 
 
 def _ours(factor: int) -> dict[str, Any]:
-    return fit_figures(zip_spacetime.fit(_data(factor), seed=1, progress=False))
+    return fit_figures(
+        zip_spacetime.fit(_data(factor), seed=1, progress=False, **run_length(factor))
+    )
 
 
 def _plain(factor: int) -> dict[str, Any]:
@@ -43,7 +45,7 @@ def _plain(factor: int) -> dict[str, Any]:
             problem.response.astype(np.int64),
         )
         pm.Potential("counts", padded_logp(counts, log_rate, pt.sigmoid(logit)[cell]))
-    return plain_figures(model, _NAMES, draws=500)
+    return plain_figures(model, _NAMES, **run_length(factor))
 
 
 PARTS = two_sizes(_ours, _plain)

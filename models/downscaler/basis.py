@@ -69,7 +69,7 @@ def cross_validate(matrix: np.ndarray, most: int, smoother: Smoother) -> pd.Data
                 mse = np.mean((values - basis[seen] @ np.linalg.lstsq(basis[seen], values)[0]) ** 2)
                 deviance = n * np.log(mse)
                 criteria = (deviance + 2 * (size + 1), deviance + np.log(n) * (size + 1))
-                rows.append((size, mse, 1 - mse / values.var(), *criteria))
+                rows.append((size, mse, round(1 - mse / values.var(), 12), *criteria))
     return pd.DataFrame(rows, columns=["size", "mse", "r2", "aic", "bic"]).groupby("size").mean()
 
 

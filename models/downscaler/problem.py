@@ -43,7 +43,7 @@ class DownscalerProblem(RegressionProblem):
                 f"has {len(self.series.site)} station series; the limit is {_MOST_STATIONS}"
             )
         table = (
-            pd.Series(self.modelled)
+            pd.Series(self._less_output())
             .groupby([self.observed["time"].to_numpy(), self.sites.of_row])
             .mean()
             .unstack()
@@ -63,6 +63,19 @@ class DownscalerProblem(RegressionProblem):
             smooth_basis(matrix, size, smoother), {"time": times}, ("time", "function")
         )
         return xr.Dataset({"basis": basis}).assign(scores.to_xarray())
+
+    def _less_output(self) -> np.ndarray:
+        """A basis made from the values themselves would copy the output's cycles, and steal gamma.
+
+        The slope comes from contrasts within stations and times, which no basis explains.
+        """
+        output = self.output(self.observed)
+        both = pd.DataFrame({"value": self.modelled, "output": output})
+        for _ in range(10):
+            for groups in (self.sites.of_row, self.observed["time"].to_numpy()):
+                both -= both.groupby(groups).transform("mean")
+        within = both["output"] @ both["output"] + 1e-6 * len(both) * output.var()
+        return self.modelled - output * (both["value"] @ both["output"]) / within
 
     @property
     def functions(self) -> list[str]:

@@ -68,10 +68,11 @@ def build(problem: RingProblem) -> pm.Model:
 
 
 def _pool(problem: RingProblem, p: dict[str, Any]) -> dict[str, Any]:
-    """Typical value + species effect + chronology effect, in the eigenbasis of their sum."""
+    """The average + species effect + chronology effect, centred, in the eigenbasis of their sum."""
     kin = problem.kin.to_numpy()
-    sizes, vectors = np.linalg.eigh(kin @ kin.T)
-    sizes, vectors, units = data(sizes.round(), vectors.T, problem.spread_units)
+    centring = np.eye(len(kin)) - 1 / len(kin)
+    sizes, vectors = np.linalg.eigh(centring @ kin @ kin.T @ centring)
+    sizes, vectors, units = data(sizes.clip(0), vectors.T @ centring, problem.spread_units)
     sd = pt.sqrt(p["chronology_spread"][:, None] ** 2 + p["species_spread"][:, None] ** 2 * sizes)
     blocks = np.arange(len(POOLED) * len(kin)).reshape(len(POOLED), -1)
     effect = units[:, None] * pooled_normal("effect", sd, blocks, overlapping=False) @ vectors

@@ -74,6 +74,7 @@ class Additive:
     covariates: Covariates
     smooths: dict[str, ThinPlate]
     groups: dict[str, list[str]]
+    ranges: dict[str, np.ndarray]  # of each smooth's argument
 
     @staticmethod
     def freeze(text: str, table: pd.DataFrame) -> dict[str, xr.DataArray]:
@@ -110,7 +111,8 @@ class Additive:
         groups = {
             name: list(map(str, frozen[f"levels_{k}"])) for k, name in enumerate(terms.groups)
         }
-        return cls(Covariates.learn(terms.fixed, table), smooths, groups)
+        ranges = {x: np.quantile(evaluate_term(_as_term(x), table), [0, 1]) for x in smooths}
+        return cls(Covariates.learn(terms.fixed, table), smooths, groups, ranges)
 
     @property
     def smooth_of_basis(self) -> np.ndarray:
@@ -131,8 +133,11 @@ class Additive:
         fixed, bases = self.covariates.matrix(table), [np.empty((len(table), 0))]
         for expression, spline in self.smooths.items():
             x = pd.Series(evaluate_term(_as_term(expression), table), table.index, name=expression)
-            bases.append(spline.basis(x.to_numpy()))
-            wild = np.linalg.norm(bases[-1], axis=1) > 10 * np.sqrt(len(table) + 1e5)
+            # A cubic would run away beyond the data, so only the straight part goes on.
+            bases.append(spline.basis(np.clip(x.to_numpy(), *self.ranges[expression])))
+            wild = np.linalg.norm(spline.basis(x.to_numpy()), axis=1) > 10 * np.sqrt(
+                len(table) + 1e5
+            )
             refuse_rows(wild, x, "is far outside the fitted range of its smooth; check its unit")
         labels = [as_labels(table[name]) for name in self.groups]
         levels, first = np.empty((len(labels), len(table)), dtype=np.int64), 0

@@ -7,10 +7,19 @@ import pandas as pd
 import xarray as xr
 
 from data_prep.errors import InputError, refuse_rows
+from data_prep.schema import Schema
 from models.core.bases.additive import Additive
 from models.core.counts.options import CountOptions
 from models.core.workflow.priors import Prior
 from models.core.workflow.problem import Problem
+
+
+def log_exposure(schema: Schema, rows: pd.DataFrame) -> np.ndarray:
+    if "exposure" not in rows:
+        return np.zeros(len(rows))
+    exposure = rows["exposure"].rename(schema.columns["exposure"])
+    refuse_rows(exposure <= 0, exposure, "is not an exposure; it must be above zero")
+    return np.log(exposure.to_numpy())
 
 
 class CountProblem(Problem):
@@ -41,11 +50,7 @@ class CountProblem(Problem):
         }
 
     def log_exposure(self, rows: pd.DataFrame) -> np.ndarray:
-        if "exposure" not in rows:
-            return np.zeros(len(rows))
-        exposure = rows["exposure"].rename(self.schema.columns["exposure"])
-        refuse_rows(exposure <= 0, exposure, "is not an exposure; it must be above zero")
-        return np.log(exposure.to_numpy())
+        return log_exposure(self.schema, rows)
 
     @cached_property
     def log_mean_rates(self) -> np.ndarray:

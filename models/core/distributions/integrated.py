@@ -52,11 +52,14 @@ def integrated(
     draw: Callable[..., np.ndarray],
     parameters: Sequence[Any],
     observed: np.ndarray,
-    dims: str | tuple[str, ...] = "observation",
+    dims: str | tuple[str, ...] | None = "observation",
+    *,
+    latent: bool = False,
 ) -> Any:
     """A model variable with density `logp(value, *parameters)`.
 
-    `draw(rng, *parameters)` simulates all of it in NumPy, latent variables included.
+    `draw(rng, *parameters)` simulates all of it in NumPy, latent variables included. A `latent`
+    variable is not observed, and starts at `observed`.
     """
     tensors, shape = [pt.as_tensor(x) for x in parameters], observed.shape
     (value,) = data(observed.astype(float))
@@ -66,8 +69,8 @@ def integrated(
         drawn = _Simulate(draw, len(shape))(seed, *inputs[:-2])
         return drawn.reshape(inputs[-2].shape)
 
-    # The last parameter only lends the variable its shape.
-    tensors.append(pt.zeros_like(value))
+    # The last parameter only lends the variable its shape and its start.
+    tensors.append(value if latent else pt.zeros_like(value))
     cores = [",".join(f"d{k}_{axis}" for axis in range(x.ndim)) for k, x in enumerate(tensors)]
     return pm.CustomDist(
         name,
@@ -77,6 +80,6 @@ def integrated(
         support_point=lambda rv, size, *inputs: inputs[-1],
         signature=",".join(f"({core})" for core in cores) + f"->({cores[-1]})",
         class_name="Integrated",
-        observed=value,
+        observed=None if latent else value,
         dims=dims,
     )

@@ -45,15 +45,19 @@ class Pooling:
         return raw
 
 
-def pooled_normal(name: str, scale: Any, blocks: np.ndarray, *, overlapping: bool = True) -> Any:
+def pooled_normal(
+    name: str, scale: Any, blocks: np.ndarray, *, overlapping: bool = True, information: Any = 0.0
+) -> Any:
     """Independent normals shaped like `blocks`, which indexes the flattened model variable `scale`.
 
     Basis functions are `overlapping`, and are rotated to the directions that the data inform; the
-    levels of a factor are not.
+    levels of a factor are not. `information` is a first guess at the data's.
     """
     scale = scale if scale.name else pm.Deterministic(f"{name}_scale_raw", scale)
     rotation = pytensor.shared(np.eye(blocks.size)) if overlapping else None
-    pooling = Pooling(scale, blocks.ravel(), rotation, pytensor.shared(np.zeros(blocks.size)))
+    pooling = Pooling(
+        scale, blocks.ravel(), rotation, pytensor.shared(np.zeros(blocks.size) + information)
+    )
     sd = scale[None] if scale.ndim == 0 else scale.ravel()[pytensor.shared(pooling.blocks)]
     spread = pt.sqrt(1 + sd**2 * pooling.information)
     raw = pm.Normal(f"{name}_raw", 0.0, spread, shape=blocks.size)

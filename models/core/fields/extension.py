@@ -58,7 +58,9 @@ class Extension:
     def __init__(self, sites: np.ndarray, new: np.ndarray) -> None:
         self._sites, self._new, self._sequential = sites, new, None
         if len(new) > _MOST_EXACT:
-            self._sequential = Sequential(*(np.pad(p, ((0, 0), (0, 1))) for p in (sites, new)))
+            self._sequential = Sequential(
+                np.pad(sites, [(0, 0), (0, 1)]), np.pad(new, [(0, 0), (0, 1)])
+            )
 
     def draw(
         self,

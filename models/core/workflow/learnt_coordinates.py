@@ -20,7 +20,7 @@ _MOST_DRIVERS, _WORTHWHILE, _SIGNIFICANT = 6, 0.005, 3.5
 class _Driver(NamedTuple):
     """x = residual * exp(stretch * tanh(u / 3)) + [1, u, hypot(u, 1)] @ path, for normal u."""
 
-    index: int
+    variable: int
     path: np.ndarray
     stretch: np.ndarray
 
@@ -38,14 +38,15 @@ class LearntCoordinates:
 
     @classmethod
     def from_draws(cls, draws: np.ndarray) -> Self:
-        residuals, drivers = draws.copy(), []
+        residuals = draws.copy()
+        drivers: list[_Driver] = []
         free = np.ones(draws.shape[1], dtype=bool)
         while len(drivers) < _MOST_DRIVERS and free.any():
             tried = (_try_driver(residuals, free, int(j)) for j in np.flatnonzero(free))
             gain, driver, left = max(tried, key=lambda candidate: candidate[0])
             if gain < _WORTHWHILE:
                 break
-            residuals, free[driver.index] = left, False
+            residuals, free[driver.variable] = left, False
             drivers.append(driver)
         centre, sd = residuals.mean(axis=0), residuals[:, free].std(axis=0)
         factor, standard = np.zeros((len(free), len(free))), (residuals - centre)[:, free] / sd
@@ -56,7 +57,7 @@ class LearntCoordinates:
     def points(self, z: np.ndarray) -> np.ndarray:
         x = self.centre + z @ self.factor
         for driver in self.drivers:
-            features, level = driver.features(z[..., driver.index])
+            features, level = driver.features(z[..., driver.variable])
             x = x * np.exp(level[..., None] * driver.stretch) + features @ driver.path
         return x
 

@@ -64,3 +64,13 @@ def test_a_chosen_baseline_and_new_rows():
 def test_unusable_terms_are_explained(text, message):
     with pytest.raises(InputError, match=message):
         learn(text)
+
+
+def test_a_smooth_goes_on_straight_beyond_the_data():
+    table = pd.DataFrame({"x": np.linspace(0, 1, 50)})
+    additive = Additive.thaw(
+        "s(x)", table, {k: v.to_numpy() for k, v in Additive.freeze("s(x)", table).items()}
+    )
+    design = additive.design(pd.DataFrame({"x": [1.0, 1.5]}))
+    np.testing.assert_array_equal(*design.smooth)
+    assert np.diff(design.fixed[:, 0]) == 0.5

@@ -63,9 +63,11 @@ def test_learnt_coordinates_straighten_a_funnel_and_leave_the_posterior_alone():
     ]
     np.testing.assert_allclose(learnt.log_density(density, at)[1], slopes, rtol=1e-6)
 
-    chains = run_nuts(density, learnt, Sampling(draws=3000), 1, lambda _: False, False)
+    chains = run_nuts(
+        density, learnt, Sampling(draws=3000, target_accept=0.97), 1, lambda _: False, False
+    )
     x, v = chains.points.reshape(-1, 2).T
-    assert not chains.diverged and learnt.drivers[-1].index == 1
+    assert not chains.diverged and learnt.drivers[-1].variable == 1
     for normal in (v, (x - v**2 / 2) * np.exp(-v / 2)):
         assert stats.kstest(normal, "norm").statistic < 0.02
 

@@ -1,0 +1,49 @@
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from models import reaction_diffusion
+from models.reaction_diffusion import dynamics
+
+_NAMES = ["diffusion", "process_sd", "first_level", "first_sd", "a0", "a1", "diffusion_sd"]
+
+
+def _simulation(factor: int) -> Any:
+    """The thesis's design, with each cell counted once or ten times a step."""
+    return reaction_diffusion.simulate(1, visits=factor)
+
+
+def _ours(factor: int) -> dict[str, Any]:
+    made = _simulation(factor)
+    return fit_figures(reaction_diffusion.fit(made.data, seed=1, progress=False, **made.options))
+
+
+def _plain(factor: int) -> dict[str, Any]:
+    """Centred, so that all steps are one vectorised expression and need no scan."""
+    made = _simulation(factor)
+    problem = reaction_diffusion.SPEC.prepare(made.data, **made.options)
+    cell = problem.lattice.interpolation(problem.sites.points)[0][problem.sites.of_row, 0]
+    with pm.Model() as model:
+        p = {name: plain_variable(problem, name) for name in _NAMES}
+        p |= {
+            "first_raw": pm.Normal("first", shape=225),
+            "diffusion_raw": pm.Normal("smooth", shape=8),
+        }
+        first, exchange, _ = dynamics.parameters(problem, p, pt, lambda *x: x)
+        states = pm.Flat("states", shape=(10, 225))
+        before = pt.concatenate([first[None], states[:-1]])
+        mean = before + p["a0"] * before - p["a1"] * before**2
+        for axis, shift in enumerate((1, 15)):
+            flow = exchange[axis, :-shift] * (before[:, shift:] - before[:, :-shift])
+            edge = np.zeros((10, shift))
+            mean += pt.concatenate([flow, edge], axis=1) - pt.concatenate([edge, flow], axis=1)
+        pm.Potential("process", pm.logp(pm.Normal.dist(mean, p["process_sd"]), states))
+        rate = pt.exp(states)[problem.steps(problem.observed), cell]
+        pm.Poisson("count", rate, observed=problem.response.astype(int))
+    return plain_figures(model, _NAMES, draws=2000)
+
+
+PARTS = two_sizes(_ours, _plain)

@@ -1,0 +1,226 @@
+"""A population that diffuses between cells and grows, with noise at every step.
+
+The state u is log abundance, and u[t] ~ N(m, s^2) with m = f(u[t - 1]); or the same holds for its
+coefficients on an orthonormal basis. s^2 = sd^2 + sparse_sd^2 / (1 + 10 exp(m) / capacity), since
+a sparse population is the more erratic. The sampler moves z, with
+
+    u[t] = m + v (score - information m) + sqrt(v) z,    1 / v = 1 / s^2 + information
+
+so that z is nearly standard normal whether the data say much or little. `information` and `score`
+are fixed guides, and leave the distribution of u as it is.
+"""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from models.core.ops.compilation import kernel, tight
+from models.core.ops.vector_math import exp, log
+
+_REACH = 10.0  # of the log intensity at which the quadratic stops steepening
+
+
+class Spread(NamedTuple):
+    z: Any  # (step, cell or coefficient)
+    first: Any  # u before the first step
+    exchange: Any  # (2, cell): share swapped in a substep with the next cell, and the next row's
+    numbers: Any  # sd; a0 and a1, or the growth rate and the log capacity; sparse_sd
+    information: Any
+    score: Any
+    basis: Any  # (coefficient, cell); it has no rows on the full grid
+    above: Any  # each cell's neighbour in the next row, else itself
+    settings: Any  # substeps, and 1 if abundance itself diffuses
+
+
+@tight
+def _advance(x: Spread, u: np.ndarray, stages: np.ndarray, out: np.ndarray) -> None:
+    """out = f(u). `stages` keeps the field before each substep, and after the last."""
+    exchange, above, n, substeps, abundance = (
+        x.exchange,
+        x.above,
+        len(u),
+        x.settings[0],
+        x.settings[1],
+    )
+    for i in range(n):
+        stages[0, i] = exp(u[i]) if abundance else u[i]
+    for s in range(substeps):
+        for i in range(n):
+            stages[s + 1, i] = stages[s, i]
+        _swap(exchange, above, stages[s], stages[s + 1])
+    a, b = x.numbers[1], x.numbers[2]
+    if abundance:
+        crowding = (exp(a) - 1.0) * exp(-b)
+        for i in range(n):
+            out[i] = a + log(stages[substeps, i] / (1.0 + crowding * stages[substeps, i]))
+    else:
+        for i in range(n):
+            bounded = min(max(u[i], -_REACH), _REACH)
+            out[i] = stages[substeps, i] + a * bounded - b * bounded**2
+
+
+@tight
+def _swap(exchange: np.ndarray, above: np.ndarray, field: np.ndarray, out: np.ndarray) -> None:
+    n = len(field)
+    for i in range(n - 1):
+        out[i] += exchange[0, i] * (field[i + 1] - field[i])
+    for i in range(n - 1):
+        out[i + 1] -= exchange[0, i] * (field[i + 1] - field[i])
+    for i in range(n):
+        j = np.uint64(above[i])
+        flow = exchange[1, i] * (field[j] - field[i])
+        out[i] += flow
+        out[j] -= flow
+
+
+@tight
+def _retreat(
+    x: Spread, u: Any, stages: Any, pull: Any, work: Any, d_exchange: Any, d_numbers: Any
+) -> None:
+    """Turn `pull` from the gradient in f(u) to that in u, after `_advance`."""
+    exchange, above, n, substeps, abundance = (
+        x.exchange,
+        x.above,
+        len(u),
+        x.settings[0],
+        x.settings[1],
+    )
+    a, b, now, later, d_a, d_b = x.numbers[1], x.numbers[2], work[0], work[1], 0.0, 0.0
+    if abundance:
+        crowding, d_crowding = (exp(a) - 1.0) * exp(-b), 0.0
+        for i in range(n):
+            damping = 1.0 / (1.0 + crowding * stages[substeps, i])
+            now[i] = pull[i] * damping / stages[substeps, i]
+            d_crowding -= pull[i] * damping * stages[substeps, i]
+            d_a += pull[i]
+        d_a, d_b = d_a + d_crowding * exp(a - b), -d_crowding * crowding
+    else:
+        for i in range(n):
+            bounded, now[i] = min(max(u[i], -_REACH), _REACH), pull[i]
+            d_a += pull[i] * bounded
+            d_b -= pull[i] * bounded**2
+            pull[i] *= (a - 2 * b * bounded) * (bounded == u[i])
+    d_numbers[1] += d_a
+    d_numbers[2] += d_b
+    for s in range(substeps - 1, -1, -1):
+        for i in range(n):
+            later[i] = now[i]
+        _swap(exchange, above, later, now)
+        for i in range(n - 1):
+            d_exchange[0, i] += (later[i] - later[i + 1]) * (stages[s, i + 1] - stages[s, i])
+        for i in range(n):
+            j = np.uint64(above[i])
+            d_exchange[1, i] += (later[i] - later[j]) * (stages[s, j] - stages[s, i])
+    for i in range(n):
+        pull[i] = now[i] * stages[0, i] if abundance else pull[i] + now[i]
+
+
+@tight
+def _project(basis: np.ndarray, field: np.ndarray, out: np.ndarray) -> None:
+    for k in range(len(out)):
+        total = 0.0 if len(basis) else field[k]
+        for i in range(len(field) if len(basis) else 0):
+            total += basis[k, i] * field[i]
+        out[k] = total
+
+
+@tight
+def _expand(basis: np.ndarray, coefficients: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = 0.0 if len(basis) else coefficients[i]
+    for k in range(len(basis)):
+        for i in range(len(out)):
+            out[i] += basis[k, i] * coefficients[k]
+
+
+@numba.njit(inline="always")
+def _noise(mean: float, sd: float, log_capacity: float, sparse_sd: float) -> tuple[float, float]:
+    """1 / s^2, and how sparse the cell is."""
+    sparseness = 1.0 / (1.0 + 10.0 * exp(min(mean - log_capacity, 50.0)))
+    return 1.0 / (sd**2 + sparse_sd**2 * sparseness), sparseness
+
+
+@kernel
+def spread(arrays: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The states (step, cell), and the log density of z."""
+    x = Spread(*arrays)
+    (steps, size), n, (sd, _, log_capacity, sparse_sd) = x.z.shape, len(x.first), x.numbers
+    z, information, score = x.z, x.information, x.score
+    states, stages = np.empty((steps, n)), np.empty((x.settings[0] + 1, n))
+    field, mean, total = np.empty(n), np.empty(size), 0.0
+    for t in range(steps):
+        _advance(x, states[t - 1] if t else x.first, stages, field)
+        _project(x.basis, field, mean)
+        for k in range(size):
+            precision = _noise(mean[k], sd, log_capacity, sparse_sd)[0]
+            v = 1.0 / (precision + information[t, k])
+            jump = v * (score[t, k] - information[t, k] * mean[k]) + np.sqrt(v) * z[t, k]
+            total += log(v * precision) - precision * jump**2
+            mean[k] += jump
+        _expand(x.basis, mean, states[t])
+    return states, np.array(0.5 * (total - steps * size * np.log(2 * np.pi)))
+
+
+@kernel
+def spread_pullback(arrays: Any) -> Any:
+    """In the first four of `Spread`; then come the states, and cotangents of both outputs."""
+    x, states, d_states, weight = Spread(*arrays[:9]), arrays[9], arrays[10], arrays[11].item()
+    (steps, size), n, (sd, _, log_capacity, sparse_sd) = x.z.shape, len(x.first), x.numbers
+    z, information, score = x.z, x.information, x.score
+    d_z, d_exchange, d_numbers = np.empty(z.shape), np.zeros((2, n)), np.zeros(4)
+    stages, work, pull = np.empty((x.settings[0] + 1, n)), np.empty((2, n)), np.zeros(n)
+    field, mean, d_mean = np.empty(n), np.empty(size), np.empty(size)
+    d_sd = d_sparse = d_capacity = 0.0
+    for t in range(steps - 1, -1, -1):
+        for i in range(n):
+            pull[i] += d_states[t, i]
+        before = states[t - 1] if t else x.first
+        _project(x.basis, pull, d_mean)
+        _advance(x, before, stages, field)
+        _project(x.basis, field, mean)
+        for k in range(size):
+            precision, sparseness = _noise(mean[k], sd, log_capacity, sparse_sd)
+            v, gap = (
+                1.0 / (precision + information[t, k]),
+                score[t, k] - information[t, k] * mean[k],
+            )
+            root = np.sqrt(v)
+            jump = v * gap + root * z[t, k]
+            d_jump = d_mean[k] - weight * precision * jump
+            d_z[t, k] = d_jump * root
+            d_mean[k] -= d_jump * v * information[t, k]
+            d_precision = 0.5 * weight * (1.0 / precision - v - jump**2)
+            d_precision -= d_jump * v * (v * gap + 0.5 * root * z[t, k])
+            d_variance = -d_precision * precision**2
+            d_gap = d_variance * sparse_sd**2 * sparseness * (1.0 - sparseness)
+            d_mean[k] -= d_gap
+            d_capacity += d_gap
+            d_sd += 2 * sd * d_variance
+            d_sparse += 2 * sparse_sd * sparseness * d_variance
+        _expand(x.basis, d_mean, pull)
+        _retreat(x, before, stages, pull, work, d_exchange, d_numbers)
+    d_numbers[0], d_numbers[2], d_numbers[3] = d_sd, d_numbers[2] + d_capacity, d_sparse
+    return d_z, pull, d_exchange, d_numbers
+
+
+@kernel
+def unguide(x: Spread, states: np.ndarray) -> np.ndarray:
+    """The z that gives these states."""
+    n, size = len(x.first), x.z.shape[1]
+    stages, field, mean, z = (
+        np.empty((x.settings[0] + 1, n)),
+        np.empty(n),
+        np.empty(size),
+        x.z.copy(),
+    )
+    for t in range(len(z)):
+        _advance(x, states[t - 1] if t else x.first, stages, field)
+        _project(x.basis, field, mean)
+        _project(x.basis, states[t], z[t])
+        for k in range(size):
+            precision = _noise(mean[k], x.numbers[0], x.numbers[2], x.numbers[3])[0]
+            v = 1.0 / (precision + x.information[t, k])
+            z[t, k] -= mean[k] + v * (x.score[t, k] - x.information[t, k] * mean[k])
+            z[t, k] /= np.sqrt(v)
+    return z

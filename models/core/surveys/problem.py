@@ -1,0 +1,111 @@
+"""Counts by site and time step, under one of four families."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from data_prep.errors import InputError, refuse_rows
+from data_prep.schema import Role
+from models.core.bases.sites import Sites
+from models.core.counts.options import EXPOSURE
+from models.core.counts.problem import log_exposure
+from models.core.fields.options import PLANE, require_sites
+from models.core.workflow.options import ModelOptions, option
+from models.core.workflow.priors import Prior
+from models.core.workflow.problem import Problem
+
+ROLES = (
+    *PLANE,
+    Role("time", "time", "equally spaced, such as years; some may be absent"),
+    Role("count", "count", "individuals seen", response=True),
+    EXPOSURE,
+)
+_MOST_STEPS, _LARGEST_COUNT = 500, 1_000_000
+
+
+@dataclass(frozen=True)
+class SurveyOptions(ModelOptions):
+    family: Literal["poisson", "zero_truncated", "zero_inflated", "negative_binomial"] = option(
+        "negative_binomial", "of a count given its rate; the middle two are Poisson too"
+    )
+    site_effects: bool = option(True, "give each site a lasting multiplier of its own")
+
+
+class SurveyProblem(Problem):
+    options: SurveyOptions
+
+    def check_counts(self) -> None:
+        counts = self.observed["count"].rename(self.schema.columns["count"])
+        require_sites(self.sites)
+        if self.options.family == "zero_truncated":
+            refuse_rows(counts == 0, counts, "cannot occur in the zero_truncated family")
+        refuse_rows(counts > _LARGEST_COUNT, counts, f"is above {_LARGEST_COUNT:,}; is it a count?")
+        if not counts.sum() > 0:
+            raise InputError(f"column '{counts.name}' has no count above zero")
+        if self.observed["time"].nunique() < 3:
+            raise InputError("has counts at fewer than three times")
+        self.check_new_rows(self.observed)
+
+    def check_new_rows(self, rows: pd.DataFrame) -> None:
+        log_exposure(self.schema, rows)
+        times, steps = rows["time"].rename(self.schema.columns["time"]), self._steps(rows)
+        shown = times.map(self.schema.time_axis.label)
+        refuse_rows(
+            np.abs(steps - steps.round()) > 1e-6,
+            shown,
+            f"is not a whole number of steps of {self.interval:g}",
+        )
+        refuse_rows(steps < 0, shown, "is before the first fitted time")
+        refuse_rows(
+            steps >= _MOST_STEPS,
+            shown,
+            f"is over {_MOST_STEPS} steps from the first time; use years",
+        )
+
+    @cached_property
+    def sites(self) -> Sites:
+        return Sites.of(self.observed)
+
+    @cached_property
+    def interval(self) -> float:
+        return float(np.diff(np.unique(self.observed["time"])).min())
+
+    def _steps(self, rows: pd.DataFrame) -> np.ndarray:
+        return (rows["time"].to_numpy() - self.observed["time"].min()) / self.interval
+
+    def steps(self, rows: pd.DataFrame) -> np.ndarray:
+        return self._steps(rows).round().astype(np.int64)
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        return self.observed["time"].min() + self.interval * np.arange(
+            self.steps(self.observed).max() + 1
+        )
+
+    @cached_property
+    def exposure(self) -> np.ndarray:
+        return np.exp(log_exposure(self.schema, self.observed))
+
+    @cached_property
+    def information(self) -> np.ndarray:
+        """Roughly what each count says of its log rate."""
+        counts = self.response
+        return counts / (1 + counts / 4) if self.options.family == "negative_binomial" else counts
+
+    def survey_priors(self) -> dict[str, Prior]:
+        priors = (
+            {"site_sd": Prior.of("LogNormal", np.log(0.4), 0.7)}
+            if self.options.site_effects
+            else {}
+        )
+        if self.options.family == "negative_binomial":
+            priors["alpha"] = Prior.of("LogNormal", 1, 1)
+        elif self.options.family == "zero_inflated":
+            priors["p_zero"] = Prior.of("Beta", 1.5, 4)
+        return priors
+
+    def describe(self) -> dict[str, str]:
+        return super().describe() | {"zeros": f"{np.mean(self.response == 0):.0%}"}

@@ -1,0 +1,22 @@
+"""An invasion that grows and diffuses, seen through counts (Hsu, 2022)."""
+
+from models.core.surveys.problem import ROLES
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.reaction_diffusion.problem import Options, SpreadProblem
+from models.reaction_diffusion.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Counts of a population that grows and spreads over a map",
+    roles=ROLES,
+    options=Options,
+    problem=SpreadProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(draws=1000, tune=400, target_accept=0.85),
+    whiten=False,
+)
+build, fit = SPEC.build, SPEC.fit

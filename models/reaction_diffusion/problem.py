@@ -1,0 +1,173 @@
+"""The lattice, its bases, and the priors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from data_prep.boundaries import read_boundary
+from data_prep.errors import InputError, refuse_rows
+from models.core.bases.formulas import Covariates, formula_columns, split_formula
+from models.core.bases.lattice import Lattice
+from models.core.bases.smooth_fields import smooth_basis
+from models.core.surveys.problem import SurveyOptions, SurveyProblem
+from models.core.workflow.options import option
+from models.core.workflow.priors import Prior
+
+_USUAL_CELLS, _MOST_CELLS, _FEWEST_CELLS, _DIFFUSION_RANK = 225, 2000, 9, 8
+
+
+@dataclass(frozen=True)
+class Options(SurveyOptions):
+    """Keywords of `build` and `fit`, and flags of the command line."""
+
+    form: Literal["abundance", "log_intensity"] = option(
+        "abundance", "what diffuses and grows; the thesis has log_intensity"
+    )
+    rank: int | None = option(None, "reduce the state to this many eigenvectors", above=1)
+    formula: str = option("~ 1", "log diffusion; a cell takes its nearest site's covariates")
+    diffusion: Literal["varying", "constant"] = option(
+        "varying", "varying adds a smooth spatial effect"
+    )
+    cells: int | None = option(
+        None, "about this many (default: one per site, up to 225)", above=_FEWEST_CELLS - 1
+    )
+    boundary: str | None = option(None, "GeoJSON file of the land; its edge is closed to flow")
+    substeps: int = option(4, "of diffusion in each step; more allow it to be faster", above=0)
+
+    def covariates(self) -> set[str]:
+        return formula_columns(split_formula(self.formula)[1])
+
+
+class SpreadProblem(SurveyProblem):
+    options: Options
+
+    def freeze(self) -> xr.Dataset:
+        self.check_counts()
+        lattice = self._choose_lattice()
+        centres, rank = lattice.centres, self.options.rank
+        self._refuse_outside(self.observed, lattice)
+        if rank is not None and rank > len(centres):
+            raise InputError(f"rank is {rank}, but there are {len(centres)} cells")
+        if not self.covariates.has_intercept:
+            raise InputError(f"formula '{self.options.formula}' needs its intercept")
+        distances, reach = cdist(centres, centres), np.ptp(centres, axis=0).max()
+        vectors = np.linalg.eigh(np.exp(-distances / (0.2 * reach)))[1]
+        wide = np.linalg.eigh(np.exp(-distances / reach))
+        smooth = smooth_basis(distances, np.ones(len(centres)), reach, _DIFFUSION_RANK)
+        return xr.Dataset(
+            {
+                "centres": (("cell", "axis"), centres),
+                "size": lattice.size,
+                "joined": (("axis", "cell"), lattice.joined.astype(np.int64)),
+                "basis": (("coefficient", "cell"), vectors.T[::-1][: rank or 0]),
+                "first_root": (("cell", "mode"), wide[1] * np.sqrt(wide[0])),
+                "smooth": (("cell", "smooth_mode"), smooth),
+            }
+        )
+
+    def _choose_lattice(self) -> Lattice:
+        options, points = self.options, self.sites.points
+        if (options.cells or 0) > _MOST_CELLS:
+            raise InputError(f"cells is {options.cells}; the limit is {_MOST_CELLS}")
+        own = (
+            _FEWEST_CELLS <= len(points) <= 2 * _USUAL_CELLS
+            and not options.cells
+            and not options.boundary
+        )
+        if own and (lattice := Lattice.of_sites(points)):
+            return lattice
+        count = options.cells or int(np.clip(len(points), 2 * _FEWEST_CELLS, _USUAL_CELLS))
+        if options.boundary:
+            region = read_boundary(options.boundary, self.schema.projection)
+        else:
+            region = shapely.MultiPoint(points).convex_hull.buffer(
+                0.25 * self.sites.extent / np.sqrt(count)
+            )
+        return Lattice.over(region, count)
+
+    def _refuse_outside(self, rows: pd.DataFrame, lattice: Lattice) -> None:
+        column = rows["lon" if self.schema.projection else "x"]
+        refuse_rows(
+            lattice.outside(rows[["x", "y"]].to_numpy()), column, "is a site off the lattice"
+        )
+
+    def check_new_rows(self, rows: pd.DataFrame) -> None:
+        super().check_new_rows(rows)
+        if "centres" in self.design:
+            self._refuse_outside(rows, self.lattice)
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        design = self.design
+        return Lattice(
+            design["centres"].to_numpy(), float(design["size"]), design["joined"].to_numpy() > 0
+        )
+
+    @cached_property
+    def covariates(self) -> Covariates:
+        return Covariates.learn(split_formula(self.options.formula)[1], self.observed)
+
+    @cached_property
+    def cell_covariates(self) -> np.ndarray:
+        """From the nearest site's mean over time."""
+        centres, of_row = self.lattice.centres, self.sites.of_row
+        rows = self.covariates.matrix(self.observed)
+        means = pd.DataFrame(rows, index=of_row).groupby(level=0).mean().to_numpy()
+        return means[KDTree(self.sites.points).query(centres)[1]]
+
+    @property
+    def is_abundance(self) -> bool:
+        return self.options.form == "abundance"
+
+    @property
+    def diffusion_unit(self) -> float:
+        """One cell's area per step."""
+        return self.lattice.size**2 / self.interval
+
+    def default_priors(self) -> dict[str, Prior]:
+        steps, rates = self.steps(self.observed), self.response / self.exposure
+        early, floor = steps <= 1, 0.5 / self.exposure.sum()
+        yearly = np.bincount(steps, rates) / np.maximum(np.bincount(steps), 1)
+        priors = self.survey_priors() | {
+            "diffusion": Prior.of("LogNormal", np.log(0.04 * self.diffusion_unit), 1),
+            "process_sd": Prior.of("LogNormal", np.log(0.4), 0.7),
+            "first_level": Prior.of("Normal", np.log(rates[early].mean() + floor) - 1, 2),
+            "first_sd": Prior.of("LogNormal", np.log(2), 0.5),
+        }
+        if self.is_abundance:
+            priors["growth_rate"] = Prior.of("LogNormal", np.log(0.3 / self.interval), 0.8)
+            priors["capacity"] = Prior.of("LogNormal", np.log(yearly.max()), 1)
+        else:
+            priors["a0"], priors["a1"] = (
+                Prior.of("LogNormal", np.log(v), 1.5) for v in (0.03, 0.005)
+            )
+        if self.is_abundance and not self.options.rank:
+            priors["sparse_sd"] = Prior.of("LogNormal", np.log(0.5), 0.7)
+        if self.covariates.names:
+            priors["coefficient"] = Prior.of("Normal", 0, 1 / self.covariates.steps)
+        if self.options.diffusion == "varying":
+            priors["diffusion_sd"] = Prior.of("LogNormal", np.log(0.3), 0.5)
+        return priors
+
+    def units(self) -> dict[str, str]:
+        length, time = self.schema.length_unit, self.schema.time_axis.unit
+        units = dict.fromkeys(
+            ("process_sd", "sparse_sd", "first_level", "first_sd", "site_sd"), "log rate"
+        )
+        return units | {
+            "diffusion": f"{length}^2 per {time}",
+            "growth_rate": f"per {time}",
+            "capacity": "count per exposure",
+            "front_speed": f"{length} per {time}",
+        }
+
+    def describe(self) -> dict[str, str]:
+        cells = f"{len(self.lattice.centres)} cells, each {self.lattice.size:.4g} wide"
+        return super().describe() | {"lattice": cells}

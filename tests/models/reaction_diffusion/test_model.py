@@ -1,0 +1,168 @@
+import json
+
+import numpy as np
+import pytest
+import shapely
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+from data_prep import InputError
+from models.core.ops.spread_kernels import Spread, spread, unguide
+from models.core.surveys.families import draw_counts, log_probability
+from models.core.workflow.density import interpreted
+from models.reaction_diffusion import SPEC, dynamics
+from models.reaction_diffusion.model import build
+from models.reaction_diffusion.posterior import Posterior
+
+CASES = {
+    "abundance": {"formula": "~ y"},
+    "thesis": {"form": "log_intensity", "family": "poisson", "substeps": 1, "site_effects": False},
+    "reduced": {"rank": 5, "family": "zero_inflated", "diffusion": "constant"},
+    "reduced thesis": {"rank": 5, "form": "log_intensity", "family": "zero_truncated"},
+}
+PRIORS = {
+    "first_level": "Normal(1, 0.2)",
+    "first_sd": "LogNormal(-0.5, 0.1)",
+    "process_sd": "LogNormal(-1, 0.1)",
+}
+
+
+def pmf(family, y, rate, shape):
+    if family == "negative_binomial":
+        return stats.nbinom.pmf(y, shape, shape / (shape + rate))
+    if family == "zero_inflated":
+        return shape * (y == 0) + (1 - shape) * stats.poisson.pmf(y, rate)
+    return stats.poisson.pmf(y, rate) * (
+        (y > 0) / stats.poisson.sf(0, rate) if family == "zero_truncated" else 1
+    )
+
+
+def kernel_inputs(problem, p):
+    arrays = (
+        *dynamics.parameters(problem, p, np, lambda *x: x),
+        *dynamics.guides(problem),
+        *dynamics.structure(problem),
+    )
+    return Spread(p["noise_raw"], *(np.array(a, order="C") for a in arrays))
+
+
+@pytest.fixture(params=CASES)
+def case(request, somewhere):
+    data = SPEC.example().data.query("time != 2003").sample(frac=0.8, random_state=0)
+    data = data.assign(
+        count=data["count"] + (request.param == "reduced thesis"), exposure=1 + data["x"] / 900
+    )
+    problem = SPEC.prepare(data, priors=PRIORS, cells=12, **CASES[request.param])
+    model = build(problem)
+    return problem, model, *somewhere(model)
+
+
+def test_density_equals_the_centred_model_with_dense_matrices(case, check_gradient):
+    problem, model, point, p = case
+    options, lattice, x, states = (
+        problem.options,
+        problem.lattice,
+        kernel_inputs(problem, p),
+        p["state_raw"],
+    )
+    delta = dynamics.diffusion_field(problem, p, np, lambda *x: x)
+    flows = (
+        np.isclose(cdist(lattice.centres, lattice.centres), lattice.size)
+        * (delta[:, None] + delta)
+        / 2
+    )
+    generator = (flows - np.diag(flows.sum(axis=1))) / lattice.size**2
+    moves = np.linalg.matrix_power(
+        np.eye(len(delta)) + generator / options.substeps, options.substeps
+    )
+    before, variance = np.vstack([x.first, states[:-1]]), p["process_sd"] ** 2
+    if options.form == "abundance":
+        grown = p["capacity"] / (
+            1 + (p["capacity"] / (np.exp(before) @ moves) - 1) * np.exp(-p["growth_rate"])
+        )
+        mean = np.log(grown)
+        variance = variance + (
+            0 if options.rank else p["sparse_sd"] ** 2 / (1 + 10 * grown / p["capacity"])
+        )
+    else:
+        mean = before @ moves + p["a0"] * before - p["a1"] * before**2
+    basis = x.basis if options.rank else np.eye(len(delta))
+    process = stats.norm.logpdf(states @ basis.T, mean @ basis.T, np.sqrt(variance)).sum()
+    jacobian = -np.log(1 / variance + x.information).sum() / 2
+
+    rows = problem.observed
+    closeness = cdist(rows[["x", "y"]], lattice.centres) ** -2
+    closeness *= closeness >= np.sort(closeness, axis=1)[:, [-4]]
+    eta = np.sum(states[rows["time"].astype(int) - 2001] * closeness, axis=1) / closeness.sum(
+        axis=1
+    )
+    eta += p["site_effect_raw"][problem.sites.of_row] if options.site_effects else 0
+    terms = np.log(
+        pmf(
+            options.family,
+            problem.response,
+            rows["exposure"] * np.exp(eta),
+            p.get("alpha", p.get("p_zero")),
+        )
+    )
+
+    ours = interpreted(model.value_vars, [model.logp(model["noise_raw"]), model.datalogp])(*point)
+    np.testing.assert_allclose(ours, [process + jacobian, terms.sum()], atol=1e-8, rtol=0)
+    np.testing.assert_allclose(
+        Posterior(problem).pointwise(p, np.random.default_rng(0)).log_likelihood, terms, atol=1e-8
+    )
+    np.testing.assert_allclose(unguide(x, states), x.z, atol=1e-8)
+    check_gradient(model, point)
+
+
+def test_a_forecast_goes_on_from_the_last_state(case):
+    problem, _, _, p = case
+    x, posterior = kernel_inputs(problem, p), Posterior(problem)
+    draws = np.array([posterior.states(p, 8, np.random.default_rng(k))[-1] for k in range(400)])
+    quiet = {name: 0 * x.z[:1] for name in ("z", "information", "score")}
+    expected = spread(tuple(x._replace(first=p["state_raw"][-1].copy(), **quiet)))[0][0]
+    assert np.all(np.abs(draws.mean(axis=0) - expected) < 0.2 * draws.std(axis=0))
+
+
+@pytest.mark.parametrize(
+    "family, shape",
+    [("poisson", 0), ("zero_truncated", 0), ("zero_inflated", 0.3), ("negative_binomial", 2.0)],
+)
+def test_each_family_draws_what_it_scores(family, shape):
+    draws = draw_counts(family, np.full(40_000, 0.4), shape, np.random.default_rng(0))
+    y = np.arange(family == "zero_truncated", 6)
+    expected = np.exp(log_probability(family, y, np.full(len(y), 0.4), shape))
+    np.testing.assert_allclose(np.bincount(draws)[y] / len(draws), expected, atol=0.008)
+
+
+def test_nothing_crosses_a_boundary_and_fast_diffusion_is_stable(tmp_path, somewhere):
+    land = shapely.box(0, 0, 1000, 1000) - shapely.box(495, -1, 505, 1001)
+    (tmp_path / "land.json").write_text(json.dumps(shapely.geometry.mapping(land)))
+    problem = SPEC.prepare(SPEC.example().data, boundary=tmp_path / "land.json", cells=36)
+    p = somewhere(build(problem))[1] | {"diffusion": 1e12, "growth_rate": 0.0}
+    x, west = kernel_inputs(problem, p), problem.lattice.centres[:, 0] < 500
+    first = np.where(np.arange(len(west)) == 0, 3.0, -60.0)
+    abundance = np.exp(
+        spread(tuple(x._replace(z=0 * x.z, first=first, information=0 * x.z, score=0 * x.z)))[0]
+    )
+    np.testing.assert_allclose(abundance.sum(axis=1), np.exp(3.0))
+    assert abundance[-1, ~west].max() < 1e-20 and abundance[-1, west].min() > 0.1
+
+
+def test_bad_surveys_are_explained():
+    data = SPEC.example().data
+    for changed, options, message in [
+        (data, {"family": "zero_truncated"}, "cannot occur"),
+        (data.replace({"time": {2007: 2007.3}}), {}, "whole number of steps"),
+        (data.query("time < 2003"), {}, "fewer than three times"),
+        (data, {"rank": 500}, "rank is 500"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            SPEC.prepare(changed, **options)
+    problem = SPEC.prepare(data)
+    for rows, message in [
+        (data.assign(time=1999), "before the first"),
+        (data.assign(x=1e5), "off the lattice"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            problem.check_new_rows(rows)
