@@ -6,6 +6,7 @@ from benchmarks.measuring import RESULTS, as_rows, coverage_of_truth, fit_figure
 from data_prep import datasets
 from data_prep.datasets import registry
 from models import Fit, downscaler
+from models.core.workflow.fitting import run_fit
 from models.downscaler.scores import chapter_scores
 
 _MESA = registry.find("mesa_nox").options["downscaler"]
@@ -36,6 +37,15 @@ def simulation() -> dict[str, Any]:
             "converged in 3 minutes": figures["converged"] and figures["sample_seconds"] < 180
         },
     }
+
+
+def known_basis() -> dict[str, Any]:
+    """A basis learnt from the data keeps some of their noise. This fit is given the true one."""
+    made = downscaler.simulate(1)
+    problem = downscaler.SPEC.prepare(made.data, **made.options)
+    problem.design["basis"][:, 1:] = made.truth["basis"][problem.design["time"].astype(int)]
+    fit = run_fit(downscaler.SPEC, problem, downscaler.SPEC.sampling, 1, True)
+    return fit_figures(fit) | coverage_of_truth(fit, made.truth)
 
 
 def _as_published(fit: Fit) -> dict[str, np.ndarray]:
@@ -108,4 +118,4 @@ def atlanta() -> dict[str, Any]:
     return figures | {"targets": {"corrected beats raw": beats and figures["converged"]}}
 
 
-PARTS = {part.__name__: part for part in (simulation, mesa, folds, atlanta)}
+PARTS = {part.__name__: part for part in (simulation, known_basis, mesa, folds, atlanta)}

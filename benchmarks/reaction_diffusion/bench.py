@@ -29,7 +29,7 @@ def _plain(factor: int) -> dict[str, Any]:
     with pm.Model() as model:
         p = {name: plain_variable(problem, name) for name in _NAMES}
         p |= {
-            "first_raw": pm.Normal("first", shape=225),
+            "first_mode_raw": p["first_sd"] * pm.Normal("first", shape=224),
             "diffusion_raw": pm.Normal("smooth", shape=8),
         }
         first, exchange, _ = dynamics.parameters(problem, p, pt, lambda *x: x)

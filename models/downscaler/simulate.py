@@ -39,7 +39,7 @@ def simulate(seed: int | None = None, *, stations: int = 11, times: int = 2160) 
     outage = rng.random((times // 12 + 1, stations)) < 0.05
     table.loc[outage[hours // 12].ravel(), "value"] = np.nan
     truth = {"gamma": _GAMMA, "field_sd": _FIELD_SD, "range": _RANGE, "noise_sd": _NOISE_SD}
-    return Simulation(table, truth, {"basis_size": 2})
+    return Simulation(table, truth | {"basis": basis}, {"basis_size": 2})
 
 
 def example() -> Simulation:

@@ -43,7 +43,7 @@ def parameters(
         if problem.is_abundance
         else [p["a0"], p["a1"]]
     )
-    first = p["first_level"] + p["first_sd"] * (root @ p["first_raw"])
+    first = p["first_level"] + root @ p["first_mode_raw"]
     return (
         first,
         share * (field + field[neighbours]),
@@ -56,8 +56,11 @@ def structure(problem: SpreadProblem) -> tuple[np.ndarray, ...]:
     return np.array(problem.design["basis"], order="C"), problem.lattice.neighbours[1], settings
 
 
-def guides(problem: SpreadProblem) -> tuple[np.ndarray, np.ndarray]:
-    """What a cell's present and later counts say of its state: an information and a score."""
+def guides(problem: SpreadProblem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What present and later counts say of each state, as an information and a score.
+
+    Last comes their information on each mode of the first state.
+    """
     near, weights = (
         a[problem.sites.of_row] for a in problem.lattice.interpolation(problem.sites.points)
     )
@@ -82,6 +85,11 @@ def guides(problem: SpreadProblem) -> tuple[np.ndarray, np.ndarray]:
         kept = 0.5 / (1 + variance * information[t + 1])
         information[t] += kept * information[t + 1]
         score[t] += kept * score[t + 1]
+    first = (
+        information[0]
+        / (1 + variance * information[0])
+        @ problem.design["first_root"].to_numpy() ** 2
+    )
     if problem.options.rank:
         basis = problem.design["basis"].to_numpy()
         precision = basis * information[:, None] @ basis.T + 0.01 * np.eye(len(basis))
@@ -93,5 +101,5 @@ def guides(problem: SpreadProblem) -> tuple[np.ndarray, np.ndarray]:
             )
             - 1 / variance
         )
-        return information, information * estimate
-    return information, score
+        return information, information * estimate, first
+    return information, score, first

@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from models.core.distributions.integrated import data, integrated
+from models.core.distributions.pooled import pooled_normal
 from models.core.distributions.priors import prior_variable
 from models.core.ops.spread import SpreadStates
 from models.core.ops.spread_kernels import Spread, spread, unguide
@@ -17,6 +18,7 @@ from models.reaction_diffusion.problem import SpreadProblem
 
 def build(problem: SpreadProblem) -> pm.Model:
     own = [name for name in problem.priors if name not in problem.survey_priors()]
+    *guides, known = dynamics.guides(problem)
     coords = {
         "observation": problem.observed.index,
         "term": problem.covariates.names,
@@ -31,7 +33,10 @@ def build(problem: SpreadProblem) -> pm.Model:
             )
             for name in own
         }
-        p["first_raw"] = pm.Normal("first_raw", dims="cell")
+        modes = pooled_normal(
+            "first", p["first_sd"], np.zeros(len(known), int), overlapping=False, information=known
+        )
+        p["first_mode_raw"] = pm.Deterministic("first_mode_raw", modes)
         if "diffusion_sd" in p:
             p["diffusion_raw"] = pm.Normal(
                 "diffusion_raw", shape=problem.design.sizes["smooth_mode"]
@@ -40,7 +45,6 @@ def build(problem: SpreadProblem) -> pm.Model:
             pm.Deterministic("front_speed", 2 * pt.sqrt(p["growth_rate"] * p["diffusion"]))
 
         # Process model
-        guides = dynamics.guides(problem)
         inputs = [
             *dynamics.parameters(problem, p, pt, data),
             *data(*guides, *dynamics.structure(problem)),

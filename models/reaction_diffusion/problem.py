@@ -59,7 +59,8 @@ class SpreadProblem(SurveyProblem):
             raise InputError(f"formula '{self.options.formula}' needs its intercept")
         distances, reach = cdist(centres, centres), np.ptp(centres, axis=0).max()
         vectors = np.linalg.eigh(np.exp(-distances / (0.2 * reach)))[1]
-        wide = np.linalg.eigh(np.exp(-distances / reach))
+        centring = np.eye(len(centres)) - 1 / len(centres)
+        values, modes = np.linalg.eigh(centring @ np.exp(-distances / reach) @ centring)
         smooth = smooth_basis(distances, np.ones(len(centres)), reach, _DIFFUSION_RANK)
         return xr.Dataset(
             {
@@ -67,7 +68,7 @@ class SpreadProblem(SurveyProblem):
                 "size": lattice.size,
                 "joined": (("axis", "cell"), lattice.joined.astype(np.int64)),
                 "basis": (("coefficient", "cell"), vectors.T[::-1][: rank or 0]),
-                "first_root": (("cell", "mode"), wide[1] * np.sqrt(wide[0])),
+                "first_root": (("cell", "mode"), modes[:, 1:] * np.sqrt(values[1:])),
                 "smooth": (("cell", "smooth_mode"), smooth),
             }
         )

@@ -40,7 +40,7 @@ def pmf(family, y, rate, shape):
 def kernel_inputs(problem, p):
     arrays = (
         *dynamics.parameters(problem, p, np, lambda *x: x),
-        *dynamics.guides(problem),
+        *dynamics.guides(problem)[:2],
         *dynamics.structure(problem),
     )
     return Spread(p["noise_raw"], *(np.array(a, order="C") for a in arrays))

@@ -26,14 +26,16 @@ class Skewed:
 
 
 class CurvedFunnel:
-    """v is standard normal, and given v the other is normal about v^2 / 2 with sd exp(v / 2)."""
+    """v is standard normal, and given v the other is normal about softplus(v), sd exp(v / 2)."""
 
     size = 2
 
     def __call__(self, point):
-        v, z = point[1], (point[0] - point[1] ** 2 / 2) * np.exp(-point[1] / 2)
+        v, z = point[1], (point[0] - np.logaddexp(0, point[1])) * np.exp(-point[1] / 2)
         slope = -z * np.exp(-v / 2)
-        return -(v**2 + z**2 + v) / 2, np.array([slope, -v - 0.5 + z**2 / 2 - v * slope])
+        return -(v**2 + z**2 + v) / 2, np.array(
+            [slope, -v - 0.5 + z**2 / 2 - slope / (1 + np.exp(-v))]
+        )
 
 
 class TwoPeaks:
@@ -55,7 +57,9 @@ def coordinates(density):
 
 def test_learnt_coordinates_straighten_a_funnel_and_leave_the_posterior_alone():
     density, (v, z) = CurvedFunnel(), np.random.default_rng(0).normal(size=(2, 2000))
-    learnt = LearntCoordinates.from_draws(np.column_stack([v**2 / 2 + np.exp(v / 2) * z, v]))
+    learnt = LearntCoordinates.from_draws(
+        np.column_stack([np.logaddexp(0, v) + np.exp(v / 2) * z, v])
+    )
     at, steps = np.array([0.7, -1.3]), 1e-6 * np.eye(2)
     slopes = [
         (learnt.log_density(density, at + s)[0] - learnt.log_density(density, at - s)[0]) / 2e-6
@@ -64,11 +68,11 @@ def test_learnt_coordinates_straighten_a_funnel_and_leave_the_posterior_alone():
     np.testing.assert_allclose(learnt.log_density(density, at)[1], slopes, rtol=1e-6)
 
     chains = run_nuts(
-        density, learnt, Sampling(draws=3000, target_accept=0.97), 1, lambda _: False, False
+        density, learnt, Sampling(draws=3000, target_accept=0.9), 1, lambda _: False, False
     )
     x, v = chains.points.reshape(-1, 2).T
     assert not chains.diverged and learnt.drivers[-1].variable == 1
-    for normal in (v, (x - v**2 / 2) * np.exp(-v / 2)):
+    for normal in (v, (x - np.logaddexp(0, v)) * np.exp(-v / 2)):
         assert stats.kstest(normal, "norm").statistic < 0.02
 
 
