@@ -202,12 +202,13 @@ class RingProblem(Problem):
         }
         if self.is_pooled:
             priors["ring_persistence"] = Prior.of("Beta", 1.5, 2)
-            priors["shared_sd"] = Prior.of("LogNormal", np.log(0.25 * rings.std()), 0.7)
-            priors["shared_persistence"] = Prior.of("Uniform", -1, 1)
+            priors["shared_sd"] = Prior.of("LogNormal", np.log(0.2 * rings.std()), 1)
+            # Nearer one, a signal is a constant that the intercepts cannot be told from.
+            priors["shared_persistence"] = Prior.of("Uniform", -0.8, 0.8)
             spread = Prior.of("LogNormal", np.log([0.03, 0.1, 0.2, 0.3, 0.25]), 0.6)
             priors |= {"chronology_spread": spread, "species_spread": spread}
         if self.signal_groups.size:
-            priors["species_sd"] = Prior.of("LogNormal", np.log(0.25 * rings.std()), 0.7)
+            priors["species_sd"] = Prior.of("LogNormal", np.log(0.2 * rings.std()), 1)
         return priors
 
     def units(self) -> dict[str, str]:

@@ -109,28 +109,27 @@ def _sample(
             return "retry"
         return "go on" if longer_may_help(summary) else "stop"
 
-    while True:
-        try:
+    try:
+        while True:
             chains = run_nuts(
                 density, coordinates, sampling, seed, lambda c: verdict(c) == "go on", progress
             )
-        except KeyboardInterrupt:  # during warm-up, when an earlier run is all there is
-            if chains is None:
-                raise
-            return chains._replace(partial=True), sampling
-        if not retries or verdict(chains) != "retry":
-            return chains, sampling
-        if progress:
-            cause = "Some transitions diverged" if chains.diverged else "The chains mix slowly"
-            print(f"{cause}, so sampling starts again, more carefully", file=sys.stderr, flush=True)
-        draws = np.unique(chains.points.reshape(-1, density.size), axis=0)
-        if learnable and len(draws) > _DRAWS_PER_DIMENSION / 2 * density.size:
-            coordinates = LearntCoordinates.from_draws(draws)
-        else:
-            del retries[:-1]
-        sampling = dataclasses.replace(
-            sampling, target_accept=max(sampling.target_accept, retries.pop(0))
-        )
+            if not retries or verdict(chains) != "retry":
+                return chains, sampling
+            if progress:
+                cause = "Some transitions diverged" if chains.diverged else "The chains mix slowly"
+                print(f"{cause}, so sampling starts again", file=sys.stderr, flush=True)
+            draws = np.unique(chains.points.reshape(-1, density.size), axis=0)
+            if learnable and len(draws) > _DRAWS_PER_DIMENSION / 2 * density.size:
+                coordinates = LearntCoordinates.from_draws(draws)
+            else:
+                del retries[:-1]
+            accept = max(sampling.target_accept, retries.pop(0))
+            sampling = dataclasses.replace(sampling, target_accept=accept)
+    except KeyboardInterrupt:  # between runs or in a warm-up, when the last run is all there is
+        if chains is None:
+            raise
+        return chains._replace(partial=True), sampling
 
 
 def _describe_rival(density: Density, best: Mode, other: Mode) -> str:

@@ -1,11 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 from scipy.spatial.distance import cdist
 
 from data_prep import InputError
 from models import tree_rings
+from models.core.workflow import model_command
 from models.core.workflow.density import interpreted
 from models.tree_rings import SPEC
 from models.tree_rings.loadings import series_terms
@@ -146,6 +148,30 @@ def test_a_monthly_climate_file_gives_the_same_problem(tmp_path):
     np.testing.assert_allclose(problem.modelled, SPEC.prepare(data).modelled)
     with pytest.raises(InputError, match=r"rain\.csv: has dates or months"):
         SPEC.prepare(rings, climate=path, climate_value="rain")
+
+
+def test_command_line_takes_a_climate_file_and_a_grid(tmp_path):
+    data = SPEC.example().data
+    grid = pd.MultiIndex.from_product([[3], [5, 9], [5, 9]], names=["year", "y", "x"]).to_frame()
+    tables = {
+        "rings": data.dropna(),
+        "climate": data[data["chronology"].isna()].dropna(axis=1),
+        "grid": grid,
+    }
+    for name, table in tables.items():
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    arguments = [f"--{name}={tmp_path / name}.csv" for name in ("climate", "grid")]
+    arguments += [
+        str(tmp_path / "rings.csv"),
+        f"--out={tmp_path}",
+        "--draws=20",
+        "--tune=30",
+        "--chains=2",
+    ]
+    assert model_command.main(SPEC, [*arguments, "--seed=1"]) == 3
+    assert 50 < xr.load_dataset(tmp_path / "grid.nc")["mean"].median() < 500
+    assert len(pd.read_csv(tmp_path / "regional.csv")) == 36
+    assert "Held out skill" in (tmp_path / "report.html").read_text()
 
 
 def test_bad_records_are_explained():
