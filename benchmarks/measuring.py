@@ -28,6 +28,9 @@ def in_processes(function: Callable[..., Any], items: Iterable[Any]) -> list[Any
 
 def _with_peak(call: tuple[Any, ...]) -> dict[str, Any]:
     figures = call[0](*call[1:])
+    if (status := Path("/proc/self/status")).exists():  # ru_maxrss starts at the parent's peak
+        kilobytes = status.read_text().partition("VmHWM:")[2].split()[0]
+        return figures | {"peak_gb": int(kilobytes) * 1024 / 1e9}
     unit = 1 if sys.platform == "darwin" else 1024
     return figures | {"peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9}
 

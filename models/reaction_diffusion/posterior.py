@@ -40,7 +40,24 @@ class Posterior(SurveyPosterior):
         ):
             message = f"diffusion is near the most that {substeps} substeps allow."
             findings.append(Finding("warning", message, f"Use --substeps {4 * substeps}."))
-        return findings
+        return findings + self._front_findings(fit)
+
+    def _front_findings(self, fit: "Fit") -> list[Finding]:
+        """Set the formula's speed beside that of a plane through the cells' arrival times."""
+        times, arrival = self.problem.times, fit.tidy_tables["arrival"]
+        arrival = arrival[(arrival["median"] > times[0]) & (arrival["median"] <= times[-1])]
+        if not self.problem.is_abundance or arrival["median"].nunique() < 3:
+            return []
+        plane = np.column_stack(
+            [np.ones(len(arrival)), arrival[["x", "y"]] - arrival[["x", "y"]].mean()]
+        )
+        seen = 1 / np.hypot(*np.linalg.lstsq(plane, arrival["median"].to_numpy())[0][1:])
+        if seen < 2 * np.quantile(fit.samples("front_speed"), 0.975):
+            return []
+        message = f"The arrival map moves at {seen:.3g}, much faster than front_speed."
+        return [
+            Finding("warning", message, "Growth and diffusion alone do not explain this spread.")
+        ]
 
     def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
         """A cell's arrival is its first step with one count expected per typical exposure."""

@@ -52,6 +52,8 @@ class SpreadProblem(SurveyProblem):
         self.check_counts()
         lattice = self._choose_lattice()
         centres, rank = lattice.centres, self.options.rank
+        if len(centres) < _FEWEST_CELLS // 2:
+            raise InputError(f"only {len(centres)} cells fit in the region; raise --cells")
         self._refuse_outside(self.observed, lattice)
         if rank is not None and rank > len(centres):
             raise InputError(f"rank is {rank}, but there are {len(centres)} cells")

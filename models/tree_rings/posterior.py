@@ -141,7 +141,13 @@ class Posterior(FieldPosterior):
         return self.problem.chronologies.index.get_indexer(rows.get("chronology", [""] * len(rows)))
 
     def findings(self, fit: "Fit") -> list[Finding]:
-        return [*super().findings(fit), *reconstruction.skill_findings(fit)]
+        findings = [  # this model has no formula to mend a long range with
+            f._replace(advice="Climate varies much alike over the region.")
+            if "--formula" in f.advice
+            else f
+            for f in super().findings(fit)
+        ]
+        return [*findings, *reconstruction.skill_findings(fit)]
 
     def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
         return reconstruction.tables(fit, self.signal)

@@ -50,7 +50,7 @@ def build(problem: CellProblem) -> pm.Model:
 
         # Process model
         surfaces = (basis @ weight.reshape((3 * len(terms), -1)).T).reshape((-1, 3, len(terms)))
-        zero_logit = variable("zero_level", "kind") + pt.zeros_like(basis[:, :1])
+        zero_logit = variable("zero_level", "kind") + pt.zeros(basis.shape[0])[:, None]
         if problem.zero_covariates.names:
             zero_logit += zero_design @ variable("zero_coefficient", "kind", "zero_term").T
 

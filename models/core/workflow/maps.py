@@ -78,7 +78,9 @@ def grid_figure(schema: Any, grid: Any) -> Figure:
         for panel, frame, k in zip(row, frames, shown, strict=True):
             image = panel.pcolormesh(grid[across], grid[down], frame, **style)
             if "time" in grid.dims and (name == "mean" or not stacked):
-                panel.set_title(str(grid.indexes["time"][k]).removesuffix(" 00:00:00"))
+                panel.set_title(
+                    str(grid.indexes["time"][k]).removesuffix(" 00:00:00").removesuffix(".0")
+                )
         figure.colorbar(
             image, ax=list(row), label=grid[name].attrs["long_name"], shrink=0.85, pad=0.02
         )

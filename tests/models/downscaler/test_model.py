@@ -89,6 +89,16 @@ def test_responses_are_transformed_back_to_their_mean(name):
     )
 
 
+def test_the_plainest_form_needs_no_type_and_no_basis(somewhere, check_gradient):
+    problem = SPEC.prepare(SPEC.example().data.drop(columns="type"), basis_size=0, anisotropic=True)
+    model = build(problem)
+    point, p = somewhere(model)
+    check_gradient(model, point)
+    assert np.isfinite(
+        Posterior(problem).predictor(problem.observed)(p, np.random.default_rng(0))
+    ).all()
+
+
 def test_the_basis_finds_the_cycles_through_the_gaps():
     problem = SPEC.prepare(downscaler.simulate(0, times=480).data)
     basis, hours = problem.design["basis"].to_numpy(), problem.design["time"].to_numpy()

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -147,6 +148,15 @@ def test_nothing_crosses_a_boundary_and_fast_diffusion_is_stable(tmp_path, somew
     )
     np.testing.assert_allclose(abundance.sum(axis=1), np.exp(3.0))
     assert abundance[-1, ~west].max() < 1e-20 and abundance[-1, west].min() > 0.1
+
+
+def test_a_front_that_outruns_its_formula_is_flagged(example_fit):
+    fit = example_fit("reaction_diffusion")
+    x = fit.problem.lattice.centres[:, 0]
+    for speed, warned in ((150.0, False), (5.0, True)):
+        arrival = fit.tidy_tables["arrival"].assign(median=2001.5 + x / 200)
+        stand_in = SimpleNamespace(tidy_tables={"arrival": arrival}, samples=lambda _, s=speed: [s])
+        assert ("moves at 200" in str(fit.posterior._front_findings(stand_in))) == warned
 
 
 def test_bad_surveys_are_explained():

@@ -112,6 +112,20 @@ def test_prior_predictive_has_the_models_covariance(case, linear_moments):
     )
 
 
+@pytest.mark.parametrize("kept", [["C001"], ["C001", "C002", "C003"]])
+def test_few_chronologies_of_no_stated_species(kept, somewhere, check_gradient):
+    data = SPEC.example().data.drop(columns="species")
+    problem = SPEC.prepare(
+        data[data["chronology"].isin([*kept, np.nan])], log=False, anisotropic=True
+    )
+    model = build(problem)
+    point, p = somewhere(model)
+    check_gradient(model, point)
+    assert np.isfinite(
+        Posterior(problem).predictor(problem.observed)(p, np.random.default_rng(0))
+    ).all()
+
+
 def test_withheld_climate_reaches_neither_priors_nor_likelihood():
     data = SPEC.example().data
     hidden = data["chronology"].isna() & data["time"].between(16, 22)

@@ -92,11 +92,12 @@ def test_a_new_cell_draws_one_effect_for_all_its_rows(case):
     assert np.isin(present, (0, 1)).mean() > 0.8 and 0.35 < present.mean() < 0.65
 
 
-def test_without_an_index_there_is_one_regime():
+def test_without_an_index_there_is_one_regime(somewhere, check_gradient):
     model = zip_spacetime.build(
         SPEC.example().data.drop(columns="index"), knots=5, zero_formula="~ 1"
     )
     assert model.coords["term"] == ("mean", "trend") and model.coords["regime"] == ("all",)
+    check_gradient(model, somewhere(model)[0])
 
 
 def test_inconsistent_input_is_refused():
