@@ -41,7 +41,8 @@ def isolated(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[s
 
 
 def against_plain(ours: Callable[..., Any], plain: Callable[..., Any], size: int) -> dict[str, Any]:
-    first, second = isolated(ours, size), isolated(plain, size)
+    print("ours:", first := isolated(ours, size), flush=True)  # the plain model can take very long
+    second = isolated(plain, size)
     return {
         "ours": first,
         "plain": second,

@@ -12,7 +12,7 @@ _NAMES = ["level", "effect", "mean_sd", "effect_sd", "noise_sd", "cell_sd", "zer
 
 
 def _data(factor: int) -> Any:
-    """60 cells, as the plain model cannot be sampled at the publication's 2,160."""
+    """60 cells: at the publication's 2,160 the plain model would have 320,000 latents."""
     return zip_spacetime.simulate(1, columns=10, rows=6 * factor, times=12).data
 
 
