@@ -15,6 +15,7 @@ from models.advection_diffusion.plot_data import (
     colour_limits,
 )
 from models.core.workflow.figures import ACCENT, INK, WIDTH, panels
+from models.core.workflow.maps import evenly
 
 _FRAMES = 5
 
@@ -69,14 +70,10 @@ def _paint_data(panel: Any, table: Any, now: Any, values: np.ndarray, limits: An
     return panel.pcolormesh(x, y, image, **limits)
 
 
-def _spread(count: int, most: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
-
-
 def _field(fit: Any) -> Figure:
     problem, rows, limits = fit.problem, fit.problem.observed, colour_limits(fit)
     step = nearest_step(problem.times, rows["time"].to_numpy())
-    shown = np.unique(step)[_spread(len(np.unique(step)), _FRAMES)]
+    shown = np.unique(step)[evenly(len(np.unique(step)), _FRAMES)]
     figure, axes = _maps(fit, 3, len(shown))
     for panel, k in zip(axes[0], shown, strict=True):
         dots = _paint_data(
@@ -93,7 +90,7 @@ def _field(fit: Any) -> Figure:
 
 def _forecast(fit: Any) -> Figure:
     times = np.unique(fit.tidy_tables["forecast"]["time"])
-    shown = _spread(len(times), _FRAMES)
+    shown = evenly(len(times), _FRAMES)
     figure, axes = _maps(fit, 2, len(shown))
     _paint_row(
         fit, axes[0], as_frames(fit, "forecast", "mean")[shown], "mean", **colour_limits(fit)
