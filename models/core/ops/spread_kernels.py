@@ -162,45 +162,59 @@ def spread(arrays: Any) -> tuple[np.ndarray, np.ndarray]:
     return states, np.array(0.5 * (total - steps * size * np.log(2 * np.pi)))
 
 
+@tight
+def _jump_pullback(
+    z: Any, information: Any, score: Any, mean: Any, numbers: Any, weight: float, pulls: Any
+) -> tuple[float, float, float]:
+    """From the gradient in u, pulls[0], to those in m and z; and in sd, capacity and sparse_sd."""
+    sd, log_capacity, sparse_sd, size = numbers[0], numbers[2], numbers[3], len(z)
+    d_mean, d_z, sparseness = pulls[0], pulls[1], pulls[2]
+    d_sd = d_sparse = d_capacity = 0.0
+    for k in range(size):
+        sparseness[k] = _noise(mean[k], sd, log_capacity, sparse_sd)[1]
+    for k in range(size):
+        sparse, known, pull = sparseness[k], information[k], d_mean[k]
+        precision = 1.0 / (sd * sd + sparse_sd * sparse_sd * sparse)
+        v, gap = 1.0 / (precision + known), score[k] - known * mean[k]
+        root = np.sqrt(v)
+        shift, noise = v * gap, root * z[k]
+        jump = shift + noise
+        d_jump = pull - weight * precision * jump
+        d_variance = d_jump * v * (shift + 0.5 * noise) + 0.5 * weight * (v + jump * jump)
+        d_variance = (d_variance * precision - 0.5 * weight) * precision
+        d_gap = d_variance * sparse_sd * sparse_sd * sparse * (1.0 - sparse)
+        d_z[k], d_mean[k] = d_jump * root, pull - d_jump * v * known - d_gap
+        d_capacity += d_gap
+        d_sd += d_variance
+        d_sparse += sparse * d_variance
+    return 2 * sd * d_sd, d_capacity, 2 * sparse_sd * d_sparse
+
+
 @kernel
 def spread_pullback(arrays: Any) -> Any:
     """In the first four of `Spread`; then come the states, and cotangents of both outputs."""
     x, states, d_states, weight = Spread(*arrays[:9]), arrays[9], arrays[10], arrays[11].item()
-    (steps, size), n, (sd, _, log_capacity, sparse_sd) = x.z.shape, len(x.first), x.numbers
-    z, information, score = x.z, x.information, x.score
-    d_z, d_exchange, d_numbers = np.empty(z.shape), np.zeros((2, n)), np.zeros(4)
+    (steps, size), n = x.z.shape, len(x.first)
+    d_z, d_exchange, d_numbers = np.empty((steps, size)), np.zeros((2, n)), np.zeros(4)
     stages, work, pull = np.empty((x.settings[0] + 1, n)), np.empty((2, n)), np.zeros(n)
-    field, mean, d_mean = np.empty(n), np.empty(size), np.empty(size)
-    d_sd = d_sparse = d_capacity = 0.0
+    field, mean, pulls = np.empty(n), np.empty(size), np.empty((3, size))
     for t in range(steps - 1, -1, -1):
         for i in range(n):
             pull[i] += d_states[t, i]
         before = states[t - 1] if t else x.first
-        _project(x.basis, pull, d_mean)
+        _project(x.basis, pull, pulls[0])
         _advance(x, before, stages, field)
         _project(x.basis, field, mean)
+        d_sd, d_capacity, d_sparse = _jump_pullback(
+            x.z[t], x.information[t], x.score[t], mean, x.numbers, weight, pulls
+        )
         for k in range(size):
-            precision, sparseness = _noise(mean[k], sd, log_capacity, sparse_sd)
-            v, gap = (
-                1.0 / (precision + information[t, k]),
-                score[t, k] - information[t, k] * mean[k],
-            )
-            root = np.sqrt(v)
-            jump = v * gap + root * z[t, k]
-            d_jump = d_mean[k] - weight * precision * jump
-            d_z[t, k] = d_jump * root
-            d_mean[k] -= d_jump * v * information[t, k]
-            d_precision = 0.5 * weight * (1.0 / precision - v - jump**2)
-            d_precision -= d_jump * v * (v * gap + 0.5 * root * z[t, k])
-            d_variance = -d_precision * precision**2
-            d_gap = d_variance * sparse_sd**2 * sparseness * (1.0 - sparseness)
-            d_mean[k] -= d_gap
-            d_capacity += d_gap
-            d_sd += 2 * sd * d_variance
-            d_sparse += 2 * sparse_sd * sparseness * d_variance
-        _expand(x.basis, d_mean, pull)
+            d_z[t, k] = pulls[1, k]
+        d_numbers[0] += d_sd
+        d_numbers[2] += d_capacity
+        d_numbers[3] += d_sparse
+        _expand(x.basis, pulls[0], pull)
         _retreat(x, before, stages, pull, work, d_exchange, d_numbers)
-    d_numbers[0], d_numbers[2], d_numbers[3] = d_sd, d_numbers[2] + d_capacity, d_sparse
     return d_z, pull, d_exchange, d_numbers
 
 

@@ -15,6 +15,7 @@ import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
 from pytensor.compile import Mode, SharedVariable, get_mode
 from pytensor.graph import clone_replace, graph_replace, rewrite_graph
+from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.graph.traversal import toposort
 from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.link.numba.linker import NumbaLinker
@@ -66,6 +67,8 @@ class Density:
         self._compile(flat, graph_replace(model.logp(), pieces, strict=False))
 
     def _compile(self, flat: Any, logp: Any) -> None:
+        # Otherwise an Op that two terms share runs, and is pulled back, once for each.
+        logp = rewrite_graph(logp, include=[], custom_rewrite=MergeOptimizer())
         fixed = _data_only_frontier(logp, flat)
         stand_ins = [variable.type() for variable in fixed]
         logp = clone_replace(logp, dict(zip(fixed, stand_ins, strict=True)))

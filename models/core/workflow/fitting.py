@@ -51,9 +51,7 @@ def run_fit(
         density = Density(model)
         compiled = time.perf_counter()
 
-        def expand(points: np.ndarray) -> xr.Dataset:
-            return _labelled(model, density.expand(points))
-
+        expand = _Expander(density)
         starts = [density.flatten(values) for values in problem.starts()]
         coordinates = Coordinates(starts[0])
         rivals = []
@@ -85,6 +83,24 @@ def run_fit(
         "versions": _versions(),
     }
     return Fit(spec, problem, xr.DataTree.from_dict(groups), run)
+
+
+class _Expander:
+    """Points (chain, draw) as named variables. Chains that went on are expanded where they grew."""
+
+    def __init__(self, density: Density) -> None:
+        self._density, self._points = density, np.empty((0, 0))
+        self._values: dict[str, np.ndarray] = {}
+
+    def __call__(self, points: np.ndarray) -> xr.Dataset:
+        done = self._points.shape[1]
+        if not np.array_equal(points[:, :done], self._points):
+            self._values = self._density.expand(points)
+        elif points.shape[1] > done:
+            added = self._density.expand(points[:, done:])
+            self._values = {k: np.hstack([self._values[k], v]) for k, v in added.items()}
+        self._points = points
+        return _labelled(self._density.model, self._values)
 
 
 def _sample(
