@@ -1,9 +1,11 @@
 """Read a file, DataFrame or xarray object as one long table."""
 
 from collections.abc import Callable
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -49,7 +51,21 @@ def as_table(data: TableLike) -> pd.DataFrame:
     return table.reset_index(drop=True).rename(columns=str)
 
 
+def _plain_times(times: xr.CFTimeIndex) -> pd.Index:
+    """Monthly times of any calendar as dates; finer ones as days from the calendar's year 1970."""
+    months = [(time.year, time.month) for time in times]
+    steps = np.diff(times.asi8) / 86400e6 if len(times) > 1 else np.zeros(1)
+    if np.abs(steps).min() >= 28 and min(months)[0] >= 1000:
+        return pd.DatetimeIndex([datetime(t.year, t.month, min(t.day, 28)) for t in times])
+    if np.abs(steps).min() >= 28:  # the years of a control run are too early for dates
+        return pd.Index([year + (month - 1) / 12 for year, month in months])
+    return pd.Index(times.asi8 / 86400e6)
+
+
 def _long_table(data: xr.DataArray | xr.Dataset) -> pd.DataFrame:
+    data = data.assign_coords(
+        {k: _plain_times(v) for k, v in data.indexes.items() if isinstance(v, xr.CFTimeIndex)}
+    )
     if isinstance(data, xr.DataArray):
         return data.to_dataframe(name="value").reset_index()
     if not data.data_vars:

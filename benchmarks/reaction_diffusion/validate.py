@@ -3,23 +3,13 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measuring import RESULTS, coverage_of_truth, estimates, fit_figures
-from benchmarks.surveys import forecast
+from benchmarks.surveys import forecast, recovery, timed
 from data_prep import datasets
 from models import reaction_diffusion
 from models.reaction_diffusion.simulate import invasion as simulate_invasion
 
-_THESIS_RMSE = [
-    1.249,
-    1.287,
-    1.210,
-    1.242,
-    1.124,
-    1.167,
-    1.194,
-    1.275,
-    1.225,
-    1.165,
-]  # the better table
+# The better of its tables 6.3 and 6.4
+_THESIS_RMSE = [1.249, 1.287, 1.210, 1.242, 1.124, 1.167, 1.194, 1.275, 1.225, 1.165]
 
 
 def _parameters(fit: Any) -> dict[str, str]:
@@ -50,16 +40,7 @@ def simulation() -> dict[str, Any]:
 
 def invasion() -> dict[str, Any]:
     """225 cells, 10 years and 600 routes a year, at default settings."""
-    made = simulate_invasion(1)
-    fit = reaction_diffusion.fit(made.data, seed=1)
-    figures = (
-        fit_figures(fit) | coverage_of_truth(fit, made.truth) | {"estimates": _parameters(fit)}
-    )
-    return figures | {
-        "targets": {
-            "converged in 10 minutes": figures["converged"] and figures["sample_seconds"] < 600
-        }
-    }
+    return timed(recovery(reaction_diffusion, simulate_invasion(1))[1], 10)
 
 
 def finch() -> dict[str, Any]:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from models.core.surveys.guides import cell_guides
 from models.reaction_diffusion.problem import SpreadProblem
 
 
@@ -61,30 +61,7 @@ def guides(problem: SpreadProblem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
     Last comes their information on each mode of the first state.
     """
-    near, weights = (
-        a[problem.sites.of_row] for a in problem.lattice.interpolation(problem.sites.points)
-    )
-    shape = (len(problem.times), len(problem.lattice.centres))
-    at = (problem.steps(problem.observed)[:, None] * shape[1] + near).ravel()
-    rows = np.repeat(np.arange(len(near)), near.shape[1])
-    gather = sparse.csr_array((weights.ravel(), (at, rows)), (np.prod(shape), len(near)))
-    information = (gather @ problem.information).reshape(shape)
-    score = (
-        gather @ (problem.information * np.log(np.maximum(problem.response, 1) / problem.exposure))
-    ).reshape(shape)
-    # The step's noise is guessed from how much cells' levels change beyond their counts' noise.
-    level, both = (
-        score / np.maximum(information, 1e-9),
-        np.minimum(information[1:], information[:-1]) > 1,
-    )
-    excess = (
-        np.diff(level, axis=0)[both] ** 2 - 1 / information[1:][both] - 1 / information[:-1][both]
-    )
-    variance = max(excess.mean() if both.any() else 0.0, 0.1)
-    for t in range(shape[0] - 2, -1, -1):
-        kept = 0.5 / (1 + variance * information[t + 1])
-        information[t] += kept * information[t + 1]
-        score[t] += kept * score[t + 1]
+    information, score, variance = cell_guides(problem, problem.lattice)
     first = (
         information[0]
         / (1 + variance * information[0])

@@ -2,44 +2,14 @@
 
 from typing import Any
 
-import numpy as np
-from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from models.core.counts.plots import count_figures
-from models.core.workflow.maps import evenly, map_panels, paint
+from models.core.surveys.plots import survey_figures
+from models.core.workflow.maps import map_panels, paint
 
 
 def figures(fit: Any) -> dict[str, Figure]:
-    return {
-        "Median intensity, with the counts as dots; the last steps are forecasts": _intensity(fit),
-        "Diffusion and arrival": _diffusion_and_arrival(fit),
-    } | count_figures(fit)
-
-
-def _intensity(fit: Any) -> Figure:
-    problem, centres = fit.problem, fit.problem.lattice.centres
-    frames, rows = list(fit.tidy_tables["intensity"].groupby("time")), fit.problem.observed
-    top = fit.tidy_tables["intensity"]["median"].max()
-    norm, rates = LogNorm(top / 1000, top, clip=True), problem.response / problem.exposure
-    figure, axes = map_panels(problem.schema, centres, 2, 4)
-    for panel, k in zip(axes.flat, evenly(len(frames), 8), strict=True):
-        (time, frame), now = frames[k], problem.steps(rows) == k
-        image = paint(
-            panel,
-            centres,
-            frame["median"],
-            problem.schema.time_axis.label(time),
-            bar=False,
-            norm=norm,
-        )
-        shown = np.maximum(rates[now], top / 1000)
-        size = np.clip(2000 / len(problem.sites.points), 1, 16)
-        panel.scatter(
-            rows["x"][now], rows["y"][now], size, shown, norm=norm, edgecolors="w", linewidths=0.3
-        )
-    figure.colorbar(image, ax=axes, label="count per exposure", shrink=0.7)
-    return figure
+    return survey_figures(fit, {"Diffusion and arrival": _diffusion_and_arrival(fit)})
 
 
 def _diffusion_and_arrival(fit: Any) -> Figure:

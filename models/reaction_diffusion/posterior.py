@@ -2,11 +2,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from models.core.ops.spread_kernels import spread
-from models.core.surveys.posterior import SurveyPosterior
-from models.core.workflow.grids import Grid
+from models.core.surveys.posterior import GriddedPosterior
 from models.core.workflow.posterior import Draw, Finding
 from models.core.workflow.summaries import describe_draws
 from models.reaction_diffusion import dynamics
@@ -15,14 +13,9 @@ from models.reaction_diffusion.problem import SpreadProblem
 if TYPE_CHECKING:
     from models.core.workflow.fit import Fit
 
-_FORECAST_STEPS, _MAP_DRAWS = 5, 400
 
-
-class Posterior(SurveyPosterior):
+class Posterior(GriddedPosterior):
     problem: SpreadProblem
-
-    def interpolation(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.problem.lattice.interpolation(points)
 
     def states(self, draw: Draw, steps: int, rng: np.random.Generator) -> np.ndarray:
         known = draw["state_raw"]
@@ -61,15 +54,8 @@ class Posterior(SurveyPosterior):
 
     def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
         """A cell's arrival is its first step with one count expected per typical exposure."""
-        problem, steps = self.problem, len(self.problem.times) + _FORECAST_STEPS
-        cells = pd.DataFrame(problem.lattice.centres, columns=["x", "y"])
-        times = problem.times[0] + problem.interval * np.arange(steps)
-        states = np.array(
-            fit.map_draws(lambda draw, rng: self.states(draw, steps, rng), _MAP_DRAWS)
-        )
-        rates = np.exp(np.minimum(states, 300)).reshape(len(states), -1)
-        intensity = pd.DataFrame({"time": times}).merge(cells, how="cross")
-
+        problem, (times, states) = self.problem, self.mapped_states(fit)
+        cells = pd.DataFrame(problem.places, columns=["x", "y"])
         present = states + np.log(np.median(problem.exposure)) >= 0
         arrival = np.where(present.any(axis=1), times[present.argmax(axis=1)], np.inf)
         quantiles = np.quantile(arrival, [0.5, 0.025, 0.975], axis=0, method="nearest")
@@ -84,12 +70,7 @@ class Posterior(SurveyPosterior):
             lambda draw, _: dynamics.diffusion_field(problem, draw, np, lambda *x: x)
         )
         return {
-            "intensity": intensity.assign(median=np.median(rates, axis=0), **describe_draws(rates)),
+            "intensity": self.intensity(times, states),
             "diffusion": cells.assign(**describe_draws(np.array(diffusion))),
             "arrival": cells.assign(p_arrived=present.any(axis=1).mean(axis=0), **low),
         }
-
-    def fields(self, fit: "Fit") -> dict[str, xr.Dataset]:
-        table = fit.tidy_tables["intensity"]
-        maps = {name: table[name].to_numpy() for name in ("median", "mean", "sd", "lower", "upper")}
-        return {"intensity": Grid.of_rows(self.problem.schema, table).labelled(maps)}

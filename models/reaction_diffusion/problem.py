@@ -6,21 +6,19 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-import shapely
 import xarray as xr
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from data_prep.boundaries import read_boundary
-from data_prep.errors import InputError, refuse_rows
+from data_prep.errors import InputError
 from models.core.bases.formulas import Covariates, formula_columns, split_formula
-from models.core.bases.lattice import Lattice
 from models.core.bases.smooth_fields import smooth_basis
-from models.core.surveys.problem import SurveyOptions, SurveyProblem
+from models.core.surveys.gridded import GriddedSurvey, cells_option
+from models.core.surveys.problem import SurveyOptions
 from models.core.workflow.options import option
 from models.core.workflow.priors import Prior
 
-_USUAL_CELLS, _MOST_CELLS, _FEWEST_CELLS, _DIFFUSION_RANK = 225, 2000, 9, 8
+_MOST_CELLS, _DIFFUSION_RANK = 2000, 8
 
 
 @dataclass(frozen=True)
@@ -35,9 +33,7 @@ class Options(SurveyOptions):
     diffusion: Literal["varying", "constant"] = option(
         "varying", "varying adds a smooth spatial effect"
     )
-    cells: int | None = option(
-        None, "about this many (default: one per site, up to 225)", above=_FEWEST_CELLS - 1
-    )
+    cells: int | None = cells_option()
     boundary: str | None = option(None, "GeoJSON file of the land; its edge is closed to flow")
     substeps: int = option(4, "of diffusion in each step; more allow it to be faster", above=0)
 
@@ -45,16 +41,13 @@ class Options(SurveyOptions):
         return formula_columns(split_formula(self.formula)[1])
 
 
-class SpreadProblem(SurveyProblem):
+class SpreadProblem(GriddedSurvey):
     options: Options
 
     def freeze(self) -> xr.Dataset:
         self.check_counts()
-        lattice = self._choose_lattice()
-        centres, rank = lattice.centres, self.options.rank
-        if len(centres) < _FEWEST_CELLS // 2:
-            raise InputError(f"only {len(centres)} cells fit in the region; raise --cells")
-        self._refuse_outside(self.observed, lattice)
+        design = self.freeze_lattice(self.options.cells, _MOST_CELLS, self.options.boundary)
+        centres, rank = design["centres"].to_numpy(), self.options.rank
         if rank is not None and rank > len(centres):
             raise InputError(f"rank is {rank}, but there are {len(centres)} cells")
         if not self.covariates.has_intercept:
@@ -64,53 +57,12 @@ class SpreadProblem(SurveyProblem):
         centring = np.eye(len(centres)) - 1 / len(centres)
         values, modes = np.linalg.eigh(centring @ np.exp(-distances / reach) @ centring)
         smooth = smooth_basis(distances, np.ones(len(centres)), reach, _DIFFUSION_RANK)
-        return xr.Dataset(
+        return design.assign(
             {
-                "centres": (("cell", "axis"), centres),
-                "size": lattice.size,
-                "joined": (("axis", "cell"), lattice.joined.astype(np.int64)),
                 "basis": (("coefficient", "cell"), vectors.T[::-1][: rank or 0]),
                 "first_root": (("cell", "mode"), modes[:, 1:] * np.sqrt(values[1:])),
                 "smooth": (("cell", "smooth_mode"), smooth),
             }
-        )
-
-    def _choose_lattice(self) -> Lattice:
-        options, points = self.options, self.sites.points
-        if (options.cells or 0) > _MOST_CELLS:
-            raise InputError(f"cells is {options.cells}; the limit is {_MOST_CELLS}")
-        own = (
-            _FEWEST_CELLS <= len(points) <= 2 * _USUAL_CELLS
-            and not options.cells
-            and not options.boundary
-        )
-        if own and (lattice := Lattice.of_sites(points)):
-            return lattice
-        count = options.cells or int(np.clip(len(points), 2 * _FEWEST_CELLS, _USUAL_CELLS))
-        if options.boundary:
-            region = read_boundary(options.boundary, self.schema.projection)
-        else:
-            region = shapely.MultiPoint(points).convex_hull.buffer(
-                0.25 * self.sites.extent / np.sqrt(count)
-            )
-        return Lattice.over(region, count)
-
-    def _refuse_outside(self, rows: pd.DataFrame, lattice: Lattice) -> None:
-        column = rows["lon" if self.schema.projection else "x"]
-        refuse_rows(
-            lattice.outside(rows[["x", "y"]].to_numpy()), column, "is a site off the lattice"
-        )
-
-    def check_new_rows(self, rows: pd.DataFrame) -> None:
-        super().check_new_rows(rows)
-        if "centres" in self.design:
-            self._refuse_outside(rows, self.lattice)
-
-    @cached_property
-    def lattice(self) -> Lattice:
-        design = self.design
-        return Lattice(
-            design["centres"].to_numpy(), float(design["size"]), design["joined"].to_numpy() > 0
         )
 
     @cached_property
@@ -170,7 +122,3 @@ class SpreadProblem(SurveyProblem):
             "capacity": "count per exposure",
             "front_speed": f"{length} per {time}",
         }
-
-    def describe(self) -> dict[str, str]:
-        cells = f"{len(self.lattice.centres)} cells, each {self.lattice.size:.4g} wide"
-        return super().describe() | {"lattice": cells}

@@ -12,7 +12,9 @@ import pytest
 
 from data_prep import InputError
 from models import compare, load
+from models.core.ops.sampler_kernels import log_density
 from models.core.workflow import model_command, zoo_command
+from models.core.workflow.coordinates import Coordinates
 from models.core.workflow.density import INTERPRETED, Density
 from models.core.workflow.spec import find_spec, model_names
 
@@ -34,7 +36,11 @@ def fit(spec, example_fit):
     return example_fit(spec.name)
 
 
-def flags(spec, options):
+def flags(spec, options, folder):
+    if spec.second_file and spec.second_file[0] in options:
+        name, options = spec.second_file[0], dict(options)
+        options.pop(name).to_csv(folder / "second.csv", index=False)
+        return [f"--{name}={folder / 'second.csv'}", *flags(spec, options, folder)]
     described = {option.name: option for option in spec.options.describe()}
     return [
         (described[name].flag if value else f"--no-{described[name].flag[2:]}")
@@ -63,6 +69,9 @@ def test_compiled_gradient_matches_finite_differences(spec, example):
     steps = 1e-5 * np.eye(density.size)
     differences = [(density(point + step)[0] - density(point - step)[0]) / 2e-5 for step in steps]
     np.testing.assert_allclose(density(point)[1], differences, rtol=1e-4, atol=1e-4)
+    packed, gradient = Coordinates(0 * point).packed(density.address), np.empty(density.size)
+    assert log_density(point, packed, gradient) == density(point)[0]  # as the sampler sees it
+    np.testing.assert_array_equal(gradient, density(point)[1])
 
 
 def test_simulation_follows_its_seed(spec):
@@ -137,7 +146,7 @@ def test_bad_input_is_refused_by_name(spec, fit, example):
 
 def test_help_and_dry_run_do_not_load_pymc(spec, example, tmp_path):
     example.data.to_csv(tmp_path / "data.csv", index=False)
-    dry_run = [str(tmp_path / "data.csv"), "--dry-run", *flags(spec, example.options)]
+    dry_run = [str(tmp_path / "data.csv"), "--dry-run", *flags(spec, example.options, tmp_path)]
     for arguments, expected in ((["--help"], "--predict"), (dry_run, str(len(example.data)))):
         command = [sys.executable, "-X", "importtime", "-m", spec.package, *arguments]
         done = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -151,7 +160,7 @@ def test_command_line_writes_every_file(spec, example, tmp_path, capsys):
     example.data.to_csv(data, index=False)
     example.data.tail(4).to_csv(rows, index=False)
     arguments = [str(data), "--out", str(out), "--predict", str(rows), "--seed=1", "--draws=40"]
-    arguments += ["--chains=2", *flags(spec, example.options)]
+    arguments += ["--chains=2", *flags(spec, example.options, tmp_path)]
     assert model_command.main(spec, arguments) == 3  # 80 draws cannot reach an ESS of 400
 
     run = json.loads((out / "run.json").read_text())

@@ -11,6 +11,15 @@ from scipy.spatial import KDTree
 _NEAREST = 4
 
 
+def inverse_distance(
+    places: np.ndarray, points: np.ndarray, spacing: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's nearest places, and weights by inverse squared distance."""
+    distance, near = KDTree(places).query(points, min(_NEAREST, len(places)))
+    weights = np.maximum(distance / spacing, 1e-9) ** -2
+    return near, weights / weights.sum(axis=1, keepdims=True)
+
+
 @dataclass(frozen=True, eq=False)
 class Lattice:
     """Cell centres, row by row, `size` apart. Flow passes only between `joined` neighbours."""
@@ -60,10 +69,7 @@ class Lattice:
         return np.where(self.joined, nearest, np.arange(len(self.centres)))
 
     def interpolation(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each point's nearest cells, and weights by inverse squared distance."""
-        distance, near = KDTree(self.centres).query(points, _NEAREST)
-        weights = np.maximum(distance / self.size, 1e-9) ** -2
-        return near, weights / weights.sum(axis=1, keepdims=True)
+        return inverse_distance(self.centres, points, self.size)
 
     def outside(self, points: np.ndarray) -> np.ndarray:
         return KDTree(self.centres).query(points)[0] > 2 * self.size

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import numba
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
@@ -16,6 +17,14 @@ def typed(codes: str) -> tuple[Any, ...]:
     """Tensor types from codes: 'f2 i1' is a float64 matrix and an int64 vector."""
     dtypes = {"f": "float64", "i": "int64"}
     return tuple(pt.TensorType(dtypes[c[0]], shape=(None,) * int(c[1:])) for c in codes.split())
+
+
+def given_cotangents(outputs: Any, cotangents: Any) -> list[Any]:
+    """With zeros for the outputs that the cost does not use."""
+    return [
+        pt.zeros_like(output) if isinstance(c.type, DisconnectedType) else c
+        for output, c in zip(outputs, cotangents, strict=True)
+    ]
 
 
 class KernelOp(Op):

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.gradient import grad_not_implemented
 from pytensor.graph import Apply
 
-from models.core.ops.kernel_op import KernelOp, typed
+from models.core.ops.kernel_op import KernelOp, given_cotangents, typed
 from models.core.ops.spread_kernels import spread, spread_pullback
 
 _PARAMETERS, _DATA = typed("f2 f1 f2 f1"), typed("f2 f2 f2 i1 i1")
@@ -30,9 +29,6 @@ class SpreadStates(KernelOp):
         return [(shapes[0][0], shapes[1][0]), ()]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        given = [
-            pt.zeros_like(output) if isinstance(c.type, DisconnectedType) else c
-            for output, c in zip(outputs, cotangents, strict=True)
-        ]
+        given = given_cotangents(outputs, cotangents)
         fixed = [grad_not_implemented(self, k, x) for k, x in enumerate(inputs)]
         return [*_Pullback()(*inputs, outputs[0], *given), *fixed[len(_PARAMETERS) :]]

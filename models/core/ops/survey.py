@@ -7,5 +7,5 @@ from models.core.ops.survey_kernels import survey
 class SurveyLikelihood(LikelihoodOp):
     """Takes the kernel's `Survey`."""
 
-    parameters, data = "f2 f1 f1", "f1 f1 i1 i1 i2 f2 i1 f1"
+    parameters, data = "f2 f1 f1 f1", "f1 i1 i1 i2 f2 i1 f1"
     kernel = staticmethod(survey)

@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.core.ops.compilation import kernel, tight
+from models.core.ops.poisson_lognormal import empty_table, look_up
 from models.core.ops.vector_math import exp, log
 
 FAMILIES = ("poisson", "zero_truncated", "zero_inflated", "negative_binomial")
+_FAINT = -16.0
 
 
 class Survey(NamedTuple):
     states: Any  # (step, cell)
     site_effects: Any
-    shape: Any  # [p_zero] or [alpha]; the other families ignore it
+    shape: Any  # p_zero or alpha, which the other families ignore; then any sd of normal noise
+    offset: Any  # by row: log exposure and covariates
     counts: Any
-    log_exposure: Any
     step: Any
     site: Any
     near: Any  # (site, k): cells
@@ -63,19 +65,52 @@ def _terms(family: int, y: np.ndarray, eta: np.ndarray, shape: float) -> tuple[f
 
 
 @kernel
+def noisy_terms(family: int, y: np.ndarray, eta: np.ndarray, p_zero: float, sd: float) -> Any:
+    """For the Poisson families with normal noise on eta, which becomes its slope.
+
+    Returns the log probabilities, their sum, and its slopes in p_zero and sd.
+    """
+    (table, filled), terms, d_zero, d_sd = empty_table(1), np.empty(len(y)), 0.0, 0.0
+    for i in range(len(y)):
+        value, slope, widening = look_up(table, filled, 0, y[i], eta[i], sd)
+        if family == 1 and eta[i] < _FAINT:  # a count is then all but certain to be one
+            value -= eta[i] + sd * sd / 2
+            slope, widening = slope - 1.0, widening - sd
+        elif family == 1:
+            none, d_eta, d_noise = look_up(table, filled, 0, 0.0, eta[i], sd)
+            odds = 1.0 / math.expm1(-none)
+            value -= math.log(-math.expm1(none))
+            slope, widening = slope + odds * d_eta, widening + odds * d_noise
+        elif family == 2 and y[i] > 0.0:
+            value, d_zero = value + math.log(1.0 - p_zero), d_zero - 1.0 / (1.0 - p_zero)
+        elif family == 2:
+            drawn = (1.0 - p_zero) * math.exp(value)
+            d_zero -= math.expm1(value) / (p_zero + drawn)
+            value, share = math.log(p_zero + drawn), drawn / (p_zero + drawn)
+            slope, widening = slope * share, widening * share
+        terms[i], eta[i], d_sd = value, slope, d_sd + widening
+    return terms, terms.sum(), d_zero, d_sd
+
+
+@kernel
 def survey(arrays: Any) -> Any:
-    """The log-likelihood less the sum of log y!, and its gradient in the first three `Survey`."""
-    states, effects, shape, counts, log_exposure, step, site, near, weights, family, exceeding = (
-        arrays
-    )
+    """The log-likelihood, and its gradient in the first four of `Survey`.
+
+    Without noise it lacks the sum of log y!.
+    """
+    states, effects, shape, offset, counts, step, site, near, weights, family, exceeding = arrays
     eta, d_states, d_effects = np.empty(len(counts)), np.zeros(states.shape), np.zeros(len(effects))
     for i in range(len(counts)):
         s, t = np.uint64(site[i]), np.uint64(step[i])
-        value = log_exposure[i] + effects[s]
+        value = offset[i] + effects[s]
         for k in range(near.shape[1]):
             value += weights[s, k] * states[t, np.uint64(near[s, k])]
         eta[i] = value
-    total, d_shape = _terms(family[0], counts, eta, shape[0])
+    d_noise = 0.0
+    if len(shape) > 1:
+        total, d_shape, d_noise = noisy_terms(family[0], counts, eta, shape[0], shape[1])[1:]
+    else:
+        total, d_shape = _terms(family[0], counts, eta, shape[0])
     for k in range(len(exceeding) if family[0] == 3 else 0):
         total += exceeding[k] * log(1.0 + k / shape[0])
         d_shape -= exceeding[k] * k / (shape[0] * (shape[0] + k))
@@ -85,4 +120,4 @@ def survey(arrays: Any) -> Any:
         for k in range(near.shape[1]):
             d_states[t, np.uint64(near[s, k])] += weights[s, k] * eta[i]
     logp = total if math.isfinite(total) else -np.inf
-    return np.array(logp), d_states, d_effects, np.array([d_shape])
+    return np.array(logp), d_states, d_effects, np.array([d_shape, d_noise])[: len(shape)], eta

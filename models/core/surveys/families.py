@@ -1,4 +1,7 @@
-"""The four count families, in NumPy. `shape` is p_zero or alpha."""
+"""The four count families, in NumPy. `shape` is p_zero or alpha.
+
+The three Poisson families can have normal noise on the log rate. Zeros are truncated after it.
+"""
 
 from typing import Any
 
@@ -6,7 +9,10 @@ import numpy as np
 from scipy.special import gammaln
 
 from models.core.counts.posterior import LARGEST_RATE
+from models.core.ops.survey_kernels import FAMILIES, noisy_terms
 from models.core.workflow.posterior import Draw
+
+_WILDEST_NOISE = 5.0  # beyond it, which only a prior reaches, rejection would hardly end
 
 
 def shape_of(draw: Draw) -> Any:
@@ -18,8 +24,11 @@ def _rate(log_rate: np.ndarray) -> np.ndarray:
 
 
 def log_probability(
-    family: str, counts: np.ndarray, log_rate: np.ndarray, shape: Any
+    family: str, counts: np.ndarray, log_rate: np.ndarray, shape: Any, noise_sd: Any = 0.0
 ) -> np.ndarray:
+    if noise_sd:
+        arrays = (np.array(counts, float), np.array(log_rate, float))
+        return noisy_terms(FAMILIES.index(family), *arrays, float(shape), float(noise_sd))[0]
     rate, common = _rate(log_rate), counts * log_rate - gammaln(counts + 1)
     if family == "negative_binomial":
         rising = gammaln(counts + shape) - gammaln(shape) - counts * np.log(shape)
@@ -30,9 +39,25 @@ def log_probability(
     return common - rate - (np.log(-np.expm1(-rate)) if family == "zero_truncated" else 0.0)
 
 
+def _noise(family: str, log_rate: np.ndarray, sd: Any, rng: np.random.Generator) -> np.ndarray:
+    if family != "zero_truncated":
+        return rng.normal(0, sd, log_rate.shape)
+    # Given a count above zero, by rejection. P(count > 0) is at most 1, and at most the rate.
+    noise, left = np.empty(len(log_rate)), np.arange(len(log_rate))
+    while len(left):
+        faint = log_rate[left] + sd**2 / 2 < 0
+        noise[left] = rng.normal(faint * sd**2, sd)
+        rate = _rate(log_rate[left] + noise[left])
+        chance = -np.expm1(-rate) / np.where(faint, rate, 1.0)
+        left = left[rng.random(len(left)) > chance + (sd > _WILDEST_NOISE)]
+    return noise
+
+
 def draw_counts(
-    family: str, log_rate: np.ndarray, shape: Any, rng: np.random.Generator
+    family: str, log_rate: np.ndarray, shape: Any, rng: np.random.Generator, noise_sd: Any = 0.0
 ) -> np.ndarray:
+    if noise_sd:
+        log_rate = log_rate + _noise(family, log_rate, noise_sd, rng)
     rate = _rate(log_rate)
     if family == "negative_binomial":
         rate = np.minimum(rate * rng.gamma(shape, 1 / shape, rate.shape), LARGEST_RATE)

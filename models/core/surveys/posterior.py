@@ -5,12 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from models.core.bases.lattice import inverse_distance
 from models.core.bases.sites import Sites
 from models.core.counts.checks import replicate_findings
 from models.core.counts.problem import log_exposure
 from models.core.surveys.families import draw_counts, log_probability, shape_of
+from models.core.surveys.gridded import GriddedSurvey
 from models.core.surveys.problem import SurveyProblem
+from models.core.workflow.grids import Grid
 from models.core.workflow.posterior import (
     BasePosterior,
     Draw,
@@ -19,9 +23,12 @@ from models.core.workflow.posterior import (
     Predictor,
     own_noise,
 )
+from models.core.workflow.summaries import describe_draws
 
 if TYPE_CHECKING:
     from models.core.workflow.fit import Fit
+
+_MAP_DRAWS = 400
 
 
 class SurveyPosterior(BasePosterior):
@@ -38,7 +45,13 @@ class SurveyPosterior(BasePosterior):
         raise NotImplementedError
 
     def interpolation(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        raise NotImplementedError
+        """Each point's nearest places, and their weights."""
+        return inverse_distance(self.problem.places, points, self.problem.sites.spacing)
+
+    def pick(self, weights: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        """The weights in one draw: a new site follows one neighbour, chosen at random."""
+        chosen = np.sum(weights.cumsum(axis=1)[:, :-1] < uniform[:, None], axis=1)
+        return np.eye(weights.shape[1])[chosen]
 
     def log_rates(self, rows: pd.DataFrame) -> Callable[[Draw, np.random.Generator], np.ndarray]:
         places, step = Sites.of(rows), self.problem.steps(rows)
@@ -46,40 +59,75 @@ class SurveyPosterior(BasePosterior):
             self.problem.sites.find(places.points),
             log_exposure(self.problem.schema, rows),
         )
-        near, weights = (array[places.of_row] for array in self.interpolation(places.points))
+        near, weights = self.interpolation(places.points)
         keys = (places.points[site < 0] + 0.0).view(np.uint64).tolist()
+        columns, at = self.problem.columns(rows), (step[:, None], near[places.of_row])
 
         def log_rate(draw: Draw, rng: np.random.Generator) -> np.ndarray:
             seed, effects = int(rng.integers(2**63)), np.zeros(len(site))
-            if "site_sd" in draw:  # a new site's effect is the same in all its chunks
+            # What is drawn for a new site is the same in all its chunks.
+            own = [np.random.default_rng([seed, *key]) for key in keys]
+            if "site_sd" in draw:
                 effects = draw["site_effect_raw"][site]
-                effects[site < 0] = [
-                    np.random.default_rng([seed, *key]).normal(0, draw["site_sd"]) for key in keys
-                ]
-            states = self.states(draw, step.max() + 1, rng)
-            return (
-                np.sum(states[step[:, None], near] * weights, axis=1)
-                + effects[places.of_row]
-                + offset
-            )
+                effects[site < 0] = [stream.normal(0, draw["site_sd"]) for stream in own]
+            uniform = np.full(len(site), 0.5)
+            uniform[site < 0] = [stream.random() for stream in own]
+            states = self.states(draw, step.max() + 1, rng)[at]
+            mapped = np.sum(states * self.pick(weights, uniform)[places.of_row], axis=1)
+            fixed = offset + (columns @ draw["effect"] if "effect" in draw else 0.0)
+            return mapped + effects[places.of_row] + fixed
 
         return log_rate
 
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
         family, log_rate = self.problem.options.family, self._fitted(draw, rng)
-        terms = log_probability(family, self.problem.response, log_rate, shape_of(draw))
-        return Pointwise(
-            terms, draw_counts(family, log_rate, shape_of(draw), rng), float(terms.sum())
-        )
+        shape, noise = shape_of(draw), draw.get("noise_sd", 0.0)
+        terms = log_probability(family, self.problem.response, log_rate, shape, noise)
+        replicate = draw_counts(family, log_rate, shape, rng, noise)
+        return Pointwise(terms, replicate, float(terms.sum()))
 
     def predictor(self, rows: pd.DataFrame) -> Predictor:
         family, log_rate = self.problem.options.family, self.log_rates(rows)
         return lambda draw, rng: draw_counts(
-            family, log_rate(draw, rng), shape_of(draw), own_noise(rng, rows)
+            family,
+            log_rate(draw, rng),
+            shape_of(draw),
+            own_noise(rng, rows),
+            draw.get("noise_sd", 0.0),
         )
+
+    def mapped_states(self, fit: "Fit", ahead: int = 5) -> tuple[np.ndarray, np.ndarray]:
+        """The fitted times and a few more, and draws of the states then."""
+        problem, steps = self.problem, len(self.problem.times) + ahead
+        states = fit.map_draws(lambda draw, rng: self.states(draw, steps, rng), _MAP_DRAWS)
+        return problem.times[0] + problem.interval * np.arange(steps), np.array(states)
+
+    def intensity(self, times: np.ndarray, states: np.ndarray) -> pd.DataFrame:
+        places = pd.DataFrame(self.problem.places, columns=["x", "y"])
+        rates = np.exp(np.minimum(states, 300)).reshape(len(states), -1)
+        table = pd.DataFrame({"time": times}).merge(places, how="cross")
+        return table.assign(median=np.median(rates, axis=0), **describe_draws(rates))
+
+    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+        return {"intensity": self.intensity(*self.mapped_states(fit))}
 
     def findings(self, fit: "Fit") -> list[Finding]:
         advice = "Intervals are too narrow: try --family negative_binomial."
         return replicate_findings(
             fit, lambda draw, rng: self.pointwise(draw, rng).replicate, advice
         )
+
+
+class GriddedPosterior(SurveyPosterior):
+    problem: GriddedSurvey
+
+    def interpolation(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.problem.lattice.interpolation(points)
+
+    def pick(self, weights: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        return weights
+
+    def fields(self, fit: "Fit") -> dict[str, xr.Dataset]:
+        table = fit.tidy_tables["intensity"]
+        maps = {name: table[name].to_numpy() for name in ("median", "mean", "sd", "lower", "upper")}
+        return {"intensity": Grid.of_rows(self.problem.schema, table).labelled(maps)}

@@ -27,15 +27,19 @@ _MOST_STEPS, _LARGEST_COUNT = 500, 1_000_000
 
 
 @dataclass(frozen=True)
-class SurveyOptions(ModelOptions):
+class FamilyOptions(ModelOptions):
     family: Literal["poisson", "zero_truncated", "zero_inflated", "negative_binomial"] = option(
         "negative_binomial", "of a count given its rate; the middle two are Poisson too"
     )
+
+
+@dataclass(frozen=True)
+class SurveyOptions(FamilyOptions):
     site_effects: bool = option(True, "give each site a lasting multiplier of its own")
 
 
 class SurveyProblem(Problem):
-    options: SurveyOptions
+    options: FamilyOptions
 
     def check_counts(self) -> None:
         counts = self.observed["count"].rename(self.schema.columns["count"])
@@ -69,6 +73,15 @@ class SurveyProblem(Problem):
     def sites(self) -> Sites:
         return Sites.of(self.observed)
 
+    @property
+    def places(self) -> np.ndarray:
+        """Where the states are."""
+        return self.sites.points
+
+    def columns(self, rows: pd.DataFrame) -> np.ndarray:
+        """Covariates of the log rate, in the models that have a formula for it."""
+        return np.empty((len(rows), 0))
+
     @cached_property
     def interval(self) -> float:
         return float(np.diff(np.unique(self.observed["time"])).min())
@@ -95,10 +108,16 @@ class SurveyProblem(Problem):
         counts = self.response
         return counts / (1 + counts / 4) if self.options.family == "negative_binomial" else counts
 
+    def by_step_and_site(self, values: np.ndarray) -> np.ndarray:
+        """Sums over the observed rows."""
+        totals = np.zeros((len(self.times), len(self.sites.points)))
+        np.add.at(totals, (self.steps(self.observed), self.sites.of_row), values)
+        return totals
+
     def survey_priors(self) -> dict[str, Prior]:
         priors = (
             {"site_sd": Prior.of("LogNormal", np.log(0.4), 0.7)}
-            if self.options.site_effects
+            if getattr(self.options, "site_effects", False)
             else {}
         )
         if self.options.family == "negative_binomial":

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr
 
+from models.core.ops.sampler_kernels import BEND_WIDTH, pack
 from models.core.workflow.density import Density
 from models.core.workflow.laplace import Mode
 from models.core.workflow.threads import thread_map
 
 _PROBES = (0.8, 1.6, 2.5, 3.5, 5.0, 7.0, 10.0, 15.0)  # in standard deviations from the mode
 _NEGLIGIBLE_DROP = 9.0
-_BEND_WIDTH = 1.5
 _MOST_BEND = 0.8
 
 
@@ -45,18 +45,10 @@ class Coordinates:
         return self.centre + z if self.factor is None else self._bent(z @ self.factor)
 
     def _bent(self, w: np.ndarray) -> np.ndarray:
-        return self.centre + self.scale * (w + self.bend * np.hypot(w, _BEND_WIDTH))
+        return self.centre + self.scale * (w + self.bend * np.hypot(w, BEND_WIDTH))
 
-    def log_density(self, density: Density, z: np.ndarray) -> tuple[float, np.ndarray]:
-        if self.factor is None:
-            return density(self.centre + z)
-        w = z @ self.factor
-        value, gradient = density(self._bent(w))
-        radius = np.hypot(w, _BEND_WIDTH)
-        slope = 1 + self.bend * w / radius
-        curve = self.bend * _BEND_WIDTH**2 / radius**3
-        gradient = gradient * self.scale * slope + curve / slope
-        return value + np.log(slope).sum(), self.factor @ gradient
+    def packed(self, address: int) -> np.ndarray:
+        return pack(address, self.centre, self.factor, self.scale, self.bend)
 
 
 def _fit_slice(density: Density, mode: Mode, axis: np.ndarray) -> tuple[float, float, float]:
@@ -74,6 +66,6 @@ def _fit_slice(density: Density, mode: Mode, axis: np.ndarray) -> tuple[float, f
     mass = np.exp(drop.min() - drop)
     z = np.linspace(-2.5, 2.5, 21)
     quantiles = np.interp(ndtr(z), (np.cumsum(mass) - mass / 2) / mass.sum(), fine)
-    terms = np.column_stack([np.ones_like(z), z, np.hypot(z, _BEND_WIDTH)])
+    terms = np.column_stack([np.ones_like(z), z, np.hypot(z, BEND_WIDTH)])
     shift, stretch, bend = np.linalg.lstsq(terms, quantiles)[0]
     return shift, stretch, np.clip(bend / stretch, -_MOST_BEND, _MOST_BEND)

@@ -20,6 +20,7 @@ from pytensor.graph.traversal import toposort
 from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.link.numba.linker import NumbaLinker
 
+from models.core.ops.binding import bind
 from models.core.workflow.threads import keep_freed_memory
 
 INTERPRETED = Mode(linker="py", optimizer="fast_compile")
@@ -85,6 +86,13 @@ class Density:
     def refresh(self) -> None:
         """Read the model's shared variables again."""
         self._fixed = [np.array(value, order="C") for value in self._evaluate_fixed()]
+        self._bound: Any = None
+
+    @property
+    def address(self) -> int:
+        """Of the density as a C function, until the next `refresh`."""
+        self._bound = self._bound or bind(self._function, self.size, self._fixed)
+        return self._bound.address
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Log density and gradient. Safe to call from several threads."""

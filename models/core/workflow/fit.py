@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from data_prep.tables import TableLike
+from data_prep.tables import TableLike, as_table
 from models.core.workflow import storage
 from models.core.workflow.checks import Checks, prior_findings, sampler_findings
 from models.core.workflow.criteria import Criteria, compute_criteria
@@ -17,7 +17,7 @@ from models.core.workflow.grids import Grid
 from models.core.workflow.pointwise import pointwise_groups
 from models.core.workflow.posterior import BasePosterior, Draw
 from models.core.workflow.problem import Problem
-from models.core.workflow.spec import ModelSpec, read_new_rows
+from models.core.workflow.spec import ModelSpec, naming, read_new_rows
 from models.core.workflow.summaries import describe_draws, summarise
 from models.core.workflow.threads import thread_map
 
@@ -28,12 +28,21 @@ _PREDICTIVE_DRAWS = 1000
 _CHUNK_ROWS = 20_000
 
 
+class Forecast(NamedTuple):
+    """The methods of `Fit` that predict, after `Fit.update`."""
+
+    predict: Callable[..., pd.DataFrame]
+    predictive_draws: Callable[..., np.ndarray]
+    predict_grid: Callable[..., xr.Dataset]
+    fields: Callable[[], dict[str, xr.Dataset]]
+
+
 class Fit:
     """Made by a model's `fit` or by `load`.
 
     The public members are `idata`, `run`, `summary`, `check`, `criteria`, `predict`,
-    `predictive_draws`, `predict_grid`, `tables`, `fields`, `plot`, `report` and `save`. The rest
-    serve the models.
+    `predictive_draws`, `predict_grid`, `update`, `tables`, `fields`, `plot`, `report` and `save`.
+    The rest serve the models.
     """
 
     def __init__(
@@ -97,6 +106,16 @@ class Fit:
         _, tidy = read_new_rows(self.problem, rows)
         grid = Grid.of_rows(self.problem.schema, tidy)
         return grid.describe(self, self.posterior.field(tidy), threshold)
+
+    def update(self, frames: TableLike) -> "Forecast":
+        """Predictions that also use `frames` observed since the fit, without sampling again."""
+        raw, updated = as_table(frames), Fit(self.spec, self.problem, self.draws, self.run)
+        with naming(raw.attrs.get("source", "new frames")):
+            tidy = self.problem.schema.tidy(raw, with_responses=True)
+            updated.posterior = self.posterior.given(tidy)
+        return Forecast(
+            updated.predict, updated.predictive_draws, updated.predict_grid, updated.fields
+        )
 
     def fields(self) -> dict[str, xr.Dataset]:
         """The model's own results on a grid."""

@@ -11,9 +11,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import ndtri
 
-from models.core.workflow.density import Density
+from models.core.ops.sampler_kernels import DRIVER_WIDTH, LEVELS_OFF, pack
 
-_WIDTH, _MOST_BEND, _LEVELS_OFF = 1.0, 0.85, 3.0
+_MOST_BEND = 0.85
 _MOST_DRIVERS, _WORTHWHILE, _SIGNIFICANT = 6, 0.005, 3.5
 
 
@@ -25,8 +25,8 @@ class _Driver(NamedTuple):
     stretch: np.ndarray
 
     def features(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.stack([np.ones_like(u), u, np.hypot(u, _WIDTH)], axis=-1), np.tanh(
-            u / _LEVELS_OFF
+        return np.stack([np.ones_like(u), u, np.hypot(u, DRIVER_WIDTH)], axis=-1), np.tanh(
+            u / LEVELS_OFF
         )
 
 
@@ -61,24 +61,8 @@ class LearntCoordinates:
             x = x * np.exp(level[..., None] * driver.stretch) + features @ driver.path
         return x
 
-    def log_density(self, density: Density, z: np.ndarray) -> tuple[float, np.ndarray]:
-        x, steps = self.centre + z @ self.factor, []
-        for j, path, stretch in self.drivers:
-            u = z[j]
-            radius, level = np.hypot(u, _WIDTH), np.tanh(u / _LEVELS_OFF)
-            scale = np.exp(level * stretch)
-            steps.append((radius, level, scale, scaled := x * scale))
-            x = scaled + path[0] + u * path[1] + radius * path[2]
-        (value, pull), gradient = density(x), np.zeros(len(z))
-        for (j, path, stretch), (radius, level, scale, scaled) in zip(
-            self.drivers[::-1], steps[::-1], strict=True
-        ):
-            tangent, total = path[1] + z[j] / radius * path[2], stretch.sum()
-            value += np.log(tangent[j]) + level * total
-            gradient[j] = pull @ tangent + path[2, j] * _WIDTH**2 / radius**3 / tangent[j]
-            gradient[j] += (total + pull @ (scaled * stretch)) * (1 - level**2) / _LEVELS_OFF
-            pull = pull * scale
-        return value, gradient + self.factor @ pull
+    def packed(self, address: int) -> np.ndarray:
+        return pack(address, self.centre, self.factor, 1.0, 0.0, self.drivers)
 
 
 def _try_driver(x: np.ndarray, free: np.ndarray, j: int) -> tuple[float, _Driver, np.ndarray]:
@@ -88,7 +72,7 @@ def _try_driver(x: np.ndarray, free: np.ndarray, j: int) -> tuple[float, _Driver
     normal = ndtri((np.arange(count) + 0.5) / count)
     shift, slope, bend = np.linalg.lstsq(driver.features(normal)[0], np.sort(x[:, j]))[0]
     b, y = np.clip(bend / slope, -_MOST_BEND, _MOST_BEND), (x[:, j] - shift) / slope
-    u = (y - b * np.sqrt(y**2 + (1 - b**2) * _WIDTH**2)) / (1 - b**2)
+    u = (y - b * np.sqrt(y**2 + (1 - b**2) * DRIVER_WIDTH**2)) / (1 - b**2)
     driver.path[:, j] = shift, slope, b * slope
     features, level = driver.features(u)
     gain = np.log(x[:, j].std() / u.std()) - np.log(slope * (1 + b * u / features[:, 2])).mean()

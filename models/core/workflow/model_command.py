@@ -102,6 +102,13 @@ def _input(spec: ModelSpec, arguments: argparse.Namespace, seed: int) -> tuple[A
     return simulation.data, simulation.options, simulation.truth
 
 
+def _second_table(name: str, encoding: str | None) -> Any:
+    if name in datasets.names() and not Path(name).is_file():
+        print(datasets.credit(name))
+        return datasets.load(name)
+    return read_table(name, encoding=encoding)
+
+
 def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     seed = secrets.randbelow(2**31) if arguments.seed is None else arguments.seed
     if not 0 <= seed < 2**63:
@@ -117,9 +124,7 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     data, implied, truth = _input(spec, arguments, seed)
     sampling, options = spec.split_sampling(implied | flags)
     if spec.second_file and arguments.second_file:
-        options[spec.second_file[0]] = read_table(
-            arguments.second_file, encoding=arguments.encoding
-        )
+        options[spec.second_file[0]] = _second_table(arguments.second_file, arguments.encoding)
     problem = spec.prepare(data, columns, priors, **options)
     rows = grid = None
     if arguments.grid:

@@ -56,6 +56,10 @@ class BasePosterior:
         """Like `predictor`, but the expected observation given the latent field: no row's noise."""
         raise InputError("this model draws new observations only, not a field without its noise")
 
+    def given(self, rows: pd.DataFrame) -> "BasePosterior":
+        """A copy whose predictions also use these tidy rows, observed after the fit."""
+        raise InputError("this model takes in new observations only by being fitted again")
+
     def findings(self, fit: "Fit") -> list[Finding]:
         """Checks of the model's own."""
         return []

@@ -3,12 +3,15 @@
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import nutpie
-from nutpie.compiled_pyfunc import from_pyfunc
+from nutpie import _lib
+from nutpie.sample import CompiledModel
 
+from models.core.ops.sampler_kernels import callbacks
 from models.core.workflow.coordinates import Coordinates
 from models.core.workflow.density import Density
 from models.core.workflow.learnt_coordinates import LearntCoordinates
@@ -57,7 +60,7 @@ def run_nuts(
 
     with single_blas_thread():
         sampler = nutpie.sample(
-            _as_nutpie_model(density, coordinates),
+            _NativeModel({}, density=density, coordinates=coordinates),
             draws=lengths[-1],
             tune=sampling.tune,
             chains=sampling.chains,
@@ -100,20 +103,42 @@ def _wait(sampler: Any) -> Any:
         return None
 
 
-def _as_nutpie_model(density: Density, coordinates: Coordinates | LearntCoordinates) -> Any:
-    # Starts are overdispersed, or R-hat would have nothing to detect.
-    reach = 1.0 if coordinates.factor is None else 2.5
-    return from_pyfunc(
-        density.size,
-        lambda: lambda z: coordinates.log_density(density, z),
-        lambda *_: lambda z: {"z": np.array(z)},
-        [np.dtype("float64")],
-        [(density.size,)],
-        ["z"],
-        make_initial_point_fn=lambda s: np.random.default_rng(s).uniform(
-            -reach, reach, density.size
-        ),
-    )
+@dataclass(frozen=True)
+class _NativeModel(CompiledModel):
+    """nutpie's route for compiled PyMC models; the one for Python functions holds the GIL."""
+
+    density: Density = field(kw_only=True)
+    coordinates: Coordinates | LearntCoordinates = field(kw_only=True)
+
+    @property
+    def n_dim(self) -> int:
+        return self.density.size
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"z": (self.n_dim,)}
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        return {}
+
+    def _make_sampler(self, settings: Any, _: Any, cores: int, *rest: Any) -> Any:
+        size, packed = self.n_dim, self.coordinates.packed(self.density.address)
+        (step, keep), alive = callbacks(), (self.density, packed)
+        # Starts are overdispersed, or R-hat would have nothing to detect.
+        reach = 1.0 if self.coordinates.factor is None else 2.5
+        sizes = {"element": size}
+        model = _lib.PyMcModel(
+            _lib.LogpFunc(step.address, packed.ctypes.data, alive),
+            _lib.ExpandFunc(size, size, keep.address, packed.ctypes.data, alive),
+            _lib.PyVariable.new_variables(["z"], ["float64"], [(size,)], sizes, {"z": ["element"]}),
+            size,
+            sizes,
+            {},
+            lambda seed: np.random.default_rng(seed).uniform(-reach, reach, size),
+            None,
+        )
+        return _lib.PySampler.from_pymc(settings, cores, model, *rest)
 
 
 class _Meter:

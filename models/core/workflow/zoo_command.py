@@ -6,11 +6,13 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from data_prep import read_table
 from data_prep.errors import InputError
 from models.core.workflow import console
 from models.core.workflow.comparison import compare
-from models.core.workflow.files import write_csv
+from models.core.workflow.files import write_csv, write_netcdf
 from models.core.workflow.fit import load
 from models.core.workflow.spec import find_spec, model_names
 
@@ -45,6 +47,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("--grid", action="store_true", help="the rows form a lattice: write DIR/grid.nc and maps")
     add("--threshold", type=float, metavar="VALUE", help="with --grid: the chance of exceeding it")
     add("--encoding", metavar="NAME", help="of a text file that is not Unicode")
+    add = command("update", _update, "nowcast from frames seen since a saved fit").add_argument
+    add("folder", type=Path, metavar="DIR")
+    add("files", nargs="+", metavar="FILE", help="every frame since the fit")
+    add("--out", type=Path, metavar="FILE", help="default: DIR/nowcast.nc")
     add = command("report", _report, "write a saved fit's report and tables again").add_argument
     add("folder", type=Path, metavar="DIR")
 
@@ -92,6 +98,17 @@ def _predict(arguments: argparse.Namespace) -> int:
         print(f"Predictions: {path.resolve()}")
     if not fit.check().converged:
         print(f"warning: {fit.check().verdict}", file=sys.stderr)
+    return console.DONE
+
+
+def _update(arguments: argparse.Namespace) -> int:
+    frames = pd.concat([read_table(file) for file in arguments.files], ignore_index=True)
+    frames.attrs["source"] = ", ".join(arguments.files)
+    path = arguments.out or _folder(arguments.folder) / "nowcast.nc"
+    if path.exists() and any(map(path.samefile, arguments.files)):
+        raise InputError(f"{path} is one of the new frames; choose another with --out")
+    write_netcdf(path, load(arguments.folder).update(frames).fields()["field"])
+    print(f"Nowcast: {path.resolve()}")
     return console.DONE
 
 

@@ -1,12 +1,15 @@
 """On densities written in NumPy, whose answers are known."""
 
 import _thread
+import ctypes
 import itertools
+from functools import cached_property
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from models.core.ops.sampler_kernels import log_density
 from models.core.workflow.coordinates import Coordinates
 from models.core.workflow.laplace import find_mode
 from models.core.workflow.learnt_coordinates import LearntCoordinates
@@ -14,7 +17,24 @@ from models.core.workflow.options import Sampling
 from models.core.workflow.sampler import run_nuts
 
 
-class Skewed:
+class Addressed:
+    @cached_property
+    def address(self):
+        def density(point, out):
+            logp, (out[0], out[1]) = self(np.array(point[:2]))
+            return logp
+
+        pointer = ctypes.POINTER(ctypes.c_double)
+        self.callback = ctypes.CFUNCTYPE(ctypes.c_double, pointer, pointer)(density)
+        return ctypes.cast(self.callback, ctypes.c_void_p).value
+
+
+def in_coordinates(where, density, z):
+    gradient = np.empty(len(z))
+    return log_density(z, where.packed(density.address), gradient), gradient
+
+
+class Skewed(Addressed):
     """The log of a Gamma(1.5) variable, and a normal tightly correlated with it."""
 
     size = 2
@@ -25,7 +45,7 @@ class Skewed:
         return logp, np.array([1.5 - np.exp(x) + 300 * gap, -100 * gap])
 
 
-class CurvedFunnel:
+class CurvedFunnel(Addressed):
     """v is standard normal, and given v the other is normal about softplus(v), sd exp(v / 2)."""
 
     size = 2
@@ -62,10 +82,11 @@ def test_learnt_coordinates_straighten_a_funnel_and_leave_the_posterior_alone():
     )
     at, steps = np.array([0.7, -1.3]), 1e-6 * np.eye(2)
     slopes = [
-        (learnt.log_density(density, at + s)[0] - learnt.log_density(density, at - s)[0]) / 2e-6
+        (in_coordinates(learnt, density, at + s)[0] - in_coordinates(learnt, density, at - s)[0])
+        / 2e-6
         for s in steps
     ]
-    np.testing.assert_allclose(learnt.log_density(density, at)[1], slopes, rtol=1e-6)
+    np.testing.assert_allclose(in_coordinates(learnt, density, at)[1], slopes, rtol=1e-6)
 
     chains = run_nuts(
         density, learnt, Sampling(draws=3000, target_accept=0.9), 1, lambda _: False, False
@@ -92,8 +113,8 @@ def test_bent_gradient_matches_finite_differences():
     bent = Coordinates(
         np.zeros(2), np.array([[1, 0.9], [0.9, 1]]), np.array([0.1, 0.3]), np.array([-0.5, 0.3])
     )
-    up, down = (bent.log_density(density, z + s)[0] for s in (step, -step))
-    assert bent.log_density(density, z)[1] @ step == pytest.approx((up - down) / 2, rel=1e-5)
+    up, down = (in_coordinates(bent, density, z + s)[0] for s in (step, -step))
+    assert in_coordinates(bent, density, z)[1] @ step == pytest.approx((up - down) / 2, rel=1e-5)
 
 
 def test_chains_go_on_while_more_is_needed_and_keep_their_first_draws():

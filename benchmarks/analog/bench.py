@@ -1,0 +1,43 @@
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from benchmarks.measuring import fit_figures, plain_figures, plain_variable, run_length, two_sizes
+from models import analog
+from models.core.ops.analog_kernels import location
+
+_NAMES = ["process_sd", "bandwidth"]
+
+
+def _ours(factor: int) -> dict[str, Any]:
+    made = analog.simulate(1, sites=1067 * factor)
+    settings = made.options | run_length(factor)
+    return fit_figures(analog.fit(made.data, seed=1, progress=False, **settings))
+
+
+def _plain(factor: int) -> dict[str, Any]:
+    """Every lag and number of analogs in one array, with the correction read from a table."""
+    made = analog.simulate(1, sites=1067 * factor)
+    problem = analog.SPEC.prepare(made.data, **made.options)
+    (nearest, excess), design = problem.rankings, problem.design
+    grid = 0.05 + 0.01 * np.arange(1001)
+    with pm.Model() as model:
+        sd, bandwidth = (plain_variable(problem, name) for name in _NAMES)
+        start = design["start"].to_numpy()
+        beta = pm.HalfFlat("beta", shape=start.shape, initval=start)
+        weights = pt.exp(-excess / bandwidth)[..., None]
+        mean = pt.cumsum(weights * beta[nearest], axis=1) / pt.cumsum(weights, axis=1) / sd
+        mean = pt.maximum(mean, 0.05)
+        place = pt.minimum((mean - 0.05) / 0.01, 999.0)
+        left, bias = place.astype("int64"), pt.as_tensor(grid - location(grid))
+        z = mean - bias[left] - (place - left) * (bias[left + 1] - bias[left])
+        terms = -((beta / sd - z) ** 2) / 2 - pt.log(pt.erfc(-z / np.sqrt(2))) - pt.log(sd)
+        pm.Potential("analogs", pt.logsumexp(terms.sum(axis=(2, 3))))
+        rates = beta @ design["patterns"].to_numpy() + design["offset"].to_numpy()
+        pm.Poisson("count", rates, observed=problem.by_step_and_site(problem.response).astype(int))
+    return plain_figures(model, _NAMES, tune=100, draws=100)
+
+
+PARTS = two_sizes(_ours, _plain)

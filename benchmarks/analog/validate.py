@@ -1,0 +1,65 @@
+from typing import Any
+
+import pandas as pd
+
+from benchmarks import surveys
+from benchmarks.measuring import fit_figures, isolated
+from data_prep import datasets
+from models import analog, poisson_var
+
+_ROBIN, _HELD_OUT = 7610, (1999, 2003, 2006, 2009, 2014)
+
+
+def _simulated(name: str) -> dict[str, Any]:
+    """45 years are fitted. Each model then forecasts one year ahead."""
+    made = analog.simulate(1, years=46)
+    data = made.data.assign(site=made.data.groupby(["x", "y"]).ngroup())
+    if name == "poisson_var":
+        return surveys.forecast(poisson_var, data, 2014, 1)[1]
+    fit, figures = surveys.forecast(analog, data, 2014, 1, reduction=name, **made.options)
+    table = fit.summary().filter(like="mean_rate", axis=0)
+    inside = pd.Series(made.truth["mean_rate"][:45], table.index).between(table.lower, table.upper)
+    return figures | {"yearly_means_covered": inside.mean()}
+
+
+def simulation() -> dict[str, Any]:
+    figures = {name: isolated(_simulated, name) for name in ("eof", "laplacian", "poisson_var")}
+    ours = [figures["eof"], figures["laplacian"]]
+    targets = {
+        "converged": all(f["converged"] for f in figures.values()),
+        "10 minutes and 2 GB": all(f["sample_seconds"] < 600 and f["peak_gb"] < 2 for f in ours),
+        "beats poisson_var": ours[0]["model"]["mspe"] < figures["poisson_var"]["model"]["mspe"],
+    }
+    return figures | {"targets": targets}
+
+
+def _robins(model: Any, **options: Any) -> dict[str, Any]:
+    data = datasets.load("bbs_house_finch", species=_ROBIN, first=1970, last=2014)
+    figures = {str(y): surveys.forecast(model, data, y - 1, 1, **options)[1] for y in _HELD_OUT}
+    return figures | {"targets": {"converged": all(f["converged"] for f in figures.values())}}
+
+
+def _forced(**options: Any) -> dict[str, Any]:
+    return {"forcing": datasets.load("kaplan_sst"), "month": 6} | options
+
+
+def hindcast() -> dict[str, Any]:
+    """1999 from all the other years, as in the publication."""
+    data = datasets.load("bbs_house_finch", species=_ROBIN, first=1970, last=2014)
+    fit, year = (
+        analog.fit(data.query("time != 1999"), seed=1, **_forced()),
+        data.query("time == 1999"),
+    )
+    return fit_figures(fit) | surveys.scored(year["count"], fit.predictive_draws(year))
+
+
+def birds() -> dict[str, Any]:
+    """The sea temperatures end in 2014, so the doves are forced by climate indices."""
+    return surveys.birds(analog, **_forced(forcing=datasets.load("climate_indices")))
+
+
+PARTS = {part.__name__: part for part in (simulation, hindcast, birds)} | {
+    "robins_eof": lambda: _robins(analog, **_forced()),
+    "robins_laplacian": lambda: _robins(analog, **_forced(reduction="laplacian")),
+    "robins_var": lambda: _robins(poisson_var),
+}

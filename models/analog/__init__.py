@@ -1,0 +1,21 @@
+"""Counts forecast from years with a like history of forcing (McDermott and others, 2018)."""
+
+from models.analog.options import Options
+from models.analog.problem import AnalogProblem
+from models.analog.simulate import example, simulate
+from models.core.surveys.problem import ROLES
+from models.core.workflow.spec import ModelSpec
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Counts forecast from past years whose climate took a similar course",
+    roles=ROLES,
+    options=Options,
+    problem=AnalogProblem,
+    simulate=simulate,
+    example=example,
+    second_file=("forcing", "monthly values of a field such as SST, or of several indices"),
+)
+build, fit = SPEC.build, SPEC.fit

@@ -1,0 +1,48 @@
+"""A latent vector autoregression, and a tabulated function of one number, as Ops."""
+
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.gradient import grad_not_implemented
+from pytensor.graph import Apply
+
+from models.core.ops.autoregression_kernels import autoregress, autoregress_pullback, interpolate
+from models.core.ops.kernel_op import KernelOp, given_cotangents, typed
+
+_PARAMETERS, _DATA = typed("f2 f2 f2 f1 f2"), typed("f2 f2")
+
+
+class _Pullback(KernelOp):
+    kernel = staticmethod(autoregress_pullback)
+    input_types, output_types = (*_PARAMETERS, *_DATA, *typed("f2 f2 f2 f0")), _PARAMETERS
+
+    def infer_shape(self, node: Apply, shapes: Any) -> Any:
+        return shapes[: len(_PARAMETERS)]
+
+
+class AutoregressiveStates(KernelOp):
+    """From the kernels' `Autoregression` to the states and the log density of z."""
+
+    kernel = staticmethod(autoregress)
+    input_types, output_types = (*_PARAMETERS, *_DATA), typed("f2 f0 f2")
+
+    def infer_shape(self, node: Apply, shapes: Any) -> Any:
+        return [shapes[0], (), shapes[0]]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        given = given_cotangents(outputs[:2], cotangents[:2])
+        fixed = [grad_not_implemented(self, k, x) for k, x in enumerate(inputs)]
+        return [*_Pullback()(*inputs, outputs[0], outputs[2], *given), *fixed[len(_PARAMETERS) :]]
+
+
+class TableRow(KernelOp):
+    """From a fractional position and a table to the interpolated row, and its slope."""
+
+    kernel = staticmethod(interpolate)
+    input_types, output_types = typed("f0 f2"), typed("f1 f1")
+
+    def infer_shape(self, node: Apply, shapes: Any) -> Any:
+        return [shapes[1][1:]] * 2
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        return [pt.dot(cotangents[0], outputs[1]), grad_not_implemented(self, 1, inputs[1])]

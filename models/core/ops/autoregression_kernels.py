@@ -1,0 +1,158 @@
+"""A vector autoregression whose innovations are drawn one element after another.
+
+    e[0] = u[0] - a,    e[t] = u[t] - b - H (u[t - 1] - a)
+    e[t, i] ~ N(B[i, :i] . e[t, :i], sd[i]^2)
+
+The sampler moves z, which leans on fixed guides just as in `spread_kernels`, so that it is nearly
+standard normal whether the data say much or little. The guides leave the law of u as it is.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from models.core.ops.compilation import kernel, tight
+from models.core.ops.vector_math import log
+
+_STENCIL = 6
+
+
+class Autoregression(NamedTuple):
+    z: Any  # (step, element)
+    mean: Any  # (2, element): a and b
+    propagator: Any  # H, or one row that holds its diagonal
+    links: Any  # the part of B below the diagonal, row after row
+    sd: Any  # (2, element): at the first step, and later
+    information: Any
+    score: Any
+
+
+@tight
+def _dot(a: np.ndarray, start: int, b: np.ndarray, count: int) -> float:
+    total = 0.0
+    for j in range(count):
+        total += a[np.uint64(start + j)] * b[j]
+    return total
+
+
+@tight
+def _add(out: np.ndarray, at: int, factor: float, a: np.ndarray, start: int, count: int) -> None:
+    for j in range(count):
+        out[np.uint64(at + j)] += factor * a[np.uint64(start + j)]
+
+
+@tight
+def _forecast(mean: Any, propagator: Any, states: Any, t: int, out: Any) -> None:
+    for i in range(len(out)):
+        out[i] = mean[min(t, 1), i]
+        if t and len(propagator) == 1:
+            out[i] += propagator[0, i] * (states[t - 1, i] - mean[0, i])
+        elif t:
+            for j in range(len(out)):
+                out[i] += propagator[i, j] * (states[t - 1, j] - mean[0, j])
+
+
+@kernel
+def _guided(sd: Any, information: Any) -> tuple[Any, Any]:
+    """The variance v of each element given its guide, and the sum of log(v / sd^2)."""
+    v, total = np.empty(information.shape), 0.0
+    for t in range(len(v)):
+        row = min(t, 1)
+        for i in range(v.shape[1]):
+            kept = 1.0 / (1.0 + information[t, i] * sd[row, i] ** 2)
+            v[t, i] = kept * sd[row, i] ** 2
+            total += log(kept)
+    return v, total
+
+
+@kernel
+def autoregress(arrays: Any) -> Any:
+    """The states, the log density of z, and each state's step from its conditional mean."""
+    z, mean, propagator, links, sd, information, score = arrays
+    (steps, n), (v, total) = z.shape, _guided(sd, information)
+    states, jumps, e, base = np.empty((steps, n)), np.sqrt(v) * z, np.empty(n), np.empty(n)
+    for t in range(steps):
+        _forecast(mean, propagator, states, t, base)
+        for i in range(n):
+            lean = _dot(links, i * (i - 1) // 2, e, i)
+            jumps[t, i] += v[t, i] * (score[t, i] - information[t, i] * (base[i] + lean))
+            e[i] = lean + jumps[t, i]
+            states[t, i] = base[i] + e[i]
+            total -= (jumps[t, i] / sd[min(t, 1), i]) ** 2
+    return states, np.array(0.5 * (total - steps * n * np.log(2 * np.pi))), jumps
+
+
+@kernel
+def autoregress_pullback(arrays: Any) -> Any:
+    """In the first five inputs; after all inputs come the states, jumps and two cotangents."""
+    z, mean, propagator, links, sd, information, _, states, jumps, d_states, weights = arrays
+    (steps, n), weight, v = z.shape, weights.item(), _guided(sd, information)[0]
+    d_z, d_mean, d_sd = np.sqrt(v), np.zeros((2, n)), np.zeros((2, n))
+    d_propagator, d_links = np.zeros(propagator.shape), np.zeros(len(links))
+    pull, d_e, d_base, e = np.zeros(n), np.empty(n), np.empty(n), np.empty(n)
+    for t in range(steps - 1, -1, -1):
+        _forecast(mean, propagator, states, t, e)
+        row = min(t, 1)
+        for i in range(n):
+            e[i] = states[t, i] - e[i]
+            d_base[i] = d_e[i] = pull[i] + d_states[t, i]
+        for i in range(n - 1, -1, -1):
+            precision, jump, start = sd[row, i] ** -2, jumps[t, i], i * (i - 1) // 2
+            d_jump, leaning = d_e[i] - weight * precision * jump, v[t, i] * information[t, i]
+            d_log_v = d_jump * (jump - 0.5 * d_z[t, i] * z[t, i])
+            d_sd[row, i] += 2 * d_log_v * (1 - leaning) + weight * (precision * jump**2 - leaning)
+            d_z[t, i] *= d_jump
+            d_base[i] -= d_jump * leaning
+            d_lean = d_e[i] - d_jump * leaning
+            _add(d_e, 0, d_lean, links, start, i)
+            _add(d_links, start, d_lean, e, 0, i)
+        pull[:] = 0.0
+        for i in range(n if t else 0):
+            if len(propagator) == 1:
+                pull[i] = propagator[0, i] * d_base[i]
+                d_propagator[0, i] += d_base[i] * (states[t - 1, i] - mean[0, i])
+            else:
+                for j in range(n):
+                    pull[j] += propagator[i, j] * d_base[i]
+                    d_propagator[i, j] += d_base[i] * (states[t - 1, j] - mean[0, j])
+        for i in range(n):
+            d_mean[row, i] += d_base[i]
+            d_mean[0, i] -= pull[i]
+    return d_z, d_mean, d_propagator, d_links, d_sd / sd
+
+
+@kernel
+def draw_guided(x: Autoregression, normal: np.ndarray) -> np.ndarray:
+    """The z whose states are those that `normal` gives without guides."""
+    unguided = (normal, x.mean, x.propagator, x.links, x.sd, 0 * x.score, 0 * x.score)
+    (states, _, jumps), v = autoregress(unguided), _guided(x.sd, x.information)[0]
+    return (jumps - v * (x.score - x.information * (states - jumps))) / np.sqrt(v)
+
+
+@kernel
+def _lagrange(position: float, nodes: int) -> tuple[int, np.ndarray, np.ndarray]:
+    """The first node of the stencil, its weights, and their slopes. Level beyond the ends."""
+    at = min(max(position, 0.0), nodes - 1.0) if np.isfinite(position) else 0.0
+    first = min(max(int(at) - _STENCIL // 2 + 1, 0), nodes - _STENCIL)
+    weights, slopes = np.ones(_STENCIL), np.zeros(_STENCIL)
+    for k in range(_STENCIL):
+        for j in range(_STENCIL):
+            if j != k:
+                slopes[k] = (slopes[k] * (at - first - j) + weights[k]) / (k - j)
+                weights[k] *= (at - first - j) / (k - j)
+    return first, weights, slopes * (at == position)
+
+
+@kernel
+def interpolate(arrays: Any) -> Any:
+    """A table's row at a fractional position, by quintics, and its slope."""
+    position, table = arrays
+    first, w, s = _lagrange(position.item(), len(table))
+    value, slope, rows = np.empty(table.shape[1]), np.empty(table.shape[1]), table[first:]
+    for i in range(len(value)):
+        a = b = 0.0
+        for k in range(_STENCIL):
+            a += w[k] * rows[k, i]
+            b += s[k] * rows[k, i]
+        value[i], slope[i] = a, b
+    return value, slope

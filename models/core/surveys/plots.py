@@ -1,0 +1,55 @@
+"""Maps of a survey model's rates."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from models.core.counts.plots import count_figures
+from models.core.workflow.figures import band, panels
+from models.core.workflow.maps import about_zero, evenly, map_panels, paint
+from models.core.workflow.summaries import describe_draws
+
+
+def survey_figures(fit: Any, own: dict[str, Figure]) -> dict[str, Figure]:
+    dots = ", with the counts as dots" if "centres" in fit.problem.design else ""
+    title = f"Median intensity{dots}; steps after the last count are forecasts"
+    return {title: _intensity(fit, bool(dots))} | own | count_figures(fit)
+
+
+def _intensity(fit: Any, dots: bool) -> Figure:
+    problem, table, rows = fit.problem, fit.tidy_tables["intensity"], fit.problem.observed
+    frames, top = list(table.groupby("time")), table["median"].max()
+    norm, rates = LogNorm(top / 1000, top, clip=True), problem.response / problem.exposure
+    shown = evenly(len(frames), 8)
+    figure, axes = map_panels(problem.schema, problem.places, 2, 4)
+    size = np.clip(2000 / len(problem.sites.points), 1, 16)
+    for panel in axes.flat[len(shown) :]:
+        panel.set_axis_off()
+    for panel, k in zip(axes.flat, shown, strict=False):
+        (time, frame), now = frames[k], problem.steps(rows) == k
+        title = problem.schema.time_axis.label(time)
+        image = paint(panel, problem.places, frame["median"], title, bar=False, norm=norm)
+        if dots:
+            x, y, seen = rows["x"][now], rows["y"][now], np.maximum(rates[now], top / 1000)
+            panel.scatter(x, y, size, seen, norm=norm, edgecolors="w", linewidths=0.3)
+    figure.colorbar(image, ax=axes, label="count per exposure", shrink=0.7)
+    return figure
+
+
+def pattern_figures(fit: Any, basis: np.ndarray, times: np.ndarray, name: str) -> dict[str, Figure]:
+    """The first eight of `basis` (pattern, site), and the variable `name` (time, pattern)."""
+    problem, count = fit.problem, min(len(basis), 8)
+    shape = (2, 4) if count > 4 else (1, count)
+    maps, places = map_panels(problem.schema, problem.places, *shape)
+    series, axes = panels(*shape, 1.8 * shape[0] + 0.3, sharex=True)
+    for k in range(count):
+        style = about_zero(basis[k]) if basis.min() < 0 else {}
+        paint(places.flat[k], problem.places, basis[k], f"pattern {k}", **style)
+        summary = describe_draws(fit.samples(name)[..., k])
+        band(axes.flat[k], problem.schema.time_axis.from_numbers(times), summary)
+        axes.flat[k].set_title(f"pattern {k}")
+    for panel in (*places.flat[count:], *axes.flat[count:]):
+        panel.set_axis_off()
+    return {"Spatial patterns": maps, "Their coefficients, with 95% intervals": series}

@@ -1,0 +1,22 @@
+"""Counts whose spatial patterns follow a vector autoregression (McDermott and others, 2018)."""
+
+from models.core.surveys.problem import ROLES
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.poisson_var.problem import Options, PatternProblem
+from models.poisson_var.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Counts whose leading spatial patterns follow a vector autoregression",
+    roles=ROLES,
+    options=Options,
+    problem=PatternProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(draws=1000, tune=400, target_accept=0.9),
+    whiten=False,
+)
+build, fit = SPEC.build, SPEC.fit

@@ -1,0 +1,103 @@
+"""The kernel principal components of the sites' histories, and the priors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy.spatial.distance import pdist
+
+from data_prep.errors import InputError
+from models.core.surveys.regression import RegressionOptions, SurveyRegression
+from models.core.workflow.options import option
+from models.core.workflow.priors import Prior
+
+_USUAL_RANK, _COUNTS_PER_PATTERN, _MOST_SITES = 6, 100, 10_000
+
+
+@dataclass(frozen=True)
+class Options(RegressionOptions):
+    """Keywords of `build` and `fit`, and flags of the command line."""
+
+    rank: int | None = option(
+        None, f"patterns besides the constant (default: up to {_USUAL_RANK})", above=0
+    )
+
+
+class PatternProblem(SurveyRegression):
+    options: Options
+
+    def freeze(self) -> xr.Dataset:
+        from sklearn.decomposition import KernelPCA
+
+        self.check_counts()
+        anomalies, weights = self.anomalies
+        steps, sites = self.observed["time"].nunique(), anomalies.shape[1]
+        if sites > _MOST_SITES:
+            raise InputError(f"has {sites:,} sites; the limit is {_MOST_SITES:,}, so pool some")
+        most = min(steps, sites) - 2
+        rank = self.options.rank or int(
+            np.clip(
+                min(most // 3, np.sum(self.response > 0) // _COUNTS_PER_PATTERN), 1, _USUAL_RANK
+            )
+        )
+        if rank > most:
+            raise InputError(f"rank is {rank}, but these sites and times allow at most {most}")
+        yearly = np.sum(weights * anomalies, 1) / np.maximum(weights.sum(axis=1), 1e-9)
+        histories = ((anomalies - yearly[:, None]) * weights / (1 + weights)).T
+        width = 2 * np.mean(pdist(histories, "sqeuclidean"))
+        kernel = KernelPCA(rank, kernel="rbf", gamma=1 / max(width, 1e-9), eigen_solver="dense")
+        scores = kernel.fit_transform(histories)
+        if not np.all(scores.std(axis=0) > 1e-6):
+            raise InputError(f"the sites' histories differ in fewer than {rank} ways; lower --rank")
+        basis = np.vstack([np.ones(sites), (scores / scores.std(axis=0)).T])
+        return xr.Dataset({"basis": (("pattern", "site"), basis)})
+
+    @cached_property
+    def anomalies(self) -> tuple[np.ndarray, np.ndarray]:
+        """Log rates about each site's mean, by step and site, and roughly their precisions."""
+        counts, exposure = (self.by_step_and_site(v) for v in (self.response, self.exposure))
+        expected = exposure * counts.sum(axis=0) / exposure.sum(axis=0)
+        weights = np.minimum(expected, counts + 0.5)
+        return np.log((counts + 0.5) / (expected + 0.5)), weights / (1 + weights / 4)
+
+    @property
+    def basis(self) -> np.ndarray:
+        """(pattern, site): orthogonal, each with a mean square of one."""
+        return self.design["basis"].to_numpy()
+
+    @cached_property
+    def centre(self) -> np.ndarray:
+        """The coefficients of the sites' log mean rates."""
+        counts, exposure = (
+            np.bincount(self.sites.of_row, v) for v in (self.response, self.exposure)
+        )
+        return self.basis @ np.log((counts + 0.5) / exposure) / len(counts)
+
+    def guides(self) -> tuple[np.ndarray, np.ndarray]:
+        """What a step's counts say of each pattern's coefficient: an information and a score."""
+        (anomalies, weights), basis = self.anomalies, self.basis
+        precision = basis * weights[:, None] @ basis.T + np.eye(len(basis))
+        estimate = np.linalg.solve(precision, (weights * anomalies @ basis.T)[..., None])[..., 0]
+        information = 1 / np.diagonal(np.linalg.inv(precision), axis1=1, axis2=2) - 1
+        information = np.maximum(information, 0)
+        return information, (information + 1) * estimate + information * self.centre
+
+    def default_priors(self) -> dict[str, Prior]:
+        priors = self.survey_priors() | {
+            "site_sd": Prior.of("LogNormal", 0, 0.7),
+            "drift": Prior.of("Normal", 0, 0.3),
+            "persistence": Prior.of("Beta", 1.5, 1.5),
+            "coupling": Prior.of("Normal", 0, 0.3 / np.sqrt(len(self.basis))),
+            "shock_sd": Prior.of("LogNormal", np.log(0.15), 0.8),
+            "shock_link": Prior.of("Normal", 0, 0.2),
+        }
+        if self.options.family != "negative_binomial":
+            priors["noise_sd"] = Prior.of("LogNormal", np.log(0.3), 0.7)
+        return priors
+
+    def units(self) -> dict[str, str]:
+        return dict.fromkeys(("drift", "shock_sd", "noise_sd", "site_sd"), "log rate")
+
+    def describe(self) -> dict[str, str]:
+        return super().describe() | {"patterns": f"the constant and {len(self.basis) - 1} more"}

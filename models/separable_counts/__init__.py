@@ -1,0 +1,22 @@
+"""Counts over a field whose covariance is space times time (Hsu, 2022)."""
+
+from models.core.surveys.problem import ROLES
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.separable_counts.problem import Options, SeparableProblem
+from models.separable_counts.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Counts over a field that is correlated in space and persists in time",
+    roles=ROLES,
+    options=Options,
+    problem=SeparableProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(draws=1000, tune=400),
+    whiten=False,
+)
+build, fit = SPEC.build, SPEC.fit

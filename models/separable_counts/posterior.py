@@ -1,0 +1,29 @@
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from models.core.surveys.posterior import GriddedPosterior
+from models.core.workflow.checks import range_findings
+from models.core.workflow.posterior import Draw, Finding
+from models.separable_counts.problem import SeparableProblem
+
+if TYPE_CHECKING:
+    from models.core.workflow.fit import Fit
+
+
+class Posterior(GriddedPosterior):
+    problem: SeparableProblem
+
+    def states(self, draw: Draw, steps: int, rng: np.random.Generator) -> np.ndarray:
+        states, level = list(draw["state_raw"]), draw["level"]
+        if steps > len(states):
+            persistence = np.exp(-self.problem.interval / draw["duration"])
+            root = np.linalg.cholesky(np.exp(-self.problem.distances / draw["range"]))
+            root *= draw["field_sd"] * np.sqrt(1 - persistence**2)
+            for normal in rng.standard_normal((steps - len(states), len(root))):
+                states.append(level + persistence * (states[-1] - level) + root @ normal)
+        return np.array(states)
+
+    def findings(self, fit: "Fit") -> list[Finding]:
+        bounds = self.problem.lattice.size / 2, self.problem.sites.extent
+        return super().findings(fit) + range_findings("range", fit.samples("range"), *bounds)

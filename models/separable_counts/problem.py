@@ -1,0 +1,81 @@
+"""The lattice, the spatial correlation at every range, and the priors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy import linalg
+from scipy.spatial.distance import cdist
+
+from models.core.surveys.gridded import GriddedSurvey, cells_option
+from models.core.surveys.guides import cell_guides
+from models.core.surveys.problem import SurveyOptions
+from models.core.surveys.regression import RegressionOptions, SurveyRegression
+from models.core.workflow.options import option
+from models.core.workflow.priors import Prior
+
+_MOST_CELLS = 600
+_SHORTEST, _LONGEST, _LOG_STEP = 0.05, 200.0, 0.1  # ranges: in cells, and in widths of the map
+
+
+@dataclass(frozen=True)
+class Options(RegressionOptions, SurveyOptions):
+    """Keywords of `build` and `fit`, and flags of the command line."""
+
+    cells: int | None = cells_option()
+    boundary: str | None = option(None, "GeoJSON file of the region that the cells fill")
+
+
+class SeparableProblem(SurveyRegression, GriddedSurvey):
+    options: Options
+
+    def freeze(self) -> xr.Dataset:
+        self.check_counts()
+        return self.freeze_lattice(self.options.cells, _MOST_CELLS, self.options.boundary)
+
+    @cached_property
+    def distances(self) -> np.ndarray:
+        return cdist(self.places, self.places)
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """Cells with most counts come first, so that the others are drawn given them."""
+        near, weights = self.lattice.interpolation(self.sites.points)
+        weights = weights * np.bincount(self.sites.of_row, self.information)[:, None]
+        return np.argsort(
+            -np.bincount(near.ravel(), weights.ravel(), len(self.places)), stable=True
+        )
+
+    @property
+    def tabulation(self) -> tuple[float, float]:
+        """The log range of the first row of `conditionals`, and the step to the next."""
+        return float(np.log(_SHORTEST * self.lattice.size)), _LOG_STEP
+
+    def conditionals(self) -> np.ndarray:
+        """By range: each cell's log sd given those before it, then its regression on them."""
+        distances, (first, step) = self.distances[np.ix_(self.order, self.order)], self.tabulation
+        rows, below = [], np.tril_indices(len(distances), -1)
+        for reach in np.exp(np.arange(first, np.log(_LONGEST * distances.max()), step)):
+            root = np.linalg.cholesky(np.exp(-distances / reach))
+            inverse = linalg.lapack.dtrtri(root / np.diag(root), lower=True)[0]
+            rows.append(np.concatenate([np.log(np.diag(root)), -inverse[below]]))
+        return np.array(rows)
+
+    def guides(self) -> tuple[np.ndarray, np.ndarray]:
+        """Weakened, since a cell's counts also speak of its neighbours and of site effects."""
+        information, score, _ = cell_guides(self, self.lattice)
+        share = 0.25 if self.options.site_effects else 0.6
+        return share * information, share * score
+
+    def default_priors(self) -> dict[str, Prior]:
+        return self.survey_priors() | {
+            "level": Prior.of("Normal", np.log(self.response.sum() / self.exposure.sum()) - 1, 2),
+            "range": Prior.of("LogNormal", np.log(self.sites.extent / 4), 1),
+            "duration": Prior.of("LogNormal", np.log(4 * self.interval), 1.2),
+            "local_sd": Prior.of("LogNormal", np.log(0.3), 1),
+        }
+
+    def units(self) -> dict[str, str]:
+        units = dict.fromkeys(("level", "local_sd", "field_sd", "site_sd"), "log rate")
+        return units | {"range": self.schema.length_unit, "duration": self.schema.time_axis.unit}

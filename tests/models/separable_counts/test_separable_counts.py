@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+from data_prep import InputError
+from models.core.ops.autoregression_kernels import Autoregression, autoregress, draw_guided
+from models.core.workflow.density import interpreted
+from models.separable_counts import SPEC
+from models.separable_counts.model import build
+from models.separable_counts.posterior import Posterior
+
+
+@pytest.fixture
+def case(somewhere):
+    data = SPEC.example().data.query("time != 3").sample(frac=0.9, random_state=0)
+    data = data.assign(rain=np.sin(data.index), exposure=1 + data["x"])
+    priors = {"local_sd": "LogNormal(-1, 0.1)", "range": "LogNormal(-1, 0.1)"}
+    problem = SPEC.prepare(data, priors=priors, formula="~ rain", family="poisson")
+    model = build(problem)
+    return problem, model, *somewhere(model)
+
+
+def covariance(problem, p, steps):
+    lags = np.abs(np.arange(steps)[:, None] - np.arange(steps))
+    space = np.exp(-cdist(problem.places, problem.places) / p["range"])
+    return p["field_sd"] ** 2 * np.kron(np.exp(-lags / p["duration"]), space)
+
+
+def test_density_equals_a_dense_kronecker_normal(case, check_gradient):
+    problem, model, point, p = case
+    states, rows = p["state_raw"], problem.observed
+    dense = covariance(problem, p, 6)
+    process = stats.multivariate_normal.logpdf(states.ravel() - p["level"], None, dense)
+    order = (16 * np.arange(6)[:, None] + problem.order).ravel()
+    conditional = np.diag(np.linalg.cholesky(dense[np.ix_(order, order)])) ** 2
+    information = problem.guides()[0].ravel()[order]
+    jacobian = -np.log(1 / conditional + information).sum() / 2
+
+    cell = cdist(rows[["x", "y"]], problem.places).argmin(axis=1)
+    eta = states[rows["time"].astype(int) - 1, cell] + p["site_effect_raw"][problem.sites.of_row]
+    eta += p["effect"] * (rows["rain"] - rows["rain"].mean())
+    terms = stats.poisson.logpmf(problem.response, rows["exposure"] * np.exp(eta))
+    ours = interpreted(model.value_vars, [model.logp(model["noise_raw"]), model.datalogp])(*point)
+    np.testing.assert_allclose(ours, [process + jacobian, terms.sum()], rtol=1e-8)
+    pointwise = Posterior(problem).pointwise(p, np.random.default_rng(0))
+    np.testing.assert_allclose(pointwise.log_likelihood, terms, atol=1e-8)
+    check_gradient(model, point)
+
+
+def test_a_forecast_is_the_dense_conditional(case, linear_moments):
+    problem, _, _, p = case
+    mean, ours = linear_moments(lambda rng: Posterior(problem).states(p, 8, rng)[6:].ravel())
+    dense = covariance(problem, p, 8)
+    gain = np.linalg.solve(dense[:96, :96], dense[:96, 96:]).T
+    np.testing.assert_allclose(mean - p["level"], gain @ (p["state_raw"].ravel() - p["level"]))
+    np.testing.assert_allclose(ours, dense[96:, 96:] - gain @ dense[:96, 96:], atol=1e-9)
+
+
+def test_prior_draws_do_not_depend_on_the_guides():
+    rng = np.random.default_rng(0)
+    shapes = [(4, 3), (2, 3), (3, 3), 3, (2, 3), (4, 3), (4, 3)]
+    x = Autoregression(*(rng.random(shape) for shape in shapes))
+    guided = autoregress(tuple(x._replace(z=draw_guided(x, x.z))))[0]
+    plain = autoregress(tuple(x._replace(information=0 * x.z, score=0 * x.z)))[0]
+    np.testing.assert_allclose(guided, plain)
+
+
+def test_too_many_cells_are_refused():
+    with pytest.raises(InputError, match="the limit is 600"):
+        SPEC.prepare(SPEC.example().data, cells=601)
