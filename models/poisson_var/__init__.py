@@ -16,7 +16,7 @@ SPEC = ModelSpec(
     problem=PatternProblem,
     simulate=simulate,
     example=example,
-    sampling=Sampling(draws=1000, tune=400, target_accept=0.9),
+    sampling=Sampling(draws=1000, tune=400, target_accept=0.95),
     whiten=False,
 )
 build, fit = SPEC.build, SPEC.fit

@@ -7,6 +7,7 @@ import pytensor.tensor as pt
 from models.core.distributions.autoregression import autoregressive_states
 from models.core.distributions.integrated import data
 from models.core.distributions.priors import prior_variable
+from models.core.ops.autoregression import LookAhead
 from models.core.surveys.variables import observe_at_sites
 from models.poisson_var.dynamics import matrices
 from models.poisson_var.problem import PatternProblem
@@ -17,6 +18,7 @@ _DIMS |= {"coupling": "pair", "shock_link": "link"}
 
 def build(problem: PatternProblem) -> pm.Model:
     size, (basis, centre) = len(problem.basis), data(problem.basis, problem.centre)
+    known, rough = data(*problem.guides())
     coords = {
         "observation": problem.observed.index,
         "term": problem.covariates.names,
@@ -31,7 +33,12 @@ def build(problem: PatternProblem) -> pm.Model:
 
         # Process model
         means = pt.stack([centre, centre + p["drift"]])
-        states = autoregressive_states(means, *matrices(p, size, pt), problem.guides())
+        propagator, links, sd = matrices(p, size, pt)
+        # Guides only shape the sampler's coordinates. They take the other patterns as known.
+        push = means[1:] + (rough - centre[None]) @ propagator.T - p["persistence"][None] * rough
+        guides = LookAhead()(p["persistence"], p["shock_sd"], push, known, known * rough)
+        shape = (len(problem.times), size)
+        states = autoregressive_states(means, propagator, links, sd, guides, shape)
         pm.Deterministic("state_raw", states, dims=("step", "pattern"))
         pm.Deterministic("mean_log_rate", states[:, 0], dims="step")
 

@@ -11,6 +11,7 @@ from data_prep.errors import InputError
 from models.core.surveys.regression import RegressionOptions, SurveyRegression
 from models.core.workflow.options import option
 from models.core.workflow.priors import Prior
+from models.poisson_var.pilot import pilot_guides
 
 _USUAL_RANK, _COUNTS_PER_PATTERN, _MOST_SITES = 6, 100, 10_000
 
@@ -75,20 +76,15 @@ class PatternProblem(SurveyRegression):
         return self.basis @ np.log((counts + 0.5) / exposure) / len(counts)
 
     def guides(self) -> tuple[np.ndarray, np.ndarray]:
-        """What a step's counts say of each pattern's coefficient: an information and a score."""
-        (anomalies, weights), basis = self.anomalies, self.basis
-        precision = basis * weights[:, None] @ basis.T + np.eye(len(basis))
-        estimate = np.linalg.solve(precision, (weights * anomalies @ basis.T)[..., None])[..., 0]
-        information = 1 / np.diagonal(np.linalg.inv(precision), axis1=1, axis2=2) - 1
-        information = np.maximum(information, 0)
-        return information, (information + 1) * estimate + information * self.centre
+        counts, exposure = (self.by_step_and_site(v) for v in (self.response, self.exposure))
+        return pilot_guides(counts, exposure, self.basis, self.centre)
 
     def default_priors(self) -> dict[str, Prior]:
         priors = self.survey_priors() | {
             "site_sd": Prior.of("LogNormal", 0, 0.7),
             "drift": Prior.of("Normal", 0, 0.3),
             "persistence": Prior.of("Beta", 1.5, 1.5),
-            "coupling": Prior.of("Normal", 0, 0.3 / np.sqrt(len(self.basis))),
+            "coupling": Prior.of("Normal", 0, 0.2 / np.sqrt(len(self.basis))),
             "shock_sd": Prior.of("LogNormal", np.log(0.15), 0.8),
             "shock_link": Prior.of("Normal", 0, 0.2),
         }

@@ -45,7 +45,8 @@ def build(problem: SeparableProblem) -> pm.Model:
             persistence * ones[None],
             row[cells:],
             pt.outer(pt.stack([field_sd, shock_sd]), pt.exp(row[:cells])),
-            (information[:, order], score[:, order]),
+            data(information[:, order], score[:, order]),
+            score.shape,
         )
         pm.Deterministic("state_raw", states[:, position], dims=("step", "cell"))
         pm.Deterministic("mean_log_rate", states.mean(axis=1), dims="step")

@@ -6,15 +6,21 @@ import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
 from pytensor.graph import Apply
 
-from models.core.ops.autoregression_kernels import autoregress, autoregress_pullback, interpolate
+from models.core.ops.autoregression_kernels import (
+    autoregress,
+    autoregress_pullback,
+    interpolate,
+    look_ahead,
+    look_ahead_pullback,
+)
 from models.core.ops.kernel_op import KernelOp, given_cotangents, typed
 
-_PARAMETERS, _DATA = typed("f2 f2 f2 f1 f2"), typed("f2 f2")
+_PARAMETERS = typed("f2 f2 f2 f1 f2 f2 f2")
 
 
 class _Pullback(KernelOp):
     kernel = staticmethod(autoregress_pullback)
-    input_types, output_types = (*_PARAMETERS, *_DATA, *typed("f2 f2 f2 f0")), _PARAMETERS
+    input_types, output_types = (*_PARAMETERS, *typed("f2 f2 f2 f0")), _PARAMETERS
 
     def infer_shape(self, node: Apply, shapes: Any) -> Any:
         return shapes[: len(_PARAMETERS)]
@@ -24,15 +30,34 @@ class AutoregressiveStates(KernelOp):
     """From the kernels' `Autoregression` to the states and the log density of z."""
 
     kernel = staticmethod(autoregress)
-    input_types, output_types = (*_PARAMETERS, *_DATA), typed("f2 f0 f2")
+    input_types, output_types = _PARAMETERS, typed("f2 f0 f2")
 
     def infer_shape(self, node: Apply, shapes: Any) -> Any:
         return [shapes[0], (), shapes[0]]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         given = given_cotangents(outputs[:2], cotangents[:2])
-        fixed = [grad_not_implemented(self, k, x) for k, x in enumerate(inputs)]
-        return [*_Pullback()(*inputs, outputs[0], outputs[2], *given), *fixed[len(_PARAMETERS) :]]
+        return _Pullback()(*inputs, outputs[0], outputs[2], *given)
+
+
+class _LookAheadPullback(KernelOp):
+    kernel = staticmethod(look_ahead_pullback)
+    input_types, output_types = typed("f1 f1 f2 f2 f2 f2 f2"), typed("f1 f1 f2")
+
+    def infer_shape(self, node: Apply, shapes: Any) -> Any:
+        return shapes[:3]
+
+
+class LookAhead(KernelOp):
+    kernel = staticmethod(look_ahead)
+    input_types, output_types = typed("f1 f1 f2 f2 f2"), typed("f2 f2")
+
+    def infer_shape(self, node: Apply, shapes: Any) -> Any:
+        return shapes[3:]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        slopes = _LookAheadPullback()(*inputs[:3], *outputs, *given_cotangents(outputs, cotangents))
+        return [*slopes, *(grad_not_implemented(self, k, inputs[k]) for k in (3, 4))]
 
 
 class TableRow(KernelOp):

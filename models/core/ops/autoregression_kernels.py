@@ -3,7 +3,7 @@
     e[0] = u[0] - a,    e[t] = u[t] - b - H (u[t - 1] - a)
     e[t, i] ~ N(B[i, :i] . e[t, :i], sd[i]^2)
 
-The sampler moves z, which leans on fixed guides just as in `spread_kernels`, so that it is nearly
+The sampler moves z, which leans on guides just as in `spread_kernels`, so that it is nearly
 standard normal whether the data say much or little. The guides leave the law of u as it is.
 """
 
@@ -84,11 +84,12 @@ def autoregress(arrays: Any) -> Any:
 
 @kernel
 def autoregress_pullback(arrays: Any) -> Any:
-    """In the first five inputs; after all inputs come the states, jumps and two cotangents."""
+    """In every input; after those come the states, jumps and two cotangents."""
     z, mean, propagator, links, sd, information, _, states, jumps, d_states, weights = arrays
     (steps, n), weight, v = z.shape, weights.item(), _guided(sd, information)[0]
     d_z, d_mean, d_sd = np.sqrt(v), np.zeros((2, n)), np.zeros((2, n))
     d_propagator, d_links = np.zeros(propagator.shape), np.zeros(len(links))
+    d_information, d_score = np.empty((steps, n)), np.empty((steps, n))
     pull, d_e, d_base, e = np.zeros(n), np.empty(n), np.empty(n), np.empty(n)
     for t in range(steps - 1, -1, -1):
         _forecast(mean, propagator, states, t, e)
@@ -102,6 +103,8 @@ def autoregress_pullback(arrays: Any) -> Any:
             d_log_v = d_jump * (jump - 0.5 * d_z[t, i] * z[t, i])
             d_sd[row, i] += 2 * d_log_v * (1 - leaning) + weight * (precision * jump**2 - leaning)
             d_z[t, i] *= d_jump
+            d_score[t, i] = d_jump * v[t, i]
+            d_information[t, i] = -v[t, i] * (d_jump * (states[t, i] - jump) + d_log_v + weight / 2)
             d_base[i] -= d_jump * leaning
             d_lean = d_e[i] - d_jump * leaning
             _add(d_e, 0, d_lean, links, start, i)
@@ -118,7 +121,7 @@ def autoregress_pullback(arrays: Any) -> Any:
         for i in range(n):
             d_mean[row, i] += d_base[i]
             d_mean[0, i] -= pull[i]
-    return d_z, d_mean, d_propagator, d_links, d_sd / sd
+    return d_z, d_mean, d_propagator, d_links, d_sd / sd, d_information, d_score
 
 
 @kernel
@@ -127,6 +130,42 @@ def draw_guided(x: Autoregression, normal: np.ndarray) -> np.ndarray:
     unguided = (normal, x.mean, x.propagator, x.links, x.sd, 0 * x.score, 0 * x.score)
     (states, _, jumps), v = autoregress(unguided), _guided(x.sd, x.information)[0]
     return (jumps - v * (x.score - x.information * (states - jumps))) / np.sqrt(v)
+
+
+@kernel
+def look_ahead(arrays: Any) -> Any:
+    """Add to each step's guides what later ones say, if u[t + 1] ~ N(rho u[t] + push[t], sd^2)."""
+    rho, sd, push, own_information, own_score = arrays
+    information, score = own_information.copy(), own_score.copy()
+    for t in range(len(score) - 2, -1, -1):
+        for i in range(len(rho)):
+            later = information[t + 1, i]
+            kept = rho[i] / (1 + sd[i] ** 2 * later)
+            information[t, i] += rho[i] * kept * later
+            score[t, i] += kept * (score[t + 1, i] - later * push[t, i])
+    return information, score
+
+
+@kernel
+def look_ahead_pullback(arrays: Any) -> Any:
+    rho, sd, push, information, score, by_information, by_score = arrays
+    d_rho, d_sd, d_push = np.zeros(len(rho)), np.zeros(len(rho)), np.zeros(push.shape)
+    for i in range(len(rho)):
+        d_information = d_score = 0.0
+        for t in range(len(score) - 1):
+            d_information, d_score = d_information + by_information[t, i], d_score + by_score[t, i]
+            later = information[t + 1, i]
+            damping = 1 / (1 + sd[i] ** 2 * later)
+            d_kept = d_information * rho[i] * later + d_score * (
+                score[t + 1, i] - later * push[t, i]
+            )
+            kept = rho[i] * damping
+            d_rho[i] += d_information * kept * later + d_kept * damping
+            d_sd[i] -= d_kept * kept * damping * 2 * sd[i] * later
+            d_push[t, i] = -d_score * kept * later
+            d_later = d_information * rho[i] - d_score * push[t, i] - d_kept * damping * sd[i] ** 2
+            d_information, d_score = kept * d_later, kept * d_score
+    return d_rho, d_sd, d_push
 
 
 @kernel

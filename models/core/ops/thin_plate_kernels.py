@@ -1,4 +1,7 @@
-"""Sums of thin-plate functions r^2 log r, whose value and slope both tend to zero at a knot."""
+"""Sums of thin plates that are pressed at a knot and clamped at a distance of one from it.
+
+That shape is 1 - r^2 + r^2 log r^2, and zero beyond. It is level at the knot and at the rim.
+"""
 
 from typing import Any
 
@@ -16,10 +19,10 @@ def thin_plate_sum(arrays: Any) -> Any:
     knots, coefficients, points = arrays
     out = np.zeros((len(knots), points.shape[1]))
     for t, k in np.ndindex(coefficients.shape):
-        x, y, half = knots[t, k, 0], knots[t, k, 1], coefficients[t, k] / 2
+        x, y, height = knots[t, k, 0], knots[t, k, 1], coefficients[t, k]
         for i in range(points.shape[1]):
-            squared = (x - points[0, i]) ** 2 + (y - points[1, i]) ** 2 + _TINY
-            out[t, i] += half * squared * log(squared)
+            squared = min((x - points[0, i]) ** 2 + (y - points[1, i]) ** 2 + _TINY, 1.0)
+            out[t, i] += height * (1.0 - squared + squared * log(squared))
     return (out,)
 
 
@@ -31,11 +34,11 @@ def thin_plate_pullback(arrays: Any) -> Any:
         x, y, d_x, d_y, d_size = knots[t, k, 0], knots[t, k, 1], 0.0, 0.0, 0.0
         for i in range(points.shape[1]):
             east, north = x - points[0, i], y - points[1, i]
-            squared = east * east + north * north + _TINY
+            squared = min(east * east + north * north + _TINY, 1.0)
             logarithm = log(squared)
-            d_size += pull[t, i] * squared * logarithm
-            d_x += pull[t, i] * (logarithm + 1.0) * east
-            d_y += pull[t, i] * (logarithm + 1.0) * north
+            d_size += pull[t, i] * (1.0 - squared + squared * logarithm)
+            d_x += pull[t, i] * 2 * logarithm * east
+            d_y += pull[t, i] * 2 * logarithm * north
         d_knots[t, k, 0], d_knots[t, k, 1] = d_x * coefficients[t, k], d_y * coefficients[t, k]
-        d_coefficients[t, k] = d_size / 2
+        d_coefficients[t, k] = d_size
     return d_knots, d_coefficients

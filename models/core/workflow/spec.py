@@ -78,15 +78,16 @@ class ModelSpec:
         if unknown := sorted(set(chosen) - set(self.column_roles)):
             raise InputError(f"there is no role '{unknown[0]}'; choose from {self.column_roles}")
         raw = as_table(data)
-        source = raw.attrs.get("source", "table")
+        source, other = (
+            raw.attrs.get("source", "table"),
+            None if second is None else as_table(second),
+        )
+        covariates = record.covariates() - set(() if other is None else other.columns)
         with naming(source):
-            schema = Schema.infer(
-                raw, [*self.roles, *record.named_roles()], chosen, record.covariates()
-            )
+            schema = Schema.infer(raw, [*self.roles, *record.named_roles()], chosen, covariates)
             table = schema.tidy(raw, with_responses=True)
         problem = self.problem(table, schema, record, Path(source).name)
-        if second is not None and self.second_file:
-            other = as_table(second)
+        if other is not None and self.second_file:
             with naming(other.attrs.get("source", self.second_file[0])):
                 problem = problem.joined(other)
         with naming(source):

@@ -44,7 +44,10 @@ def test_density_equals_normal_steps_and_integrated_counts(somewhere, check_grad
     process = stats.multivariate_normal.logpdf(about[0], None, noises[0])
     shocks = about[1:] - p["drift"] - about[:-1] @ propagator.T
     process += stats.multivariate_normal.logpdf(shocks, None, noises[1]).sum()
-    process -= np.log(sd[[0] + 7 * [1]] ** -2 + problem.guides()[0]).sum() / 2
+    known = problem.guides()[0]
+    for t in range(6, -1, -1):
+        known[t] += p["persistence"] ** 2 * known[t + 1] / (1 + sd[1] ** 2 * known[t + 1])
+    process -= np.log(sd[[0] + 7 * [1]] ** -2 + known).sum() / 2
 
     eta = (states @ problem.basis + p["site_effect_raw"])[
         problem.observed["time"].astype(int) - 1970, problem.sites.of_row

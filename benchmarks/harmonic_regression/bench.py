@@ -1,0 +1,58 @@
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from models import harmonic_regression
+from models.harmonic_regression import terms
+
+_ORDERS = {"harmonics": 2, "ar": 1, "ma": 1}
+_SHAPES = {"level": [1], "trend": [1], "effect": [1, 1], "harmonic": [4]}
+_SHAPES |= {"shock_sd": [], "ar_raw": [], "ma_raw": []}
+
+
+def _ours(factor: int) -> dict[str, Any]:
+    made = harmonic_regression.simulate(1, months=432 * factor)
+    settings = made.options | _ORDERS
+    return fit_figures(harmonic_regression.fit(made.data, seed=1, progress=False, **settings))
+
+
+def _plain(factor: int) -> dict[str, Any]:
+    """The exact likelihood, by a Kalman filter in a scan."""
+    made = harmonic_regression.simulate(1, months=432 * factor)
+    problem = harmonic_regression.SPEC.prepare(made.data, **made.options | _ORDERS)
+    regressors = terms.regressors(problem, problem.fitted_columns, np.arange(len(problem.seen)))
+    with pm.Model() as model:
+        p = {name: plain_variable(problem, name, *shape) for name, shape in _SHAPES.items()}
+        phi, theta = (pm.Deterministic(k, 2 * p[f"{k}_raw"] - 1) for k in ("ar", "ma"))
+        errors = (
+            np.nan_to_num(problem.amplitudes) - terms.coefficients(problem, p, pt) @ regressors
+        )[0]
+        a, r = pt.stacklists([[phi, 1.0], [0.0, 0.0]]), p["shock_sd"] * pt.stack([1.0, theta])
+        first = (1 + 2 * phi * theta + theta**2) / (1 - phi**2) * p["shock_sd"] ** 2
+
+        def step(y: Any, seen: Any, mean: Any, covariance: Any, a: Any, q: Any) -> Any:
+            variance, error = covariance[0, 0], y - mean[0]
+            gain = seen * covariance[0] / variance
+            after = covariance - variance * pt.outer(gain, gain)
+            term = -seen * (pt.log(variance) + error**2 / variance) / 2
+            return a @ (mean + gain * error), a @ after @ a.T + q, term
+
+        start, q = pt.outer(r, r)[0, 0].set(first), pt.outer(r, r)
+        outputs = pytensor.scan(
+            step,
+            [errors, problem.seen * 1.0],
+            [pt.zeros(2), start, None],
+            [a, q],
+            return_updates=False,
+        )
+        pm.Potential("value", outputs[2].sum())
+    return plain_figures(
+        model, ["level", "trend", "effect", "harmonic", "shock_sd", "ar", "ma"], draws=1000
+    )
+
+
+PARTS = two_sizes(_ours, _plain)

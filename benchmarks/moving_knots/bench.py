@@ -1,0 +1,3 @@
+from benchmarks import frames
+
+PARTS = frames.benchmarks("moving_knots")

@@ -1,0 +1,3 @@
+from benchmarks import frames
+
+PARTS = frames.benchmarks("wavelet_dynamics")

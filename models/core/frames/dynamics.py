@@ -1,0 +1,37 @@
+"""From named parameters to the hidden autoregression, in NumPy or in PyTensor."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Hidden(NamedTuple):
+    """root @ x[t] = link @ x[t - 1] + N(0, I), from x[0] ~ N(0, I). The state is sd * x."""
+
+    root: Any
+    link: Any
+    sd: Any
+
+    @classmethod
+    def of(cls, p: Mapping[str, Any], size: int, stable: bool, math: Any) -> "Hidden":
+        """A stable one is a contraction, and keeps x standard normal (Ansley and Kohn, 1986)."""
+        eye, rho = (
+            np.eye(size),
+            p["hidden_persistence"][np.arange(size) % p["hidden_persistence"].shape[0]],
+        )
+        stiffness = 1 / math.sqrt(1 - rho**2)
+        link = eye * rho * stiffness + p["coupling_raw"]
+        root = math.linalg.cholesky(eye + link @ link.T) if stable else eye * stiffness
+        return cls(root, link, p["hidden_shock_sd"] * stiffness)
+
+    def precision(self, steps: int, size: int) -> tuple[Any, Any]:
+        """The diagonal blocks of x's prior precision, and minus the block below them."""
+        later = np.minimum(np.arange(steps), 1.0)[:, None, None]
+        diagonal = later * (self.root.T @ self.root) + later[::-1] * (self.link.T @ self.link)
+        return diagonal + (1 - later) * np.eye(size), self.root.T @ self.link
+
+
+def noise_variances(p: Mapping[str, Any], math: Any) -> Any:
+    """By scale. At the finest, noise of the field cannot be told from that of measurement."""
+    return p["observation_sd"] ** 2 + math.concatenate([p["scale_sd"] ** 2, np.zeros(1)])

@@ -1,0 +1,147 @@
+"""A field seen on one grid at equal steps of time, with gaps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from data_prep.errors import InputError, refuse_rows
+from data_prep.schema import Role
+from models.core.bases.pixels import Pixels
+from models.core.bases.steps import Steps
+from models.core.fields.options import PLANE
+from models.core.frames.basis import Scales
+from models.core.workflow.options import ModelOptions, option
+from models.core.workflow.priors import Prior
+from models.core.workflow.problem import Problem
+
+ROLES = (
+    *PLANE,
+    Role("time", "time", "equally spaced, or in calendar months"),
+    Role("value", "number", "the field; in NetCDF, the variable", response=True),
+)
+MOST_HIDDEN, _MOST_STEPS, _MOST_GAPS, _FEWEST_PIXELS = 64, 1000, 40_000, 16
+
+
+@dataclass(frozen=True)
+class FrameOptions(ModelOptions):
+    ahead: int = option(2, "steps forecast in field.nc and the report", above=0)
+    propagator: Literal["stable", "free"] = option("stable", "a free one may explode")
+
+
+class FrameProblem(Problem):
+    options: FrameOptions
+
+    @cached_property
+    def scales(self) -> Scales:
+        raise NotImplementedError
+
+    @cached_property
+    def loadings(self) -> np.ndarray:
+        """(column, hidden state), for the first scales. Each later column is an AR(1) series."""
+        return np.eye(self.scales.edges[1])
+
+    @property
+    def hidden_scales(self) -> int:
+        return int(np.searchsorted(self.scales.edges, len(self.loadings)))
+
+    @cached_property
+    def pixels(self) -> Pixels:
+        return Pixels.of(self.observed)
+
+    @cached_property
+    def steps(self) -> Steps:
+        return Steps.of(self.schema, self.observed["time"])
+
+    def locate(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        return self.steps.index(rows["time"], _MOST_STEPS), self.pixels.find(rows)
+
+    def check_new_rows(self, rows: pd.DataFrame) -> None:
+        self.locate(rows)
+
+    @cached_property
+    def level(self) -> float:
+        return float(self.response.mean())
+
+    def as_frames(self, rows: pd.DataFrame) -> np.ndarray:
+        """(step, pixel) about the level, NaN at gaps."""
+        (step, pixel), count = self.locate(rows), len(self.pixels.places)
+        repeated = pd.Index(step * count + pixel).duplicated()
+        refuse_rows(repeated, rows["value"], "is a second value at one pixel and time; keep one")
+        frames = np.full((step.max() + 1, count), np.nan)
+        frames[step, pixel] = rows["value"] - self.level
+        return frames
+
+    @cached_property
+    def frames(self) -> np.ndarray:
+        return self.as_frames(self.observed)
+
+    def check_frames(self) -> None:
+        if (count := len(self.pixels.places)) < _FEWEST_PIXELS or min(self.pixels.index.shape) < 2:
+            raise InputError(f"has {count} pixels; a grid of {_FEWEST_PIXELS} or more is needed")
+        if (gaps := np.isnan(self.frames).sum()) > _MOST_GAPS:
+            raise InputError(
+                f"has {gaps:,} gaps; the limit is {_MOST_GAPS:,}, so crop or coarsen it"
+            )
+        if not np.nanstd(self.frames, axis=0).any():
+            raise InputError(f"column '{self.schema.columns['value']}' never changes in time")
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """A first guess at the gaps: interpolated in time, and corrected by their neighbours."""
+        gaps, index = np.isnan(self.frames), self.pixels.index
+        filled = pd.DataFrame(self.frames).interpolate(limit_direction="both").to_numpy(copy=True)
+        if gaps.any():
+            means = filled.mean(axis=0)
+            images = ((filled - means)[:, index], np.ones((1, *index.shape)))
+            total, weight = (
+                ndimage.gaussian_filter(a * (index >= 0), (0, 0.6, 0.6)) for a in images
+            )
+            smooth = np.empty(filled.shape)
+            smooth[:, index[index >= 0]] = total[:, index >= 0] / weight[:, index >= 0]
+            filled[gaps] = (smooth + means)[gaps]
+        return filled
+
+    @cached_property
+    def changes(self) -> np.ndarray:
+        """The typical change of a coefficient in a step, by scale."""
+        squares = np.mean(np.diff(self.scales.analyse(self.filled), axis=0) ** 2, axis=0)
+        changes = np.sqrt(np.bincount(self.scales.of_column, squares) / self.scales.ranks)
+        return np.maximum(changes, 1e-4 * changes.max())
+
+    def default_priors(self) -> dict[str, Prior]:
+        changes, first = np.log(self.changes), self.hidden_scales
+        states = self.scales.analyse(self.filled)[:, : len(self.loadings)] @ self.loadings
+        moves = np.sqrt(np.mean(np.diff(states, axis=0) ** 2, axis=0)) + 0.1 * self.changes[0]
+        priors = {
+            "scale_sd": Prior.of("LogNormal", changes[:-1] - 1.5, 0.7),
+            "hidden_persistence": Prior.of("Beta", 2, 1.2),
+            "hidden_shock_sd": Prior.of("LogNormal", np.log(moves) - 0.3, 0.5),
+            "coupling_raw": Prior.of("Normal", 0, 0.3 / np.sqrt(len(moves))),
+        }
+        if first == len(changes):
+            return priors | {"observation_sd": Prior.of("LogNormal", changes[-1] - 1, 0.7)}
+        if first < len(changes) - 1:
+            priors["persistence_raw"] = Prior.of("Beta", 2, 1.2)
+            priors["shock_sd_raw"] = Prior.of("LogNormal", changes[first:-1] - 0.3, 0.7)
+        return priors | {
+            "finest_change_sd": Prior.of("LogNormal", changes[-1], 0.7),
+            "finest_correlation": Prior.of("Beta", 1.2, 1.2),
+            "noise_share": Prior.of("Beta", 2, 3),
+        }
+
+    def units(self) -> dict[str, str]:
+        names = ("observation_sd", "scale_sd", "shock_sd", "hidden_shock_sd", "finest_change_sd")
+        return dict.fromkeys(names, f"as {self.schema.columns['value']}")
+
+    def describe(self) -> dict[str, str]:
+        rows, columns = self.pixels.index.shape
+        sizes = (f"{n} ({k})" for n, k in zip(self.scales.names, self.scales.ranks, strict=True))
+        return super().describe() | {
+            "grid": f"{columns} x {rows}",
+            "scales": ", ".join(sizes),
+            "hidden states": str(self.loadings.shape[1]),
+        }

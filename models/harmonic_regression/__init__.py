@@ -1,0 +1,23 @@
+"""Seasons, trend and climate indices behind a series or a grid (Cameletti and Finazzi, 2018)."""
+
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.harmonic_regression.options import Options
+from models.harmonic_regression.problem import ROLES, HarmonicProblem
+from models.harmonic_regression.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Seasons, trend and climate indices behind a series, or a grid's patterns",
+    roles=ROLES,
+    options=Options,
+    problem=HarmonicProblem,
+    simulate=simulate,
+    example=example,
+    second_file=("indices", "monthly values of climate indices, for the formula"),
+    sampling=Sampling(draws=1000),
+    grids=True,
+)
+build, fit = SPEC.build, SPEC.fit

@@ -1,0 +1,79 @@
+"""The patterns, their amplitudes with forecasts, and what drives them."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from models.core.workflow.figures import ACCENT, INK, band, panels
+from models.core.workflow.maps import about_zero, grid_figure, map_panels, paint
+from models.harmonic_regression import terms
+
+
+def figures(fit: Any) -> dict[str, Figure]:
+    made = {}
+    if fit.problem.pixels:
+        made["Patterns, per sd of their amplitudes"] = _patterns(fit.problem)
+        made["Variance of the EOFs, with North's sampling errors"] = _spectrum(fit.problem)
+    made["Series, the fitted mean in red, and the forecast"] = _series(fit)
+    if "effects" in fit.tidy_tables:
+        made["Effects with 95% intervals, and the probability that each is positive"] = _effects(
+            fit
+        )
+    if "field" in fit.fields():
+        made["The field's forecast"] = grid_figure(fit.problem.schema, fit.fields()["field"])
+    return made
+
+
+def _patterns(problem: Any) -> Figure:
+    patterns, points = problem.design["patterns"].to_numpy()[:6], problem.pixels.points
+    shape = (2, 3) if len(patterns) > 3 else (1, len(patterns))
+    figure, axes = map_panels(problem.schema, points, *shape)
+    for k, pattern in enumerate(patterns):
+        title = f"{problem.modes[k]}: {float(problem.design['mode_share'][k]):.0%} of variance"
+        paint(axes.flat[k], points, pattern, title, **about_zero(patterns))
+    for panel in axes.flat[len(patterns) :]:
+        panel.set_axis_off()
+    return figure
+
+
+def _spectrum(problem: Any) -> Figure:
+    (figure, ((panel,),)), shares = panels(1, 1, 2.2), problem.design["share"].to_numpy()
+    panel.errorbar(
+        1 + np.arange(len(shares)), shares, problem.design["share_error"], fmt="o", color=INK
+    )
+    panel.axvline(len(problem.modes) + 0.5, color=ACCENT)
+    panel.set(xlabel="EOF; those left of the line are kept", ylabel="share")
+    return figure
+
+
+def _series(fit: Any) -> Figure:
+    problem, dates = fit.problem, fit.problem.schema.time_axis.from_numbers
+    steps, forecast = np.arange(len(problem.seen)), fit.tidy_tables.get("forecast")
+    typical = np.mean(fit.map_draws(lambda d, _: terms.coefficients(problem, d, np)), axis=0)
+    means = typical @ terms.regressors(problem, problem.fitted_columns, steps)
+    figure, axes = panels(len(means), 1, 0.5 + 1.6 * len(means), sharex=True)
+    times = dates(problem.steps.times(len(steps)))
+    for k, (panel,) in enumerate(axes):
+        panel.plot(times, problem.amplitudes[k], color="0.5", linewidth=0.7)
+        panel.plot(times, np.where(problem.seen, means[k], np.nan), color=ACCENT, linewidth=1)
+        panel.set_ylabel(problem.modes[k])
+        if forecast is not None:
+            own = forecast[forecast["mode"] == problem.modes[k]]
+            band(panel, dates(own["time"].to_numpy()), own)
+    return figure
+
+
+def _effects(fit: Any) -> Figure:
+    groups = list(fit.tidy_tables["effects"].groupby("term", sort=False))[:12]
+    rows, modes = -(-len(groups) // 4), fit.problem.modes
+    figure, axes = panels(rows, min(len(groups), 4), rows * (0.9 + 0.3 * len(modes)))
+    for panel, (term, own) in zip(axes.flat, groups, strict=False):
+        names = [f"{mode}: {p:.2f}" for mode, p in zip(modes, own["p_positive"], strict=True)]
+        panel.hlines(names, own["lower"], own["upper"], color=INK)
+        panel.plot(own["mean"], names, "o", color=INK)
+        panel.axvline(0, color="0.6", linewidth=0.8)
+        panel.set(title=term, ylim=(len(modes) - 0.5, -0.5))
+    for panel in axes.flat[len(groups) :]:
+        panel.set_axis_off()
+    return figure

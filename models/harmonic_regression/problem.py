@@ -1,0 +1,203 @@
+"""The series to explain, their regressors, and the priors."""
+
+import dataclasses
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from data_prep.errors import InputError, refuse_rows
+from data_prep.monthly import month_numbers, monthly_series
+from data_prep.schema import Role
+from models.core.bases.formulas import Covariates, formula_columns
+from models.core.bases.sites import Sites
+from models.core.bases.steps import Steps
+from models.core.workflow.priors import Prior
+from models.core.workflow.problem import Problem
+from models.harmonic_regression.eofs import decompose
+from models.harmonic_regression.options import CALENDAR, Options
+
+ROLES = (
+    Role("x", "coordinate", "east, for a grid", required=False),
+    Role("y", "coordinate", "north, for a grid", required=False),
+    Role("time", "time", "equally spaced, or in calendar months"),
+    Role("value", "number", "the series or field; in NetCDF, the variable", response=True),
+)
+_MOST_STEPS, _FEWEST_STEPS = 100_000, 20
+
+
+class HarmonicProblem(Problem):
+    """A grid's observations are its amplitudes; a plain series is its own single mode."""
+
+    options: Options
+
+    def joined(self, second: pd.DataFrame) -> Self:
+        series = monthly_series(second)
+        used = sorted(self.options.covariates() & set(series.columns))
+        if not used:
+            raise InputError(f"--formula uses none of its columns, {list(series.columns[:20])}")
+        indices = xr.DataArray(series[used].to_numpy(), {"month": series.index, "index": used})
+        return dataclasses.replace(self, design=xr.Dataset({"indices": indices}))
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        return self.table.dropna(subset="value")
+
+    def require_observations(self) -> None:
+        if self.rows.empty:
+            raise InputError(f"column '{self.schema.columns['value']}' is empty in every row")
+
+    @cached_property
+    def pixels(self) -> Sites | None:
+        sites = Sites.of(self.rows) if {"x", "y"} <= set(self.rows) else None
+        return sites if sites and len(sites.points) > 1 else None
+
+    @cached_property
+    def steps(self) -> Steps:
+        return Steps.of(self.schema, self.rows["time"])
+
+    def step_of(self, rows: pd.DataFrame) -> np.ndarray:
+        return self.steps.index(rows["time"], _MOST_STEPS)
+
+    def season(self, steps: np.ndarray) -> np.ndarray:
+        return steps % (round(self.options.period) if self.options.anomalies else 1)
+
+    def freeze(self) -> xr.Dataset:
+        from models.harmonic_regression.selection import choose
+
+        rows, step, options = self.rows, self.step_of(self.rows), self.options
+        pixel = self.pixels.of_row if self.pixels else 0 * step
+        repeated = pd.MultiIndex.from_arrays([step, pixel]).duplicated()
+        refuse_rows(repeated, rows["value"], "is a second value at one place and time; keep one")
+        if len(set(step)) < _FEWEST_STEPS or not np.ptp(rows["value"]):
+            raise InputError(f"needs values that vary, at {_FEWEST_STEPS} times or more")
+        for name in self.schema.covariates:
+            varies = rows[name] != rows.groupby("time")[name].transform("first")
+            refuse_rows(varies, rows[name], "differs between pixels; an index has one value a time")
+        frames = np.full((step.max() + 1, pixel.max() + 1), np.nan)
+        frames[step, pixel] = rows["value"]
+        design = xr.Dataset({"amplitudes": (("mode", "step"), frames.T)})
+        if self.pixels:
+            if options.anomalies and options.period % 1:
+                raise InputError("seasonal means need a whole --period; use --no-anomalies")
+            lat = rows["lat"].iloc[self.pixels.first_row] if "lat" in rows else 0 * frames[0]
+            areas, season = np.cos(np.radians(np.asarray(lat))), self.season(np.arange(len(frames)))
+            design = decompose(frames, season, areas, options.modes, options.rotate)
+        design = design.merge(self.design)
+        columns = dataclasses.replace(self, design=design).fitted_columns
+        tried = [choose(series, columns, options) for series in design["amplitudes"].to_numpy()]
+        listed = np.vstack([np.column_stack([[k] * len(t), t]) for k, t in enumerate(tried)])
+        orders = np.array([t[0, :3] for t in tried], dtype=np.int64)
+        return design.assign(orders=(("mode", "order"), orders), tried=(("choice", "item"), listed))
+
+    @cached_property
+    def amplitudes(self) -> np.ndarray:
+        """(mode, step), NaN at gaps."""
+        return self.design["amplitudes"].to_numpy()
+
+    @cached_property
+    def seen(self) -> np.ndarray:
+        return np.isfinite(self.amplitudes[0])
+
+    @cached_property
+    def by_step(self) -> pd.DataFrame:
+        """A row for each step that was seen."""
+        first = self.rows.drop_duplicates("time")
+        first = first[~pd.Index(self.step_of(first)).duplicated()]
+        return first[self.seen[self.step_of(first)]]
+
+    @cached_property
+    def observed(self) -> pd.DataFrame:
+        if not self.pixels:
+            return self.rows
+        modes = pd.DataFrame({"mode": self.modes})
+        table = self.by_step[["time"]].merge(modes, how="cross")
+        return table.assign(value=self.amplitudes.T[self.seen].ravel())
+
+    @property
+    def modes(self) -> list[str]:
+        return [f"mode {k + 1}" for k in range(len(self.amplitudes))] if self.pixels else ["series"]
+
+    def with_indices(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """With the calendar, and the indices of each row's month: NaN where there are none."""
+        axis, indices = self.schema.time_axis, self.design.get("indices")
+        if indices is None and not CALENDAR & formula_columns(self.options.terms):
+            return rows
+        if not axis.origin:
+            raise InputError("--indices, and year or month in a formula, need times that are dates")
+        months = month_numbers(axis.from_numbers(rows["time"].to_numpy()))
+        rows = rows.assign(year=months // 12, month=months % 12 + 1)
+        if indices is None:
+            return rows
+        looked_up = indices.to_pandas().reindex(months)
+        return rows.assign(**{name: looked_up[name].to_numpy() for name in looked_up})
+
+    def _complete(self, rows: pd.DataFrame) -> pd.DataFrame:
+        rows = self.with_indices(rows)
+        for name in sorted(self.options.covariates()):
+            if rows[name].isna().any():
+                times = rows["time"].map(self.schema.time_axis.label)
+                refuse_rows(rows[name].isna(), times, f"has no value of {name} among the indices")
+        return rows
+
+    @cached_property
+    def covariates(self) -> Covariates:
+        learnt = Covariates.learn(self.options.terms, self._complete(self.by_step))
+        if not learnt.has_intercept:
+            raise InputError(f"formula '{self.options.formula}' needs its intercept")
+        return learnt
+
+    def columns(self, rows: pd.DataFrame) -> np.ndarray:
+        """One, the periods since the middle step, and the formula's centred terms."""
+        periods = (self.step_of(rows) - (len(self.seen) - 1) / 2) / self.options.period
+        terms = self.covariates.matrix(self._complete(rows))
+        return np.column_stack([np.ones(len(rows)), periods * self.options.trend, terms])
+
+    @cached_property
+    def fitted_columns(self) -> np.ndarray:
+        """By step; zero at gaps."""
+        own = self.columns(self.by_step)
+        columns = np.zeros((len(self.seen), own.shape[1]))
+        columns[self.seen] = own
+        return columns
+
+    def pixel_of(self, rows: pd.DataFrame) -> np.ndarray:
+        pixel = self.pixels.find(rows[["x", "y"]].to_numpy()) if self.pixels else np.zeros(0, int)
+        if np.any(pixel < 0):
+            column = rows["lon" if "lon" in rows else "x"]
+            refuse_rows(pixel < 0, column, "is not a pixel that has data")
+        return pixel
+
+    def check_new_rows(self, rows: pd.DataFrame) -> None:
+        self.columns(rows)
+        self.pixel_of(rows)
+
+    def default_priors(self) -> dict[str, Prior]:
+        scale, orders = np.nanstd(self.amplitudes), self.design["orders"].to_numpy().max(axis=0)
+        priors = {
+            "level": Prior.of("Normal", np.nanmean(self.amplitudes), 2 * scale),
+            "shock_sd": Prior.of("LogNormal", np.log(scale / 2), 1.5),
+        }
+        optional = {
+            "trend": Prior.of("Normal", 0, 4 * scale * self.options.period / len(self.seen)),
+            "effect": Prior.of("Normal", 0, 2 * scale / self.covariates.steps),
+            "harmonic": Prior.of("Normal", 0, 2 * scale),
+            "ar_raw": Prior.of("Beta", 1.5, 1.5),
+            "ma_raw": Prior.of("Beta", 1.5, 1.5),
+        }
+        present = (self.options.trend, self.covariates.names, *orders)
+        return priors | {k: v for (k, v), has in zip(optional.items(), present, strict=True) if has}
+
+    def units(self) -> dict[str, str]:
+        unit = "sd of the amplitude" if self.pixels else f"as {self.schema.columns['value']}"
+        return dict.fromkeys(("level", "shock_sd", "harmonic"), unit) | {
+            "trend": f"{unit}, per period"
+        }
+
+    def describe(self) -> dict[str, str]:
+        facts = Problem(self.table, self.schema, self.options).describe()
+        for mode, (k, p, q) in zip(self.modes, self.design["orders"].to_numpy(), strict=True):
+            facts[mode] = f"{k} harmonics, ARMA({p}, {q})"
+        return facts

@@ -1,0 +1,75 @@
+"""Choose the harmonics and the orders by how well each choice predicts blocks left out."""
+
+from itertools import product
+
+import numpy as np
+from scipy import optimize
+
+from models.core.ops.arma_kernels import one_series
+from models.harmonic_regression.errors import from_partials
+from models.harmonic_regression.options import Options
+
+_FOLDS, _TIE, _MOST_HARMONICS, _MOST_ORDER = 5, 2.0, 4, 2
+
+
+def waves(steps: np.ndarray, period: float, count: int) -> np.ndarray:
+    """The sine and cosine of each harmonic, as columns."""
+    angles = 2 * np.pi * np.outer(steps, 1 + np.arange(count)) / period
+    return np.stack([np.sin(angles), np.cos(angles)], axis=-1).reshape(len(steps), 2 * count)
+
+
+def _log_likelihood(y: np.ndarray, x: np.ndarray, p: int, q: int) -> tuple[float, np.ndarray]:
+    """And its gradient, at x = (log sd, then the partial autocorrelations through tanh)."""
+    order = max(p, q, 1)
+    where = np.r_[:p, order : order + q]
+    partials = np.zeros((len(x), 2 * order), complex)  # later rows take complex steps
+    partials[:, where] = np.tanh(x[1:] + 1e-20j * np.eye(len(x))[:, 1:])
+    both = from_partials(partials.reshape(-1, 2, order), order, np) * [[1], [-1]]
+    scaled, count = y * np.exp(-x[0]), np.isfinite(y).sum()
+    total, d_phi, d_theta, (u, _, _) = one_series(scaled, *both[0].real.copy())
+    slopes = np.sum(both.imag * 1e20 * [d_phi, d_theta], axis=(1, 2))
+    slopes[0] = np.nansum(u * scaled) - count
+    return total - count * x[0], slopes
+
+
+def held_out_score(y: np.ndarray, columns: np.ndarray, p: int, q: int) -> float:
+    """The log density of each block given the rest, with parameters fitted to the rest."""
+    seen, total, x = np.flatnonzero(np.isfinite(y)), 0.0, np.zeros(1 + p + q)
+    for block in np.array_split(seen, _FOLDS):
+        kept = np.setdiff1d(seen, block)
+        residuals = y - columns @ np.linalg.lstsq(columns[kept], y[kept])[0]
+        rest = residuals.copy()
+        rest[block] = np.nan
+
+        def cost(x: np.ndarray, rest: np.ndarray = rest) -> tuple[float, np.ndarray]:
+            value, slopes = _log_likelihood(rest, x, p, q)
+            return -value, -slopes
+
+        bounds = [(-15, 3), *[(-3, 3)] * (p + q)]
+        best = optimize.minimize(cost, 0 * x, jac=True, bounds=bounds, tol=1e-6)
+        total += _log_likelihood(residuals, best.x, p, q)[0] + best.fun
+    return total
+
+
+def choose(y: np.ndarray, columns: np.ndarray, options: Options) -> np.ndarray:
+    """Rows of harmonics, ar, ma and score, the choice first. `columns` lacks the harmonics.
+
+    Harmonics are chosen with AR(1) errors, and then the orders. A near tie goes to the simpler.
+    """
+    y, scores = (y - np.nanmean(y)) / np.nanstd(y), {}
+
+    def best(*choices: list[int]) -> tuple[int, ...]:
+        for k, p, q in set(product(*choices)) - set(scores):
+            every = np.hstack([columns, waves(np.arange(len(y)), options.period, k)])
+            scores[k, p, q] = held_out_score(y, every, p, q)
+        own = {choice: scores[choice] for choice in product(*choices)}
+        close = [choice for choice in own if own[choice] >= max(own.values()) - _TIE]
+        return min(close, key=lambda choice: (sum(choice), -own[choice]))
+
+    def allowed(given: int | None, most: int) -> list[int]:
+        return list(range(most + 1)) if given is None else [given]
+
+    most = min(_MOST_HARMONICS, int(np.ceil(options.period / 2)) - 1, np.isfinite(y).sum() // 8)
+    count = best(allowed(options.harmonics, most), [1], [0])[0]
+    chosen = best([count], allowed(options.ar, _MOST_ORDER), allowed(options.ma, _MOST_ORDER))
+    return np.array([(*c, scores[c]) for c in sorted(scores, key=lambda c: (c != chosen, c))])

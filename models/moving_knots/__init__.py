@@ -1,0 +1,23 @@
+"""Gridded fields as thin-plate splines with fixed and moving knots (Arab, 2007)."""
+
+from models.core.frames.problem import ROLES
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.moving_knots.problem import KnotProblem, Options
+from models.moving_knots.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Fill and nowcast a gridded field by splines whose knots move",
+    roles=ROLES,
+    options=Options,
+    problem=KnotProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(draws=1000, tune=400, target_accept=0.9),
+    whiten=False,
+    grids=True,
+)
+build, fit = SPEC.build, SPEC.fit

@@ -1,0 +1,93 @@
+"""The fixed knots' functions, the moving knots' tracks, and the priors."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from data_prep.errors import InputError
+from models.core.frames.basis import Scales
+from models.core.frames.problem import MOST_HIDDEN, FrameOptions, FrameProblem
+from models.core.workflow.options import option
+from models.core.workflow.priors import Prior
+from models.moving_knots.splines import even_knots, spline_functions
+from models.moving_knots.tracking import find_tracks
+
+_USUAL_KNOTS, _RADIUS = 25, 1.3  # a moving knot's radius, in spacings of the fixed knots
+
+
+@dataclass(frozen=True)
+class Options(FrameOptions):
+    """Keywords of `build` and `fit`, and flags of the command line."""
+
+    knots: int | None = option(None, f"about this many fixed (default: {_USUAL_KNOTS})", above=3)
+    moving: int = option(4, "knots that move", above=0)
+
+
+class KnotProblem(FrameProblem):
+    options: Options
+
+    def freeze(self) -> xr.Dataset:
+        self.check_frames()
+        points, most = self.unit_points, min(MOST_HIDDEN, len(self.unit_points) // 3)
+        knots = even_knots(points, self.options.knots or min(_USUAL_KNOTS, most // 2))
+        if not 4 <= len(knots) <= most:
+            raise InputError(f"has {len(knots)} fixed knots, and allows 4 to {most}; set --knots")
+        plane = np.linalg.qr(np.column_stack([np.ones(len(points)), points]))[0].T
+        fixed = np.vstack([plane, spline_functions(points, knots, plane)])
+        finer = even_knots(points, min(4 * len(knots), len(points) // 2))
+        functions = np.vstack([fixed, spline_functions(points, finer, fixed)])
+        design = xr.Dataset(
+            {
+                "knots": (("knot", "axis"), knots),
+                "functions": (("function", "pixel"), functions),
+                "fixed": len(fixed),
+                "radius": _RADIUS * np.median(KDTree(knots).query(knots, 2)[0][:, 1]),
+            }
+        )
+        known, radius = replace(self, design=design), float(design["radius"])
+        tracks, heights = find_tracks(
+            self.filled, points / radius, known.scales, self.options.moving
+        )
+        tracks = (("step", "moving", "axis"), tracks)
+        return design.assign(tracks=tracks, height=np.sqrt(np.mean(heights**2)))
+
+    @cached_property
+    def unit_points(self) -> np.ndarray:
+        """About the map's middle, with its longer side one long."""
+        points = self.pixels.points
+        return (points - points.mean(axis=0)) / np.ptp(points, axis=0).max()
+
+    @property
+    def radius(self) -> float:
+        """Of a moving knot, in the map's units. Paths are in radii from the map's middle."""
+        return float(self.design["radius"]) * np.ptp(self.pixels.points, axis=0).max()
+
+    @cached_property
+    def points_in_radii(self) -> np.ndarray:
+        """(axis, pixel)"""
+        return np.array(self.unit_points.T / float(self.design["radius"]), order="C")
+
+    @cached_property
+    def scales(self) -> Scales:
+        functions = self.design["functions"].to_numpy()
+        edges = np.unique([0, int(self.design["fixed"]), len(functions), sum(functions.shape)])
+        names = ["fixed knots", "between knots"][: len(edges) - 2]
+        return Scales(functions, edges, [*names, "pixels"])
+
+    def default_priors(self) -> dict[str, Prior]:
+        drift = np.diff(self.design["tracks"], axis=0).mean(axis=(0, 1))
+        return super().default_priors() | {
+            "knot_shock_sd": Prior.of(
+                "LogNormal", np.log(0.15 * float(self.design["height"])), 0.7
+            ),
+            "knot_persistence": Prior.of("Beta", 3, 1.5),
+            "knot_step": Prior.of("LogNormal", np.log(0.1 * self.radius), 0.4),
+            "knot_drift": Prior.of("Normal", drift * self.radius, 0.1 * self.radius),
+        }
+
+    def units(self) -> dict[str, str]:
+        moves = dict.fromkeys(("knot_step", "knot_drift"), f"{self.schema.length_unit} per step")
+        return super().units() | moves | {"knot_shock_sd": f"as {self.schema.columns['value']}"}

@@ -1,0 +1,8 @@
+from models.core.frames.simulate import simulate
+from models.core.workflow.spec import Simulation
+
+__all__ = ["example", "simulate"]
+
+
+def example() -> Simulation:
+    return Simulation(simulate(0, side=6, steps=8, missing=0.2).data, {}, {"moving": 2})

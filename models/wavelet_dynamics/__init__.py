@@ -1,0 +1,23 @@
+"""Gridded fields whose wavelet coefficients follow autoregressions (Arab, 2007)."""
+
+from models.core.frames.problem import ROLES
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.wavelet_dynamics.problem import Options, WaveletProblem
+from models.wavelet_dynamics.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Fill and nowcast a gridded field through its wavelet coefficients",
+    roles=ROLES,
+    options=Options,
+    problem=WaveletProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(draws=1000, tune=400, target_accept=0.9),
+    whiten=False,
+    grids=True,
+)
+build, fit = SPEC.build, SPEC.fit

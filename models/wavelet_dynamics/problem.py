@@ -1,0 +1,72 @@
+"""The wavelet scales, and how the hidden process enters them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pywt
+import xarray as xr
+from scipy import sparse
+
+from data_prep.errors import InputError
+from models.core.frames.basis import Scales
+from models.core.frames.problem import MOST_HIDDEN, FrameOptions, FrameProblem
+from models.core.workflow.options import option
+from models.wavelet_dynamics.transform import wavelet_functions
+
+_USUAL_SMOOTH = 24
+
+
+@dataclass(frozen=True)
+class Options(FrameOptions):
+    """Keywords of `build` and `fit`, and flags of the command line."""
+
+    form: Literal["scales", "shared"] = option(
+        "scales", "a VAR on the smooth and AR(1) details, or one hidden VAR behind all scales"
+    )
+    wavelet: str = option("db2", "haar, or of PyWavelets' db, sym or coif; db2 has four taps")
+    levels: int | None = option(
+        None, f"of the transform (default: until the smooth has {_USUAL_SMOOTH} or fewer)", above=0
+    )
+    rank: int = option(6, "hidden states of the shared form", above=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not any(self.wavelet in pywt.wavelist(f) for f in ("haar", "db", "sym", "coif")):
+            raise InputError(f"wavelet is {self.wavelet!r}; name an orthonormal one, such as db2")
+
+
+class WaveletProblem(FrameProblem):
+    options: Options
+
+    def freeze(self) -> xr.Dataset:
+        self.check_frames()
+        rank, smooth = self.options.rank, self.scales.edges[1]
+        if self.options.form == "scales":
+            if smooth > MOST_HIDDEN:
+                raise InputError(
+                    f"{smooth} smooth coefficients exceed {MOST_HIDDEN}; raise --levels"
+                )
+            return xr.Dataset()
+        if rank > (most := min(MOST_HIDDEN, min(self.frames.shape) // 2)):
+            raise InputError(f"rank is {rank}, but these frames allow at most {most}")
+        patterns = np.linalg.svd(self.scales.analyse(self.filled), full_matrices=False)[2][:rank]
+        return xr.Dataset({"loadings": (("coefficient", "state"), patterns.T)})
+
+    @cached_property
+    def scales(self) -> Scales:
+        options = self.options
+        blocks = wavelet_functions(
+            self.pixels.index, options.wavelet, options.levels, _USUAL_SMOOTH
+        )
+        names = ["smooth", *(f"level {k}" for k in range(len(blocks) - 1, 0, -1))]
+        named = {name: block for name, block in zip(names, blocks, strict=True) if block.shape[0]}
+        if len(named) < 2:
+            raise InputError("its pixels have no neighbours; use kriging")
+        edges = np.cumsum([0, *(block.shape[0] for block in named.values())])
+        return Scales(sparse.vstack(list(named.values()), format="csr"), edges, list(named))
+
+    @cached_property
+    def loadings(self) -> np.ndarray:
+        return self.design["loadings"].to_numpy() if "loadings" in self.design else super().loadings

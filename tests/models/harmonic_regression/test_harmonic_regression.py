@@ -1,0 +1,97 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import linalg
+from statsmodels.tsa.arima_process import arma_acovf
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+from data_prep import InputError
+from models.core.workflow.density import interpreted
+from models.harmonic_regression import SPEC, fit, simulate
+from models.harmonic_regression.eofs import north_count
+from models.harmonic_regression.errors import draw_given, from_partials
+from models.harmonic_regression.model import build
+from models.harmonic_regression.posterior import Posterior
+
+DATA = SPEC.example().data
+
+
+@pytest.mark.parametrize("p, q", [(0, 0), (1, 0), (0, 2), (2, 3), (3, 1)])
+def test_likelihood_equals_statsmodels_with_gaps(somewhere, check_gradient, p, q):
+    problem = SPEC.prepare(DATA, formula="~ nino", ar=p, ma=q, harmonics=1)
+    model = build(problem)
+    point, v = somewhere(model)
+    t, seen = np.arange(72), DATA["value"].notna()
+    mean = v["level"] + v["trend"] * (t - 35.5) / 12
+    mean += v["effect"].item() * (DATA["nino"] - DATA["nino"][seen].mean())
+    mean += v["harmonic"] @ [np.sin(np.pi * t / 6), np.cos(np.pi * t / 6)]
+    peer = SARIMAX((DATA["value"] - mean).to_numpy(), order=(p, 0, q), tolerance=0)
+    expected = peer.loglike([*v.get("ar", []), *v.get("ma", []), v["shock_sd"].item() ** 2])
+    ours = interpreted(model.value_vars, [model.datalogp])(*point)[0]
+    joint = Posterior(problem).pointwise(v, np.random.default_rng(0)).joint_log_likelihood
+    assert not seen.all()
+    np.testing.assert_allclose([ours, joint], expected, atol=1e-8, rtol=1e-12)
+    check_gradient(model, point)
+
+
+def test_draws_are_the_dense_conditionals():
+    phi, theta = np.array([0.5, -0.3]), np.array([0.4, 0.0])
+    y = np.array([1.0, np.nan, 2.0, -1.0, 0.5, np.nan, np.nan])
+    precision = np.linalg.inv(linalg.toeplitz(arma_acovf([1, *-phi], [1, *theta], 7)))
+    draws = np.array([draw_given(y, phi, theta, np.random.default_rng(k)) for k in range(4000)])
+    gaps = np.isnan(y)
+    for unknown in (gaps, gaps | (np.arange(7) == 3)):
+        covariance = np.linalg.inv(precision[unknown][:, unknown])
+        mean = -covariance @ precision[unknown][:, ~unknown] @ y[~unknown]
+        own = slice(None) if unknown is gaps else [1]
+        np.testing.assert_allclose(draws[:, unknown].mean(0)[own], mean[own], atol=0.06)
+        np.testing.assert_allclose(
+            np.cov(draws[:, unknown].T)[own][:, own], covariance[own][:, own], atol=0.08
+        )
+
+
+def test_any_partials_give_a_stationary_polynomial():
+    for phi in from_partials(np.random.default_rng(0).uniform(-1, 1, (50, 4)), 4, np):
+        assert np.abs(np.roots([1, *-phi])).max() < 1
+
+
+def test_selection_finds_the_simulated_structure():
+    made = simulate(1)
+    assert SPEC.prepare(made.data, **made.options).design["orders"].values.tolist() == [[2, 1, 1]]
+
+
+def test_norths_rule_stops_at_a_pair_that_it_cannot_tell_apart():
+    shares = np.array([0.5, 0.2, 0.1, 0.095, 0.03])
+    assert north_count(shares, 0.1 * shares) == 2
+
+
+def test_a_grid_gives_patterns_effects_and_a_forecast(tmp_path):
+    rng, dates = np.random.default_rng(0), pd.date_range("1990", periods=132, freq="MS")
+    indices = pd.DataFrame({"time": dates, "nino": rng.normal(size=132)})
+    places = pd.DataFrame(np.indices((6, 4)).reshape(2, -1).T, columns=["lon", "lat"])
+    grid = indices.assign(other=rng.normal(size=132)).merge(places, "cross")
+    grid["value"] = 10 * np.sin(grid["time"].dt.month) + rng.normal(0, 0.3, len(grid))
+    grid["value"] += np.where(grid["lon"] < 3, 3 * grid["nino"], 2 * grid["other"])
+    grid = grid.drop(columns=["nino", "other"])
+    past, future = grid[:-288].sample(frac=0.95, random_state=0), grid[-288:]
+    settings = {"ar": 1, "ma": 0, "harmonics": 0, "draws": 200, "chains": 2, "progress": False}
+    fitted = fit(past, indices=indices, formula="~ nino", seed=1, **settings)
+    effects = fitted.tables()["effects"].query("term == 'nino'")
+    assert len(effects) == 2 and effects["mean"].iloc[0] > 0.8 > abs(effects["mean"].iloc[1]) * 3
+    west = fitted.predict(future).query("lon < 3")
+    assert np.std(west["value"] - west["mean"]) < 1.3
+    assert fitted.fields()["field"]["mean"].shape == (12, 4, 6)
+    fitted.report(tmp_path / "report.html")
+    with pytest.raises(InputError, match="'2001-01-01' has no value of nino"):
+        fitted.predict(places.assign(time="2001-01-01"))
+
+
+def test_event_dummies_come_from_the_calendar():
+    problem = SPEC.prepare(DATA, formula="~ I((year == 1983) & (month == 2))", ar=0, ma=0)
+    assert problem.fitted_columns[:, 2].argmax() == 25
+
+
+def test_bad_series_are_explained():
+    for data, message in [(pd.concat([DATA, DATA[:1]]), "second value"), (DATA[:12], "20 times")]:
+        with pytest.raises(InputError, match=message):
+            SPEC.prepare(data)
