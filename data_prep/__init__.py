@@ -6,6 +6,7 @@ from data_prep.chronology import build_chronology
 from data_prep.errors import InputError
 from data_prep.events import CellGrid
 from data_prep.indices import read_index
+from data_prep.overpasses import match_overpasses
 from data_prep.seasons import seasonal_totals
 from data_prep.tables import read_table
 from data_prep.tucson import read_widths
@@ -15,6 +16,7 @@ __all__ = [
     "InputError",
     "build_chronology",
     "datasets",
+    "match_overpasses",
     "read_bbs",
     "read_index",
     "read_table",

@@ -9,7 +9,7 @@ import pandas as pd
 from data_prep.errors import InputError
 
 
-def read_r_objects(path: Path) -> dict[str, Any]:
+def read_r_objects(path: Path, **settings: Any) -> dict[str, Any]:
     import rdata
 
     with warnings.catch_warnings():
@@ -17,7 +17,7 @@ def read_r_objects(path: Path) -> dict[str, Any]:
         warnings.filterwarnings("ignore", "Missing constructor|Unknown encoding|Tag not impl")
         if path.suffix.lower() == ".rds":
             return {path.stem: rdata.read_rds(path)}
-        return dict(rdata.read_rda(path))
+        return dict(rdata.read_rda(path, **settings))
 
 
 def read_r_table(path: Path) -> pd.DataFrame:

@@ -23,8 +23,9 @@ def simulation() -> dict[str, Any]:
 
 
 def bale() -> dict[str, Any]:
-    """All years for the table; then 2014-2016 forecast from the rest, given the indices."""
+    """1981-2014 for the table; then 2012-2014 forecast from the rest, given the indices."""
     data, indices = datasets.load("chirps_bale_ethiopia"), datasets.load("climate_indices")
+    data = data[data["time"] < "2015"]  # where the AMM file ends
     figures: dict[str, Any] = {}
     for name, anomalies in (("seasonal", False), ("anomalies", True)):
         fit = harmonic_regression.fit(
@@ -38,7 +39,7 @@ def bale() -> dict[str, Any]:
             "errors": {k: v for k, v in estimates(fit).items() if k[:3] in ("ar[", "ma[")},
         }
     fit.report(RESULTS / "bale.html")
-    past, future = data[data["time"] < "2014"], data[data["time"] >= "2014"]
+    past, future = data[data["time"] < "2012"], data[data["time"] >= "2012"]
     fit = harmonic_regression.fit(past, indices=indices, formula=_FORMULA, seed=1)
     usual = past.groupby([past["time"].dt.month, "lon", "lat"])["value"].mean()
     usual = usual.loc[list(zip(future["time"].dt.month, future["lon"], future["lat"], strict=True))]

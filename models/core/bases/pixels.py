@@ -74,6 +74,14 @@ class Pixels:
         refuse_rows(absent, column, "is not the centre of a pixel that has data")
         return pixel
 
+    def around(self, rows: pd.DataFrame) -> np.ndarray:
+        """(row, 9): the pixels in the block of cells about each row's, or -1."""
+        cells, off = self._cells(rows)
+        refuse_rows(off, rows["lon" if "lon" in self.places else "x"], "is not a cell of the grid")
+        block = cells[:, None] + np.indices((3, 3)).reshape(2, -1).T
+        block = np.clip(block, 0, np.add(self.index.shape[::-1], 1))
+        return np.pad(self.index, 1, constant_values=-1)[block[..., 1], block[..., 0]]
+
     def rows(self, times: np.ndarray) -> pd.DataFrame:
         """Every pixel at each time."""
         return pd.DataFrame({"time": times}).merge(self.places, how="cross")

@@ -84,3 +84,12 @@ def look_up(
     else:
         value, slope, curve = by_quadrature(y, eta, sd)
     return value, slope, sd * (curve + slope * slope)  # the heat equation
+
+
+@kernel
+def log_kernel(y: np.ndarray, eta: np.ndarray, sd: float) -> np.ndarray:
+    """log P(y) + log y! by quadrature alone, for any y (row) from zero and eta (row, column)."""
+    out = np.empty(eta.shape)
+    for i, j in np.ndindex(eta.shape):
+        out[i, j] = by_quadrature(y[i], eta[i, j], sd)[0] + log_factorial(y[i])
+    return out

@@ -29,6 +29,7 @@ class Coordinates:
     factor: np.ndarray | None = None
     scale: np.ndarray | float = 1.0
     bend: np.ndarray | float = 0.0
+    reach: float = 2.5  # of the chains' starts, which are overdispersed so that R-hat can detect
 
     @classmethod
     def fitted(cls, density: Density, mode: Mode) -> Self:

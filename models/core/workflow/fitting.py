@@ -28,7 +28,7 @@ from models.core.workflow.threads import single_blas_thread
 
 _PRIOR_DRAWS = 400
 _CAREFUL_ACCEPT = (0.9, 0.97)
-_DRAWS_PER_DIMENSION = 8  # needed to learn coordinates
+_DRAWS_PER_DIMENSION, _MOST_LEARNT = 8, 150  # for learning coordinates
 _LIBRARIES = ("fieldzoo", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy")
 
 
@@ -53,7 +53,7 @@ def run_fit(
 
         expand = _Expander(density)
         starts = [density.flatten(values) for values in problem.starts()]
-        coordinates = Coordinates(starts[0])
+        coordinates = Coordinates(starts[0], reach=spec.start_reach)
         rivals = []
         if spec.whiten:
             say("Finding the mode")
@@ -113,6 +113,8 @@ def _sample(
 ) -> tuple[Chains, Sampling]:
     """A run that diverges or mixes slowly is repeated, in coordinates learnt from its draws."""
     learnable = sampling.chains * sampling.draws >= _DRAWS_PER_DIMENSION * density.size
+    # Unwhitened chains adapt their own scales, which suit many latent variables better.
+    learnable &= coordinates.factor is not None or density.size <= _MOST_LEARNT
     retries, chains = list(_CAREFUL_ACCEPT if sampling.extend else ()), None
 
     def verdict(chains: Chains) -> str:
@@ -141,6 +143,8 @@ def _sample(
             else:
                 del retries[:-1]
             accept = max(sampling.target_accept, retries.pop(0))
+            if not retries:  # the last try must take smaller steps than a careful first one did
+                accept = max(accept, 1 - (1 - sampling.target_accept) / 4)
             sampling = dataclasses.replace(sampling, target_accept=accept)
     except KeyboardInterrupt:  # between runs or in a warm-up, when the last run is all there is
         if chains is None:

@@ -35,6 +35,7 @@ class LearntCoordinates:
     drivers: list[_Driver]
     centre: np.ndarray
     factor: np.ndarray  # of the residuals; zero for drivers
+    reach: float = 2.5
 
     @classmethod
     def from_draws(cls, draws: np.ndarray) -> Self:

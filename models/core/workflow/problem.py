@@ -40,6 +40,11 @@ class Problem:
         names = self.schema.responses
         return self.observed[names[0] if len(names) == 1 else names].to_numpy(dtype=float)
 
+    @classmethod
+    def reshaped(cls, raw: pd.DataFrame, options: Any, chosen: dict[str, str]) -> pd.DataFrame:
+        """The user's table with the roles' columns, where a model takes another layout too."""
+        return raw
+
     def joined(self, second: pd.DataFrame) -> Self:
         """With the spec's second file taken into the table, or into the design."""
         raise NotImplementedError

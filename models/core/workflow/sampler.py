@@ -125,8 +125,7 @@ class _NativeModel(CompiledModel):
     def _make_sampler(self, settings: Any, _: Any, cores: int, *rest: Any) -> Any:
         size, packed = self.n_dim, self.coordinates.packed(self.density.address)
         (step, keep), alive = callbacks(), (self.density, packed)
-        # Starts are overdispersed, or R-hat would have nothing to detect.
-        reach = 1.0 if self.coordinates.factor is None else 2.5
+        reach = self.coordinates.reach
         sizes = {"element": size}
         model = _lib.PyMcModel(
             _lib.LogpFunc(step.address, packed.ctypes.data, alive),

@@ -49,6 +49,7 @@ class ModelSpec:
     example: Callable[[], Simulation]  # the smallest useful data set, for the contract tests
     sampling: Sampling = field(default_factory=Sampling)
     whiten: bool = True  # False where the joint mode says little about the posterior
+    start_reach: float = 1.0  # of unwhitened chains about `starts`; less where there are many modes
     second_file: tuple[str, str] | None = None  # the keyword of another input table, and its help
     grids: bool = False  # whether its Posterior has `field`
 
@@ -84,6 +85,7 @@ class ModelSpec:
         )
         covariates = record.covariates() - set(() if other is None else other.columns)
         with naming(source):
+            raw = self.problem.reshaped(raw, record, chosen)
             schema = Schema.infer(raw, [*self.roles, *record.named_roles()], chosen, covariates)
             table = schema.tidy(raw, with_responses=True)
         problem = self.problem(table, schema, record, Path(source).name)

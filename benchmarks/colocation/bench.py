@@ -1,0 +1,61 @@
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from benchmarks.measuring import against_plain, fit_figures, plain_figures, plain_variable
+from models import colocation
+from models.colocation.problem import FACTORS
+
+_SCALARS = [
+    "mismatch_level",
+    "cell_sd",
+    "tail",
+    "uncertainty_scale",
+    "overpass_sd",
+    "vertical_correlation",
+]
+
+
+def _ours(heights: int) -> dict[str, Any]:
+    return fit_figures(
+        colocation.fit(colocation.simulate(1, heights=heights).data, seed=1, progress=False)
+    )
+
+
+def _plain(heights: int) -> dict[str, Any]:
+    problem = colocation.SPEC.prepare(colocation.simulate(1, heights=heights).data)
+    (order, linked), unit = problem.upwards, problem.scale
+    rows, columns = (
+        problem.observed.iloc[order],
+        pd.get_dummies(problem.cell_table[list(FACTORS)].astype(str)),
+    )
+    cell, columns = problem.cell_of(rows), (columns - columns.mean()).to_numpy(float)
+    with pm.Model() as model:
+        level, cell_sd, tail, kappa, overpass_sd, phi = (
+            plain_variable(problem, k) for k in _SCALARS
+        )
+        cells = columns @ plain_variable(problem, "effect_raw", columns.shape[1])
+        cells += pm.ZeroSumNormal("cells", cell_sd, shape=len(columns))
+        mismatch = pm.Deterministic("mismatch", level / unit * pt.exp(cells))
+        passes = pt.exp(pm.ZeroSumNormal("passes", overpass_sd, shape=len(problem.overpasses)))
+        variance = (
+            kappa**2 * problem.stated(rows) / unit**2
+            + (mismatch[cell] * passes[problem.overpass_of(rows)]) ** 2
+        )
+        bias = pm.Normal("bias", 0, 2, shape=len(problem.biases[1]))[problem.biases[0][cell]]
+        u = (problem.differences[order] / unit - bias) / pt.sqrt(variance)
+        scale = pt.sqrt(tail / (2 + tail) * (1 - phi**2 * linked))
+        shocks = pm.StudentT.dist(
+            2 + tail, phi * linked * pt.concatenate([np.zeros(1), u[:-1]]), sigma=scale
+        )
+        pm.Potential("satellite", pm.logp(shocks, u) - pt.log(variance) / 2)
+    return plain_figures(model, [*_SCALARS, "mismatch"], tune=200, draws=200)
+
+
+PARTS = {
+    name: partial(against_plain, _ours, _plain, n) for name, n in (("sampling", 200), ("tenth", 20))
+}

@@ -1,0 +1,136 @@
+import time
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measuring import RESULTS, as_rows, estimates, fit_figures, scores
+from data_prep import datasets
+from models import disease_clusters
+from models.disease_clusters import SPEC, search
+
+_COVARIATES = "~ own_home + over_65 + exposure"
+_SHOWN = ["size", "observed", "expected", "dic", "dic_change", "gamma", "scan_p_value"]
+# Family, adjusted, relative risk and size; then the chapter's sensitivity and specificity
+_TABLE_1 = {
+    ("poisson", False, 1.5, 5): (0.62, 0.77),
+    ("poisson", False, 3.0, 5): (0.96, 0.93),
+    ("poisson", True, 3.0, 5): (0.98, 0.93),
+    ("poisson", True, 3.0, 15): (0.77, 0.97),
+    ("area_effects", True, 3.0, 5): (0.92, 0.96),
+    ("zero_inflated", True, 3.0, 5): (0.93, 0.96),
+}
+
+
+def chapter() -> dict[str, Any]:
+    cases = {
+        "ny8": ("ny8", {}),
+        "ny8 adjusted": ("ny8", {"formula": _COVARIATES}),
+        "ny8 area effects": ("ny8", {"family": "area_effects"}),
+        "navarre": ("brain_navarre", {}),
+        "navarre zero inflated": ("brain_navarre", {"family": "zero_inflated"}),
+        "new mexico": ("brain_new_mexico", {}),
+        "new mexico 1985-1988": ("brain_new_mexico", {"search_from": "1985", "search_to": "1988"}),
+    }
+    figures = {}
+    for name, (dataset, options) in cases.items():
+        fit = disease_clusters.fit(datasets.load(dataset), seed=1, progress=False, **options)
+        table = fit.tables()["clusters"].set_index("centre")[:3]
+        figures[name] = fit_figures(fit) | as_rows(
+            table[_SHOWN + list(table.filter(["first", "last"]))]
+        )
+        figures[name] |= {k: v for k, v in estimates(fit).items() if "gamma" not in k}
+        if name == "ny8":
+            fit.report(RESULTS / "ny8.html")
+    return figures | {"targets": {"converged": all(f["converged"] for f in figures.values())}}
+
+
+def against_nuts() -> dict[str, Any]:
+    """Navarre has one cluster, so its joint model is that window's."""
+    figures = {}
+    for family in ("poisson", "zero_inflated"):
+        fit = disease_clusters.fit(
+            datasets.load("brain_navarre"), family=family, draws=10_000, seed=1
+        )
+        figures[family] = {
+            "dic": [fit.problem.design["dic"].item(), fit.criteria()["dic"]],
+            "p_negative": [
+                fit.problem.design["p_negative"].item(),
+                np.mean(fit.samples("gamma") < 0),
+            ],
+        }
+    return figures | {
+        "targets": {"DIC within 0.5": all(np.ptp(f["dic"]) < 0.5 for f in figures.values())}
+    }
+
+
+def held_out() -> dict[str, Any]:
+    """New Mexico's cases are split at random in two. The baseline has no clusters."""
+    data, rng = datasets.load("brain_new_mexico"), np.random.default_rng(1)
+    first = data.assign(count=rng.binomial(data["count"].astype(int), 0.5))
+    fit, second = disease_clusters.fit(first, seed=1), data["count"] - first["count"]
+    flat = rng.poisson(
+        data["expected"] * first["count"].sum() / data["expected"].sum(), (1000, len(data))
+    )
+    return {
+        "model": scores(second, fit.predictive_draws(data)),
+        "no clusters": scores(second, flat),
+    }
+
+
+def table_1() -> dict[str, Any]:
+    """100 data sets a row on Navarre's map, with the mild covariate and a random centre."""
+    zones, figures = datasets.load("brain_navarre").sort_values("id").assign(expected=1.0), {}
+    places = zones[["x", "y"]].to_numpy()
+    for (family, adjusted, risk, size), published in _TABLE_1.items():
+        rng, found = np.random.default_rng(1), []
+        for _ in range(100):
+            z = rng.permutation((places[:, 1] - places[:, 1].mean()) / places[:, 1].std() / 3)
+            inside = np.hypot(*(places - rng.choice(places)).T).argsort().argsort() < size
+            means = np.exp(z) * np.where(inside, risk, 1)
+            data = zones.assign(z=z, count=rng.multinomial(129, means / means.sum()))
+            options = {"formula": "~ z" if adjusted else "~ 1", "max_share": 0.5, "replicates": 19}
+            flagged = (
+                SPEC.prepare(data, family=family, **options).design["cluster"].to_numpy()[0] >= 0
+            )
+            found.append([flagged[inside].mean(), 1 - flagged[~inside].mean()])
+        figures[f"{family}, {adjusted=}, {risk=}, {size=}"] = {
+            "ours": np.mean(found, 0),
+            "chapter": published,
+        }
+    return figures
+
+
+def level() -> dict[str, Any]:
+    """1,000 data sets without a cluster on Navarre's map."""
+    zones, rng = datasets.load("brain_navarre"), np.random.default_rng(1)
+    found = [
+        SPEC.prepare(zones.assign(count=rng.poisson(zones["expected"]))).design for _ in range(1000)
+    ]
+    rate = np.mean([np.any(design["scan_p_value"] <= 0.05) for design in found])
+    flagged = np.mean([design.sizes["found"] > 0 for design in found])
+    return {"scan": rate, "p_negative": flagged, "targets": {"holds 5%": rate < 0.05 + 0.014}}
+
+
+def speed() -> dict[str, Any]:
+    figures = {}
+    for family in ("poisson", "area_effects"):
+        problem, began = SPEC.prepare(datasets.load("ny8"), family=family), time.perf_counter()
+        figures[family] = {
+            "windows": len(search.score(problem).dic),
+            "seconds": time.perf_counter() - began,
+        }
+    data, began = (
+        disease_clusters.simulate(1, areas=3000, cases=30_000, size=30).data,
+        time.perf_counter(),
+    )
+    figures["3,000 areas"] = {
+        "windows": int(SPEC.prepare(data).design["windows"]),
+        "seconds": time.perf_counter() - began,
+    }
+    limits = zip(figures.values(), (1, 30, 120), strict=True)
+    return figures | {
+        "targets": {"1 s, 30 s, 2 minutes": all(f["seconds"] < most for f, most in limits)}
+    }
+
+
+PARTS = {part.__name__: part for part in (chapter, against_nuts, held_out, table_1, level, speed)}

@@ -1,0 +1,95 @@
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.measuring import RESULTS, coverage_of_truth, fit_figures, isolated, rmse, scores
+from data_prep import datasets
+from models import gstar
+
+
+def _changes(fit: Any) -> dict[str, Any]:
+    level = fit.tables()["differences"].query("coefficient == 'level'")
+    likely = level[level["p_change"] > 0.2].set_index("season")["p_change"].to_dict()
+    return {
+        "converged": fit.check().converged,
+        "p_no_change": level["p_no_change"].iloc[0],
+        "seasons": likely,
+    }
+
+
+def _simulation() -> dict[str, Any]:
+    made = gstar.simulate(1)
+    fit = gstar.fit(made.data, seed=1, **made.options)
+    missing = 1 - len(made.data) / (27 * len(fit.problem.dates))
+    return (
+        fit_figures(fit) | coverage_of_truth(fit, made.truth) | _changes(fit) | {"missing": missing}
+    )
+
+
+def simulation() -> dict[str, Any]:
+    figures = isolated(_simulation)
+    quick = figures["converged"] and figures["sample_seconds"] < 600 and figures["peak_gb"] < 2
+    return figures | {
+        "targets": {"10 minutes and 2 GB": quick, "finds 1999": "1999Q1" in figures["seasons"]}
+    }
+
+
+def _means(data: pd.DataFrame, errors: str) -> np.ndarray:
+    fit = gstar.fit(data.drop(columns="group"), errors=errors, seed=1, progress=False)
+    names = ("intercept", "sine", "cosine", "lag", "rho", "type_effect")
+    return np.concatenate([fit.samples(name).mean(axis=0).ravel() for name in names])
+
+
+def outliers() -> dict[str, Any]:
+    """The four southernmost stations read 1.6 times too high, on the log scale, for nine days."""
+    data, rng = datasets.load("madrid_air_daily"), np.random.default_rng(1)
+    south = data["lat"] <= np.unique(data["lat"])[3]
+    days = (data["time"] - data["time"].min()).dt.days
+    spoilt = [south & days.between(day, day + 8) for day in rng.integers(days.max() - 8, size=4)]
+    figures = {}
+    for errors in ("normal", "huber", "student"):
+        clean = _means(data, errors)
+        moved = (
+            _means(data.assign(value=data["value"] * np.where(s, 1.6, 1)), errors) for s in spoilt
+        )
+        figures[errors] = [np.linalg.norm(means - clean) for means in moved]
+    return figures | {
+        "targets": {"robust fits move less": np.mean(figures["huber"]) < np.mean(figures["normal"])}
+    }
+
+
+def changes() -> dict[str, Any]:
+    """From 2013, and again from 2017, the south gains normals whose mean is the data's sd."""
+    data, rng = datasets.load("madrid_air_daily"), np.random.default_rng(1)
+    sd, figures = data["value"].std(), {}
+    shifts = (data["group"] == "south") * ((data["time"] >= "2013") * 1 + (data["time"] >= "2017"))
+    for name, variance in (("none", None), ("planted", 0.5), ("planted, noisy", 1.6)):
+        added = rng.normal(sd * shifts, np.sqrt(variance * sd * shifts)) if variance else 0.0
+        fit = gstar.fit(data.assign(value=data["value"] + added), seed=1)
+        figures[name] = fit_figures(fit) | _changes(fit)
+    fit.report(RESULTS / "madrid.html")
+    found = {
+        name: sorted(k for k, p in f["seasons"].items() if p > 0.5) for name, f in figures.items()
+    }
+    expected = {name: ["2013Q1", "2017Q1"] * (name != "none") for name in found}
+    return figures | {"targets": {"finds what was planted": found == expected}}
+
+
+def held_out() -> dict[str, Any]:
+    """A tenth of the values. The baseline is that day's mean plus the station's usual offset."""
+    data = datasets.load("madrid_air_daily")
+    test = data.sample(frac=0.1, random_state=1)
+    train = data.drop(test.index)
+    daily = train.groupby("time")["value"].mean()
+    offsets = (train["value"] - train["time"].map(daily)).groupby(train["site"]).mean()
+    fit = gstar.fit(train, seed=1)
+    baseline = rmse(test["value"], test["time"].map(daily) + test["site"].map(offsets))
+    return (
+        fit_figures(fit)
+        | scores(test["value"], fit.predictive_draws(test))
+        | {"baseline": baseline}
+    )
+
+
+PARTS = {part.__name__: part for part in (simulation, outliers, changes, held_out)}

@@ -1,0 +1,36 @@
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from models import harvest_age
+from models.harvest_age.demography import log_catch, stable_ages
+
+_NAMES = ["selectivity", "p_adult", "alpha", "beta", "year_sd"]
+
+
+def _ours(factor: int) -> dict[str, Any]:
+    return fit_figures(
+        harvest_age.fit(harvest_age.simulate(1, years=5 * factor).data, seed=1, progress=False)
+    )
+
+
+def _plain(factor: int) -> dict[str, Any]:
+    problem = harvest_age.SPEC.prepare(harvest_age.simulate(1, years=5 * factor).data)
+    counts = problem.counts.astype(int)
+    with pm.Model() as model:
+        selectivity, p_adult, alpha, beta, sd = (plain_variable(problem, name) for name in _NAMES)
+        surviving = pt.log(pt.betainc(beta, alpha, 1 - np.arange(1, 8) / 8))[None]
+        ages = stable_ages(surviving, p_adult[None], 8, 8, pt)
+        catch = log_catch(
+            ages, sd * pm.Normal("years", shape=counts.shape), selectivity[None], 8, pt
+        )
+        pm.Multinomial(
+            "count", counts.sum(axis=1), pt.special.softmax(catch, axis=1), observed=counts
+        )
+    return plain_figures(model, _NAMES, draws=2000)
+
+
+PARTS = two_sizes(_ours, _plain)

@@ -1,0 +1,21 @@
+"""Why a satellite and a station disagree (Negri and others, 2018)."""
+
+from models.colocation.problem import ROLES, Options, PairProblem
+from models.colocation.simulate import example, simulate
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Split satellite-station differences into noise, bias and mismatch",
+    roles=ROLES,
+    options=Options,
+    problem=PairProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(draws=500, tune=400),
+    whiten=False,
+)
+build, fit = SPEC.build, SPEC.fit

@@ -1,0 +1,22 @@
+"""Regimes of direction and speed on a hidden Markov field (Lagona, 2018)."""
+
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.cylindrical_field.problem import ROLES, Options, VectorProblem
+from models.cylindrical_field.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Segment a map of currents or winds into regimes",
+    roles=ROLES,
+    options=Options,
+    problem=VectorProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(draws=1000, tune=500),
+    whiten=False,
+    start_reach=0.15,
+)
+build, fit = SPEC.build, SPEC.fit

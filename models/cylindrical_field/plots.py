@@ -1,0 +1,49 @@
+"""The segmentation, and each class's directions and speeds."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from models.core.ops.cylinder_kernels import emissions
+from models.core.workflow.figures import panels
+from models.core.workflow.maps import map_panels, paint
+from models.cylindrical_field.regimes import kernel_parameters
+
+
+def figures(fit: Any) -> dict[str, Figure]:
+    table = fit.tidy_tables["segments"]
+    points, colours = table[["x", "y"]].to_numpy(), [f"C{k - 1}" for k in table["regime"]]
+    figure, ((arrows, doubt),) = map_panels(fit.problem.schema, points, 1, 2)
+    arrows.quiver(*points.T, table["u"], table["v"], color=colours)
+    paint(doubt, points, table.filter(like="p_").max(axis=1), "its probability", vmax=1)
+    return {
+        "Each vector in its likeliest class": figure,
+        "Each class's density, and its vectors": _classes(fit),
+    }
+
+
+def _classes(fit: Any) -> Figure:
+    table, problem = fit.tidy_tables["segments"], fit.problem
+    heading, speed = np.meshgrid(
+        np.linspace(0, 360, 181), np.linspace(0.01, 1, 80) * problem.speeds.max()
+    )
+    grid = np.reshape(
+        [np.sin(np.radians(heading)), np.cos(np.radians(heading)), np.log(speed)], (3, -1)
+    )
+    q = problem.design["q"].to_numpy()
+    densities = np.exp(
+        fit.map_draws(lambda d, _: emissions((kernel_parameters(d, np), q, grid))[0], 50)
+    )
+    figure, (axes,) = panels(1, problem.classes, 2.8, sharey=True)
+    for k, (panel, density) in enumerate(zip(axes, densities.mean(axis=0), strict=True)):
+        own = table[table["regime"] == k + 1]
+        headings = np.degrees(np.arctan2(own["u"], own["v"])) % 360
+        panel.scatter(headings, np.hypot(own["u"], own["v"]), 5, f"C{k}", linewidth=0)
+        levels = density.max() * np.array([0.02, 0.1, 0.3, 0.6])
+        panel.contour(
+            heading, speed, density.reshape(speed.shape), levels, colors="0.2", linewidths=0.6
+        )
+        panel.set(title=f"class {k + 1}", xlabel="heading", xticks=range(0, 361, 90))
+    axes[0].set_ylabel("speed")
+    return figure

@@ -1,0 +1,21 @@
+"""Clusters of raised risk among areas (Gomez-Rubio, Molitor and Moraga, 2018)."""
+
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.disease_clusters.options import Options
+from models.disease_clusters.problem import ROLES, ClusterProblem
+from models.disease_clusters.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Find clusters of raised disease risk among areas, and in time",
+    roles=ROLES,
+    options=Options,
+    problem=ClusterProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(draws=1000),
+)
+build, fit = SPEC.build, SPEC.fit

@@ -1,0 +1,48 @@
+"""Each cluster that the search kept has a risk of its own; elsewhere the relative risk is one."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from models.core.distributions.integrated import data, integrated
+from models.core.distributions.pooled import pooled_normal
+from models.core.distributions.priors import prior_variable
+from models.disease_clusters import families
+from models.disease_clusters.problem import ClusterProblem
+
+
+def build(problem: ClusterProblem) -> pm.Model:
+    family, priors, y = problem.options.family, problem.priors, problem.response
+    eta, cluster, trials, constant = data(
+        problem.offset,
+        problem.design["cluster"].to_numpy()[problem.cells] + 1,
+        problem.trials,
+        families.constant(family, y, problem.trials).sum(),
+    )
+
+    def logp(value: Any, eta: Any, p_zero: Any) -> Any:
+        return families.log_probability(family, value, eta, trials, p_zero, pt).sum() + constant
+
+    def draw(rng: np.random.Generator, eta: Any, p_zero: Any) -> np.ndarray:
+        return families.draw_counts(family, eta, problem.trials, p_zero, rng)
+
+    numbers = range(1, 1 + problem.design.sizes["found"])
+    with pm.Model(
+        coords={"observation": problem.observed.index, "cluster": numbers}, check_bounds=False
+    ) as model:
+        if "gamma" in priors:
+            gamma = prior_variable("gamma", priors["gamma"], "cluster")
+            eta += pt.concatenate([np.zeros(1), gamma])[cluster]
+        else:  # no cluster was found
+            eta += prior_variable("level", priors["level"])
+        if "area_sd" in priors:
+            sd, block = prior_variable("area_sd", priors["area_sd"]), np.zeros(len(y), int)
+            effects = pooled_normal(
+                "area", sd, block, overlapping=False, information=problem.expected
+            )
+            eta += pm.Deterministic("area_effect_raw", effects)
+        p_zero = prior_variable("p_zero", priors["p_zero"]) if "p_zero" in priors else np.float64(0)
+        integrated("count", logp, draw, [eta, p_zero], y)
+    return model

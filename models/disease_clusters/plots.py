@@ -1,0 +1,35 @@
+"""Maps of the ratios of observed to expected, and of the clusters."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from models.core.workflow.maps import map_panels, paint
+
+_MOST_SHOWN = 10
+
+
+def figures(fit: Any) -> dict[str, Figure]:
+    problem, points = fit.problem, fit.problem.areas.to_numpy()
+    observed, expected = (
+        np.bincount(problem.cells[1], v) for v in (problem.response, problem.expected)
+    )
+    figure, ((left, right),) = map_panels(problem.schema, points, 1, 2)
+    ratios = np.clip(observed / expected, 1 / 3, 3)
+    image = paint(
+        left, points, ratios, "observed / expected", False, cmap="RdBu_r", norm=LogNorm(1 / 3, 3)
+    )
+    bar = figure.colorbar(image, ax=left, shrink=0.8)
+    bar.set_ticks([1 / 3, 0.5, 1, 2, 3], labels=["1/3", "1/2", "1", "2", "3"])
+    bar.minorticks_off()
+    right.scatter(*points.T, 8, "0.8", linewidth=0)
+    for k, row in fit.tidy_tables["clusters"][:_MOST_SHOWN].iterrows():
+        inside = points[(problem.design["cluster"].to_numpy() == k).any(axis=0)]
+        fill = f"C{k}" if row["scan_p_value"] <= 0.05 else "none"
+        label = f"{k + 1}: SMR {row['smr']:.2f}, p {row['scan_p_value']:.3f}"
+        right.scatter(*inside.T, 20, facecolors=fill, edgecolors=f"C{k}", label=label)
+    if problem.design.sizes["found"]:
+        right.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return {"The areas, and the best clusters; those filled in pass the scan test": figure}

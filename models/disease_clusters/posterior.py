@@ -1,0 +1,110 @@
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from models.core.workflow.posterior import (
+    BasePosterior,
+    Draw,
+    Finding,
+    Pointwise,
+    Predictor,
+    own_noise,
+)
+from models.core.workflow.summaries import describe_draws
+from models.disease_clusters import families
+from models.disease_clusters.problem import ClusterProblem
+
+if TYPE_CHECKING:
+    from models.core.workflow.fit import Fit
+
+
+class Posterior(BasePosterior):
+    problem: ClusterProblem
+
+    def __init__(self, problem: ClusterProblem) -> None:
+        super().__init__(problem)
+        self._fitted = self.log_risks(problem.observed)
+
+    def log_risks(self, rows: pd.DataFrame) -> Predictor:
+        """At a new time there is no cluster, and an area's effect is new."""
+        problem, (step, area) = self.problem, self.problem.cells_of(rows)
+        cluster = np.where(step < 0, -1, problem.design["cluster"].to_numpy()[step, area])
+        cells = np.full((len(problem.times) + 1, len(problem.areas)), -1)
+        cells[problem.cells] = np.arange(len(problem.observed))
+        cell = cells[step, area]
+
+        def log_risk(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            risk = np.append(draw.get("gamma", []), draw.get("level", 0.0))[cluster]
+            if "area_sd" in draw:
+                new = own_noise(rng, rows).normal(0, draw["area_sd"], len(cell))
+                risk += np.where(cell < 0, new, draw["area_effect_raw"][cell])
+            return risk
+
+        return log_risk
+
+    def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
+        problem, family = self.problem, self.problem.options.family
+        given = (problem.offset + self._fitted(draw, rng), problem.trials, draw.get("p_zero", 0.0))
+        terms = families.log_probability(family, problem.response, *given, np)
+        terms += families.constant(family, problem.response, problem.trials)
+        return Pointwise(terms, families.draw_counts(family, *given, rng), float(terms.sum()))
+
+    def predictor(self, rows: pd.DataFrame) -> Predictor:
+        problem, log_risk = self.problem, self.log_risks(rows)
+        offset, trials = (
+            problem.offset_of(rows, problem.raw_expected(rows)),
+            problem.trials_of(rows),
+        )
+
+        def predictor(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            eta, p_zero = offset + log_risk(draw, rng), draw.get("p_zero", 0.0)
+            return families.draw_counts(
+                problem.options.family, eta, trials, p_zero, own_noise(rng, rows)
+            )
+
+        return predictor
+
+    def _clusters(self, fit: "Fit") -> pd.DataFrame:
+        problem, design, ids = self.problem, self.problem.design, self.problem.areas.index
+        names = [name for name, variable in design.items() if variable.dims == ("found",)]
+        found, null = design[names].to_dataframe().reset_index(drop=True), float(design["null_dic"])
+        gamma = describe_draws(fit.samples("gamma") if len(found) else np.empty((2, 0)))
+        table = pd.DataFrame({"cluster": found.index + 1, "centre": ids[found["centre"]]})
+        if "time" in problem.observed:
+            dates = problem.schema.time_axis.from_numbers(problem.times.to_numpy())
+            table = table.assign(first=dates[found["start"]], last=dates[found["end"] - 1])
+        inside = [(design["cluster"].to_numpy() == k).any(axis=0) for k in found.index]
+        return table.join(found[["size", "observed", "expected"]]).assign(
+            smr=found["observed"] / found["expected"],
+            dic=found["dic"],
+            dic_change=found["dic"] - null,
+            cumulative_dic=null + (found["dic"] - null).cumsum(),
+            gamma=gamma["mean"],
+            lower=gamma["lower"],
+            upper=gamma["upper"],
+            **found[["p_negative", "scan_statistic", "scan_p_value"]],
+            members=["; ".join(ids[own]) for own in inside],
+        )
+
+    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+        problem, cells = self.problem, self.problem.observed
+        risks = cells[[name for name in ("id", "time", "x", "y", "count") if name in cells]].assign(
+            expected=problem.expected,
+            cluster=problem.design["cluster"].to_numpy()[problem.cells] + 1,
+            **describe_draws(np.exp(fit.map_draws(self._fitted))),
+        )
+        tables = {"clusters": self._clusters(fit), "risks": risks.reset_index(drop=True)}
+        if names := problem.covariates.names:
+            estimate, error = (values[1:] for values in problem.adjustment)
+            tables["adjustment"] = pd.DataFrame({"term": names, "estimate": estimate, "se": error})
+        return tables
+
+    def findings(self, fit: "Fit") -> list[Finding]:
+        p_values = self.problem.design["scan_p_value"].to_numpy()
+        if not len(p_values):
+            return [Finding("ok", "No window has a raised risk.")]
+        passed = np.sum(p_values <= 0.05)
+        message = f"{passed} of {len(p_values)} clusters pass the scan test at 5%."
+        advice = "The others may be chance. gamma, its interval and p_negative ignore the search."
+        return [Finding("warning", message, advice)]

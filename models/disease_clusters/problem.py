@@ -1,0 +1,216 @@
+"""Areas and times, their expected counts, and the clusters found."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import expit, logit
+
+from data_prep.errors import InputError, refuse_rows
+from data_prep.schema import Role
+from data_prep.times import parse_times
+from models.core.bases.formulas import Covariates, split_formula
+from models.core.fields.options import PLANE
+from models.core.workflow.priors import Prior
+from models.core.workflow.problem import Problem
+from models.disease_clusters.options import Options
+from models.disease_clusters.windows import Windows
+
+ROLES = (
+    Role("id", "label", "the area"),
+    *PLANE,
+    Role("count", "number", "cases; they may be fractional", response=True),
+    Role("expected", "number", "cases expected; or give population", required=False),
+    Role("population", "number", "people at risk", required=False),
+    Role("time", "time", "for clusters in space and time", required=False),
+    Role("stratum", "label", "such as an age band, to standardise by", required=False),
+)
+_MOST_AREAS, _NEWTON_STEPS = 10_000, 50
+
+
+class ClusterProblem(Problem):
+    """An observation is a cell: one area at one time, with its strata summed."""
+
+    options: Options
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        return self.table.dropna(subset="count")
+
+    def require_observations(self) -> None:
+        if not self.rows["count"].sum() > 0:
+            raise InputError(f"column '{self.schema.columns['count']}' has no count above zero")
+
+    def raw_expected(self, rows: pd.DataFrame) -> pd.Series:
+        """Before covariates: as given, or from the population and each stratum's own rate."""
+        if "expected" in rows:
+            return rows["expected"]
+        strata = [table.get("stratum", pd.Series("", table.index)) for table in (self.rows, rows)]
+        totals = self.rows.groupby(strata[0])[["count", "population"]].sum()
+        rates = strata[1].map(totals["count"] / totals["population"])
+        refuse_rows(rates.isna(), strata[1], "is a stratum without people in the fitted data")
+        return rows["population"] * rates
+
+    @cached_property
+    def observed(self) -> pd.DataFrame:
+        rows = self.rows.assign(expected=self.raw_expected(self.rows), row=self.rows.index)
+        summed = ("count", "expected", "population")
+        how = {name: "sum" if name in summed else "first" for name in rows}
+        cells = rows.groupby([rows[k].to_numpy() for k in ("time", "id") if k in rows]).agg(how)
+        return cells[(cells["expected"] > 0) | (cells["count"] > 0)].set_index("row")
+
+    def _check(self) -> None:
+        rows, family, columns = self.rows, self.options.family, self.schema.columns
+        if "population" not in rows and (family == "binomial" or "expected" not in rows):
+            other = "" if family == "binomial" else " or 'expected'"
+            raise InputError(
+                f"has no column 'population'{other}; name one with --population COLUMN"
+            )
+        self.check_new_rows(rows)
+        counts, keys = (
+            rows["count"].rename(columns["count"]),
+            [k for k in ("id", "time") if k in rows],
+        )
+        refuse_rows(counts < 0, counts, "is negative")
+        repeated = rows.duplicated([*keys, *(["stratum"] * ("stratum" in rows))])
+        refuse_rows(repeated, rows["id"], "repeats an area; sum its rows, or give time or stratum")
+        for name, within in [
+            *((a, ["id"]) for a in "xy"),
+            *((c, keys) for c in self.schema.covariates),
+        ]:
+            differs = rows[name] != rows.groupby(within)[name].transform("first")
+            refuse_rows(differs, rows[name], "differs from another row of the same area")
+        cells = self.observed
+        refuse_rows(cells["expected"] <= 0, cells["count"], "is cases where none can be expected")
+        if family == "binomial":
+            refuse_rows(
+                cells["count"] > cells["population"], cells["count"], "is above the population"
+            )
+            refuse_rows(cells["expected"] >= cells["population"], cells["expected"], "is everybody")
+        if not 3 <= len(self.areas) <= _MOST_AREAS:
+            raise InputError(f"has {len(self.areas)} areas; it takes 3 to {_MOST_AREAS:,}")
+
+    def check_new_rows(self, rows: pd.DataFrame) -> None:
+        for name in {"expected", "population"} & set(rows):
+            refuse_rows(rows[name] < 0, rows[name].rename(self.schema.columns[name]), "is negative")
+        if "cluster" in self.design:
+            refuse_rows(~rows["id"].isin(self.areas.index), rows["id"], "is not a fitted area")
+            self.offset_of(rows, self.raw_expected(rows))
+
+    def freeze(self) -> xr.Dataset:
+        from models.disease_clusters.search import find_clusters
+
+        self._check()
+        return find_clusters(self)
+
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        return self.observed.groupby("id")[["x", "y"]].first()
+
+    @cached_property
+    def times(self) -> pd.Index:
+        return pd.Index(np.unique(self.observed.get("time", 0.0)))
+
+    def cells_of(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's step, or -1 at a new time, and its area."""
+        times = rows.get("time", pd.Series(0.0, rows.index))
+        return self.times.get_indexer(times), self.areas.index.get_indexer(rows["id"])
+
+    @cached_property
+    def cells(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.cells_of(self.observed)
+
+    def running_sums(self, values: np.ndarray) -> np.ndarray:
+        """From values by cell, their sums before each step: (step + 1, area, ...)."""
+        sums = np.zeros((len(self.times) + 1, len(self.areas), *values.shape[1:]), values.dtype)
+        sums[1:][self.cells] = values
+        return sums.cumsum(axis=0, dtype=values.dtype)
+
+    @cached_property
+    def windows(self) -> Windows:
+        weights = np.bincount(
+            self.cells[1], self.observed.get("population", self.observed["expected"])
+        )
+        limits = self.options.max_share, self.options.max_duration
+        return Windows.of(
+            self.areas.to_numpy(), weights, len(self.times), self._searched(), *limits
+        )
+
+    def _searched(self) -> np.ndarray:
+        """The steps that a cylinder may hold."""
+        within = np.ones(len(self.times), bool)
+        for name, sign in (("search_from", 1), ("search_to", -1)):
+            if (text := getattr(self.options, name)) is not None:
+                limit = self.schema.time_axis.to_numbers(parse_times(pd.Series([text], name=name)))
+                within &= sign * (self.times - limit[0]) >= 0
+        if not within.any():
+            raise InputError("has no time between search_from and search_to")
+        return np.flatnonzero(within)
+
+    def trials_of(self, rows: pd.DataFrame) -> np.ndarray:
+        return rows["population"].to_numpy() if "population" in rows else np.ones(len(rows))
+
+    @cached_property
+    def trials(self) -> np.ndarray:
+        return self.trials_of(self.observed)
+
+    @cached_property
+    def covariates(self) -> Covariates:
+        return Covariates.learn(split_formula(self.options.formula)[1], self.observed)
+
+    def _linear(self, rows: pd.DataFrame, expected: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+        """The link of the raw expected counts, and the columns that adjust it."""
+        mean, trials = (
+            np.maximum(expected.to_numpy(), 1e-300),
+            np.maximum(self.trials_of(rows), 1e-9),
+        )
+        link = logit(mean / trials) if self.options.family == "binomial" else np.log(mean)
+        return link, np.column_stack([np.ones(len(rows)), self.covariates.matrix(rows)])
+
+    def _moments(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self.options.family == "binomial":
+            return self.trials * expit(eta), self.trials * expit(eta) * expit(-eta)
+        return np.exp(eta), np.exp(eta)
+
+    @cached_property
+    def adjustment(self) -> tuple[np.ndarray, np.ndarray]:
+        """The regression without clusters, by maximum likelihood: estimates and their errors."""
+        link, columns = self._linear(self.observed, self.observed["expected"])
+        steps = np.append(1, self.covariates.steps)
+        columns, estimates = columns / steps, np.zeros(len(steps))
+        estimates[0] = np.log(self.response.sum() / self.observed["expected"].sum())
+        for _ in range(_NEWTON_STEPS):
+            mean, variance = self._moments(link + columns @ estimates)
+            covariance = np.linalg.pinv(columns.T * variance @ columns)
+            move = covariance @ columns.T @ (self.response - mean)
+            estimates += move / max(np.abs(move).max(), 1)
+        return estimates / steps, np.sqrt(np.diag(covariance)) / steps
+
+    def offset_of(self, rows: pd.DataFrame, expected: pd.Series) -> np.ndarray:
+        link, columns = self._linear(rows, expected)
+        return link + columns @ self.adjustment[0]
+
+    @cached_property
+    def offset(self) -> np.ndarray:
+        return self.offset_of(self.observed, self.observed["expected"])
+
+    @cached_property
+    def expected(self) -> np.ndarray:
+        return self._moments(self.offset)[0]
+
+    def default_priors(self) -> dict[str, Prior]:
+        from models.disease_clusters.search import AREA_SD, GAMMA_SD, P_ZERO
+
+        priors = {
+            "gamma" if self.design.sizes["found"] else "level": Prior.of("Normal", 0, GAMMA_SD)
+        }
+        if self.options.family == "area_effects":
+            priors["area_sd"] = Prior.of("LogNormal", *AREA_SD)
+        elif self.options.family == "zero_inflated":
+            priors["p_zero"] = Prior.of("Beta", *P_ZERO)
+        return priors
+
+    def describe(self) -> dict[str, str]:
+        found = f"{self.design.sizes['found']}, among {int(self.design['windows']):,} windows"
+        return Problem(self.table, self.schema, self.options).describe() | {"clusters": found}

@@ -1,0 +1,18 @@
+"""Daily station records with outliers and change points (Sun and Wu, 2018)."""
+
+from models.core.workflow.spec import ModelSpec
+from models.gstar.problem import ROLES, Options, StationProblem
+from models.gstar.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="Daily station records with outliers and gaps; change points between two groups",
+    roles=ROLES,
+    options=Options,
+    problem=StationProblem,
+    simulate=simulate,
+    example=example,
+)
+build, fit = SPEC.build, SPEC.fit

@@ -1,0 +1,108 @@
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from models.core.distributions.errors import draw_errors, log_density
+from models.core.ops.robust_kernels import Spatial, spatial_errors
+from models.core.workflow.posterior import (
+    BasePosterior,
+    Draw,
+    Finding,
+    Pointwise,
+    Predictor,
+    own_noise,
+)
+from models.core.workflow.summaries import describe_draws
+from models.gstar.changes import change_probabilities
+from models.gstar.problem import StationProblem
+from models.gstar.terms import parameters
+
+if TYPE_CHECKING:
+    from models.core.workflow.fit import Fit
+
+_FEWEST_DAYS = 20  # on which a group must report for its season to be compared
+
+
+class Posterior(BasePosterior):
+    problem: StationProblem
+
+    def __init__(self, problem: StationProblem) -> None:
+        super().__init__(problem)
+        self._fitted = problem.regression(problem.observed)
+
+    def _errors(self, draw: Draw, order: np.ndarray, columns: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Standardised errors and their scales, in the rows' order."""
+        inputs = (np.array(a, order="C") for a in parameters(self.problem, draw, np, lambda *x: x))
+        x = Spatial._make([*inputs, *columns.values(), np.zeros(1, int)])
+        z, scales = np.empty((2, len(order)))
+        z[order] = np.concatenate([spatial_errors(x, g) for g in range(len(x.rho))])
+        scales[order] = x.scales[x.day // len(self.problem.dates), x.kind]
+        return z, scales
+
+    def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
+        """A row's term is its error's density and an equal share of its day's log determinant."""
+        problem, (order, columns), nu = self.problem, self._fitted, draw.get("nu")
+        z, scales = self._errors(draw, order, columns)
+        terms = log_density(problem.options.errors, z, nu) - np.log(scales)
+        pairs = zip(problem.networks, draw["rho"], strict=True)
+        shares = [
+            n.log_determinants(rho) / np.maximum(n.present.sum(axis=1), 1) for n, rho in pairs
+        ]
+        terms[order] += np.concatenate(shares)[columns["day"]]
+        replicate = problem.response + scales * (
+            draw_errors(problem.options.errors, len(z), nu, rng) - z
+        )
+        return Pointwise(terms, replicate, float(terms.sum()))
+
+    def predictor(self, rows: pd.DataFrame) -> Predictor:
+        """Given the station's earlier days and the other stations on that day."""
+        problem, (order, columns) = self.problem, self.problem.regression(rows)
+        columns["own"][0] = 0
+
+        def predictor(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            z, scales = self._errors(draw, order, columns)
+            new = draw_errors(problem.options.errors, len(z), draw.get("nu"), own_noise(rng, rows))
+            return problem.centre + scales * (new - z)
+
+        return predictor
+
+    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+        problem, (seasons, season, *_) = self.problem, self.problem.calendar
+        series = {name: fit.samples(name) for name in ("intercept", "sine")}
+        settled = 1 - fit.samples("lag").sum(axis=2, keepdims=True)
+        series = {
+            "level": problem.centre + (series["intercept"] + 2 / np.pi * series["sine"]) / settled
+        } | series
+        table = pd.DataFrame({"season": seasons.astype(str)})
+        levels = describe_draws(series["level"].reshape(len(settled), -1))
+        tables = {
+            "levels": pd.DataFrame({"group": problem.groups}).merge(table, "cross").assign(**levels)
+        }
+        used = np.all(
+            [np.bincount(season, n.present.any(axis=1)) >= _FEWEST_DAYS for n in problem.networks],
+            0,
+        )
+        if len(problem.groups) == 2 and used.any():
+            parts = []
+            for name, draws in series.items():
+                summary = describe_draws((draws[:, 1] - draws[:, 0])[:, used])
+                each, none = change_probabilities(
+                    summary["mean"], np.asarray(seasons.quarter)[used]
+                )
+                parts.append(
+                    table[used].assign(coefficient=name, **summary, p_change=each, p_no_change=none)
+                )
+            tables["differences"] = pd.concat(parts, ignore_index=True)
+        return tables
+
+    def findings(self, fit: "Fit") -> list[Finding]:
+        if "differences" not in fit.tidy_tables:
+            return []
+        level = fit.tidy_tables["differences"].query("coefficient == 'level'")
+        likely = ", ".join(level["season"][level["p_change"] > 0.5]) or "no season"
+        chance = 1 - level["p_no_change"].iloc[0]
+        message = (
+            f"The groups' difference shifts with probability {chance:.2f}; over half at {likely}."
+        )
+        return [Finding("ok", message)]

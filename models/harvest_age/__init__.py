@@ -1,0 +1,21 @@
+"""The ages of a hunted population, from those of its harvest (Nadeem, Chen and Zhang, 2018)."""
+
+from models.core.workflow.options import Sampling
+from models.core.workflow.spec import ModelSpec
+from models.harvest_age.problem import ROLES, HarvestProblem, Options
+from models.harvest_age.simulate import example, simulate
+
+__all__ = ["Options", "build", "fit", "simulate"]
+
+SPEC = ModelSpec(
+    package=__name__,
+    summary="A hunted population's ages, and how hunters select, from the harvest's",
+    roles=ROLES,
+    options=Options,
+    problem=HarvestProblem,
+    simulate=simulate,
+    example=example,
+    sampling=Sampling(draws=1000, tune=500, target_accept=0.9),
+    whiten=False,
+)
+build, fit = SPEC.build, SPEC.fit

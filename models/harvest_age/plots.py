@@ -1,0 +1,30 @@
+"""The population's ages beside the harvest's, and the ratio of the harvest rates."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from models.core.workflow.figures import ACCENT, INK, band, panels
+from models.core.workflow.summaries import describe_draws
+
+_MOST_GROUPS = 8
+
+
+def figures(fit: Any) -> dict[str, Figure]:
+    problem, groups = fit.problem, fit.problem.groups[:_MOST_GROUPS]
+    figure, axes = panels(len(groups), 3, 0.4 + 2.4 * len(groups))
+    every = np.arange(len(problem.groups))
+    harvest = np.array(fit.map_draws(lambda draw, _: fit.posterior.shares(draw, every, 0.0)))
+    for g, (ratio, population, catch) in enumerate(axes):
+        draws = fit.samples("harvest_ratio")[:, g]
+        ratio.hist(draws, 50, (0, np.quantile(draws, 0.995)), color=INK)
+        ratio.set(title=groups[g], xlabel="juvenile / adult harvest rate", yticks=[])
+        band(population, problem.ages, describe_draws(fit.samples("age_share")[:, g]))
+        population.set(xlabel="age", ylabel="share of the population")
+        counts = problem.counts[problem.samples.get_level_values("group") == g]
+        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        catch.plot(problem.ages, shares.T, ".", color=ACCENT, alpha=0.6)
+        band(catch, problem.ages, describe_draws(harvest[:, g]))
+        catch.set(xlabel="age", ylabel="share of the harvest")
+    return {"The harvest ratio, the stable ages, and the harvest's ages with a dot a year": figure}

@@ -1,0 +1,61 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+from data_prep import InputError
+from models.core.workflow.density import interpreted
+from models.harvest_age import SPEC
+from models.harvest_age.demography import log_survivorship
+from models.harvest_age.model import build
+from models.harvest_age.posterior import Posterior
+
+DATA = SPEC.example().data
+
+
+@pytest.mark.parametrize("alpha, beta", [(1, 3), (5, 1), (0.5, 0.5), (0.2, 9), (12, 0.2)])
+def test_survivorship_equals_scipys(alpha, beta):
+    ours = log_survivorship(np.array([alpha]), np.array([beta]), 20, np, special.gammaln)
+    np.testing.assert_allclose(
+        ours[0], stats.beta.logsf(np.arange(1, 20) / 20, alpha, beta), atol=1e-8
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"lifespan": 11, "variance": "by_age"}])
+def test_density_equals_multinomials(somewhere, check_gradient, options):
+    data = pd.concat([DATA.assign(group="f"), DATA.assign(group="m")[1:]])
+    problem, lifespan = SPEC.prepare(data, **options), options.get("lifespan", 8)
+    model = build(problem)
+    point, p = somewhere(model)
+    expected, a = 0, np.arange(lifespan)
+    for (g, _), counts, deviation in zip(
+        problem.samples, problem.counts, p["deviation_raw"], strict=True
+    ):
+        numbers = (
+            stats.beta.sf(a / lifespan, p["alpha"][g], p["beta"][g]) * (1 - p["p_adult"][g]) ** a
+        )
+        ages = np.append(numbers[:7], numbers[7:].sum()) / numbers.sum()
+        rates, seen = np.array([p["p_juvenile"][g], *[p["p_adult"][g]] * 7]), np.isfinite(counts)
+        catch = (special.expit(special.logit(ages) + deviation) * rates / (1 - rates))[seen]
+        expected += stats.multinomial.logpmf(counts[seen], counts[seen].sum(), catch / catch.sum())
+    ours = interpreted(model.value_vars, [model.datalogp])(*point)[0]
+    joint = Posterior(problem).pointwise(p, np.random.default_rng(0)).joint_log_likelihood
+    np.testing.assert_allclose([ours, joint], expected, rtol=1e-9)
+    check_gradient(model, point)
+
+
+@pytest.mark.parametrize("names", [[*"1234567", "8+"], [*"abcdefgh"]])
+def test_a_year_by_age_table_is_the_long_one(names):
+    wide = DATA.pivot(index="time", columns="age", values="count").set_axis(names, axis=1)
+    wide = wide.assign(Total=wide.sum(axis=1)).rename_axis("Year")
+    np.testing.assert_array_equal(SPEC.prepare(wide).counts, SPEC.prepare(DATA).counts)
+
+
+def test_bad_tables_are_explained():
+    for data, options, message in [
+        (pd.concat([DATA, DATA[:1]]), {}, "repeats an age"),
+        (DATA.replace({"age": {3: 3.4}}), {}, "not whole years"),
+        (DATA, {"lifespan": 5}, "8 age classes and a lifespan of 5"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            SPEC.prepare(data, **options)
