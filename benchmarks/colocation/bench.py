@@ -2,9 +2,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from scipy import linalg
 
 from benchmarks.measuring import against_plain, fit_figures, plain_figures, plain_variable
 from models import colocation
@@ -29,19 +29,25 @@ def _ours(heights: int) -> dict[str, Any]:
 def _plain(heights: int) -> dict[str, Any]:
     problem = colocation.SPEC.prepare(colocation.simulate(1, heights=heights).data)
     (order, linked), unit = problem.upwards, problem.scale
-    rows, columns = (
+    rows, factors = (
         problem.observed.iloc[order],
-        pd.get_dummies(problem.cell_table[list(FACTORS)].astype(str)),
+        (problem.cell_table[k].factorize() for k in FACTORS),
     )
-    cell, columns = problem.cell_of(rows), (columns - columns.mean()).to_numpy(float)
+    cell, columns = (
+        problem.cell_of(rows),
+        np.hstack([linalg.helmert(len(v)).T[k] for k, v in factors]),
+    )
     with pm.Model() as model:
         level, cell_sd, tail, kappa, overpass_sd, phi = (
             plain_variable(problem, k) for k in _SCALARS
         )
         cells = columns @ plain_variable(problem, "effect_raw", columns.shape[1])
-        cells += pm.ZeroSumNormal("cells", cell_sd, shape=len(columns))
+        interactions = linalg.null_space(np.vstack([np.ones(len(columns)), columns.T]))
+        cells += interactions @ pm.Normal("cells", 0, cell_sd, shape=interactions.shape[1])
         mismatch = pm.Deterministic("mismatch", level / unit * pt.exp(cells))
-        passes = pt.exp(pm.ZeroSumNormal("passes", overpass_sd, shape=len(problem.overpasses)))
+        counts = rows.groupby("site")["overpass"].nunique()
+        passes = [pm.ZeroSumNormal(site, overpass_sd, shape=n) for site, n in counts.items()]
+        passes = pt.exp(pt.concatenate(passes))
         variance = (
             kappa**2 * problem.stated(rows) / unit**2
             + (mismatch[cell] * passes[problem.overpass_of(rows)]) ** 2

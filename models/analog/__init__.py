@@ -4,6 +4,7 @@ from models.analog.options import Options
 from models.analog.problem import AnalogProblem
 from models.analog.simulate import example, simulate
 from models.core.surveys.problem import ROLES
+from models.core.workflow.options import Sampling
 from models.core.workflow.spec import ModelSpec
 
 __all__ = ["Options", "build", "fit", "simulate"]
@@ -16,6 +17,7 @@ SPEC = ModelSpec(
     problem=AnalogProblem,
     simulate=simulate,
     example=example,
+    sampling=Sampling(draws=300, tune=100),
     second_file=("forcing", "monthly values of a field such as SST, or of several indices"),
 )
 build, fit = SPEC.build, SPEC.fit

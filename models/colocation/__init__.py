@@ -2,7 +2,6 @@
 
 from models.colocation.problem import ROLES, Options, PairProblem
 from models.colocation.simulate import example, simulate
-from models.core.workflow.options import Sampling
 from models.core.workflow.spec import ModelSpec
 
 __all__ = ["Options", "build", "fit", "simulate"]
@@ -15,7 +14,5 @@ SPEC = ModelSpec(
     problem=PairProblem,
     simulate=simulate,
     example=example,
-    sampling=Sampling(draws=500, tune=400),
-    whiten=False,
 )
 build, fit = SPEC.build, SPEC.fit

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy import linalg
 
 from models.colocation.problem import FACTORS, PairProblem
 from models.core.distributions.errors import log_constant
@@ -14,14 +15,19 @@ from models.core.distributions.priors import prior_variable
 from models.core.ops.robust import ProfileDifferences
 
 _DIMS = {"bias": "site_and_zone", "effect_raw": "level"}
-_MOST_INFORMATION = 30.0  # about a cell or an overpass, which is confounded with the others
+
+
+def _contrasts(factor: Any) -> np.ndarray:
+    level, levels = factor.factorize()
+    return linalg.helmert(len(levels)).T[level]
 
 
 def build(problem: PairProblem) -> pm.Model:
     rows, cells, unit = problem.observed, problem.cell_table, problem.scale
     cell, overpass = problem.cell_of(rows), problem.overpass_of(rows)
-    dummies = [np.eye(cells[k].nunique())[cells[k].factorize()[0]] for k in FACTORS]
-    columns = np.hstack([d - d.mean(axis=0) for d in dummies])
+    columns = np.hstack([_contrasts(cells[name]) for name in FACTORS])
+    # Cells' own effects are orthogonal to the main ones, and overpasses' to the stations'.
+    interactions = linalg.null_space(np.vstack([np.ones(len(cells)), columns.T]))
     coords = {
         "observation": rows.index,
         "level": range(columns.shape[1]),
@@ -29,12 +35,9 @@ def build(problem: PairProblem) -> pm.Model:
     }
     coords["cell"] = [f"{site}, {length:g}, {zone}" for site, length, zone in cells.to_numpy()]
 
-    def pooled(name: str, index: np.ndarray) -> Any:
-        known = np.minimum(np.bincount(index) / 4, _MOST_INFORMATION)
-        effects = pooled_normal(
-            name, p[f"{name}_sd"], 0 * np.bincount(index), overlapping=False, information=known
-        )
-        return effects - effects.mean()
+    def pooled(name: str, pairs: np.ndarray) -> Any:
+        sd, block = p[f"{name}_sd"], np.zeros(len(pairs), int)
+        return pooled_normal(name, sd, block, overlapping=False, information=pairs / 4)
 
     with pm.Model(coords=coords, check_bounds=False) as model:
         # Parameter model: log mismatch = station + smoothing + zone + cell + overpass
@@ -42,9 +45,12 @@ def build(problem: PairProblem) -> pm.Model:
             name: prior_variable(name, prior, _DIMS.get(name))
             for name, prior in problem.priors.items()
         }
-        mismatch = p["mismatch_level"] * pt.exp(
-            data(columns)[0] @ p["effect_raw"] + pooled("cell", cell)
-        )
+        log_ratio = pt.zeros(len(cells))
+        if "effect_raw" in p:
+            log_ratio += data(columns)[0] @ p["effect_raw"]
+        if "cell_sd" in p:
+            log_ratio += data(interactions)[0] @ pooled("cell", np.bincount(cell) @ interactions**2)
+        mismatch = p["mismatch_level"] * pt.exp(log_ratio)
         pm.Deterministic("mismatch", mismatch, dims="cell")
         nu = pm.Deterministic("nu", 2 + p["tail"])
 
@@ -59,7 +65,11 @@ def build(problem: PairProblem) -> pm.Model:
         )
         variance = (mismatch[of_cell] / scale) ** 2
         if "overpass_sd" in p:
-            effects = pm.Deterministic("overpass_effect_raw", pooled("overpass", overpass))
+            station = rows.groupby("overpass")["site"].min().factorize()[0]
+            members, sizes = data(np.eye(station.max() + 1)[station], np.bincount(station))
+            effects = pooled("overpass", np.bincount(overpass))
+            effects -= members @ (effects @ members / sizes)
+            pm.Deterministic("overpass_effect_raw", effects)
             variance *= pt.exp(2 * effects)[of_overpass]
         optional = [
             p.get(name, np.float64(0)) for name in ("uncertainty_scale", "vertical_correlation")

@@ -143,11 +143,13 @@ class PairProblem(Problem):
     def default_priors(self) -> dict[str, Prior]:
         priors = {
             "mismatch_level": Prior.of("LogNormal", np.log(self.scale / 1.5), 1),
-            "effect_raw": Prior.of("Normal", 0, 0.7),
-            "cell_sd": Prior.of("LogNormal", np.log(0.2), 0.5),
             "bias": Prior.of("Normal", 0, 2 * self.scale),
             "tail": Prior.of("LogNormal", np.log(5), 1),
         }
+        if contrasts := sum(self.cell_table[name].nunique() - 1 for name in FACTORS):
+            priors["effect_raw"] = Prior.of("Normal", 0, 0.7)
+        if len(self.cells) > 1 + contrasts:
+            priors["cell_sd"] = Prior.of("LogNormal", np.log(0.2), 0.5)
         if self.stated(self.observed).any():
             priors["uncertainty_scale"] = Prior.of("LogNormal", np.log(0.8), 0.5)
         if 1 < len(self.overpasses) <= len(self.observed) / 2:

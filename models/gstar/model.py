@@ -37,7 +37,7 @@ def build(problem: StationProblem) -> pm.Model:
     def logp(value: Any, *inputs: Any) -> Any:
         rho, scales, nu = inputs[2:]
         total = SpatialRegression()(*inputs, own[0].set(value[ranks] - centre), *fixed)[0]
-        position = (pt.logit(rho) - _LOGITS[0]) / (_LOGITS[1] - _LOGITS[0])
+        position = (pt.log(rho / (1 - rho)) - _LOGITS[0]) / (_LOGITS[1] - _LOGITS[0])
         total += sum(TableRow()(position[g], table)[0].sum() for g, table in enumerate(tables))
         return total + pt.sum(counts * (log_constant(family, nu, pt, pt.gammaln) - pt.log(scales)))
 

@@ -45,7 +45,7 @@ def _correction(t: np.ndarray) -> np.ndarray:
     return x * z - x * x / 2 + np.log(_hazard(z) * u * np.sqrt(2 * np.pi))
 
 
-_SERIES = tuple(Chebyshev.interpolate(_correction, 30).convert(kind=Polynomial).coef[::-1])
+_SERIES = tuple(Chebyshev.interpolate(_correction, 22).convert(kind=Polynomial).coef[::-1])
 
 
 class Analogs(NamedTuple):
