@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-_SWEEPS, _PRIOR_COUNT, _LEAST_STEADYING = 400, 0.5, 5.0
+_SWEEPS, _PRIOR_COUNT, _LEAST_STEADYING = 400, 3.0, 5.0
 
 
 def factorise(
@@ -13,13 +13,13 @@ def factorise(
     """Coefficients, patterns and offset with counts near exposure x (coefficients @ patterns +
     offset). Both inputs are (year, site), and zero where nobody looked.
 
-    Multiplicative updates for the Poisson loss, from an NNDSVD start. Half a count of prior in
+    Multiplicative updates for the Poisson loss, from an NNDSVD start. A few counts of prior in
     each entry of a pattern keeps a site that was seldom visited near its own mean. A like
     prior on the coefficients stops each pattern from serving one year alone.
     """
     from sklearn.decomposition import non_negative_factorization
 
-    means = (counts.sum(axis=0) + _PRIOR_COUNT) / exposure.sum(axis=0)
+    means = (counts.sum(axis=0) + 0.5) / exposure.sum(axis=0)
     filled = np.where(exposure > 0, counts / np.maximum(exposure, 1e-300), means)
     with warnings.catch_warnings(action="ignore"):  # that one sweep does not converge
         left, right, _ = non_negative_factorization(
@@ -27,7 +27,7 @@ def factorise(
         )
     left, right = left + 1e-3 * left.mean(), filled.mean() * (right + 1e-3 * right.mean())
     left, right = np.column_stack([left, np.ones(len(left))]), np.vstack([right, means / 4])
-    steadying = max(_LEAST_STEADYING, 2 * _PRIOR_COUNT * counts.shape[1] / len(counts))
+    steadying = max(_LEAST_STEADYING, counts.shape[1] / len(counts))
     for _ in range(_SWEEPS):
         sizes = left.mean(axis=0)
         left, right = left / sizes, right * sizes[:, None]
