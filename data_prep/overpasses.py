@@ -44,8 +44,8 @@ def match_overpasses(
     )
 
     def km(points: pd.DataFrame, to: pd.Series) -> np.ndarray:
-        ends = [np.full(len(points), to[name]) for name in ("longitude", "latitude")]
-        return Geod(ellps="WGS84").inv(points["longitude"], points["latitude"], *ends)[2] / 1000
+        lon, lat = (np.full(len(points), to[name]) for name in ("longitude", "latitude"))
+        return Geod(ellps="WGS84").inv(points["longitude"], points["latitude"], lon, lat)[2] / 1000
 
     pairs = []
     for points, rows in _passes(track):

@@ -25,7 +25,10 @@ def _plain(factor: int) -> dict[str, Any]:
     with pm.Model() as model:
         gamma = plain_variable(problem, "gamma", problem.design.sizes["found"])
         eta = (
-            problem.offset + pt.concatenate([gamma, [0.0]])[problem.design["cluster"].to_numpy()[0]]
+            problem.offset
+            + pt.concatenate([gamma, plain_variable(problem, "level", 1)])[
+                problem.design["cluster"].to_numpy()[0]
+            ]
         )
         eta += plain_variable(problem, "area_sd") * pm.Normal("areas", shape=len(problem.areas))
         pm.Poisson("count", pt.exp(eta), observed=problem.response.astype(int))

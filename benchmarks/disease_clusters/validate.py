@@ -45,11 +45,15 @@ def chapter() -> dict[str, Any]:
 
 
 def against_nuts() -> dict[str, Any]:
-    """Navarre has one cluster, so its joint model is that window's."""
+    """Navarre has one cluster, so with the level pinned its joint model is that window's."""
     figures = {}
     for family in ("poisson", "zero_inflated"):
         fit = disease_clusters.fit(
-            datasets.load("brain_navarre"), family=family, draws=10_000, seed=1
+            datasets.load("brain_navarre"),
+            family=family,
+            draws=10_000,
+            priors={"level": "Normal(0, 0.000001)"},
+            seed=1,
         )
         figures[family] = {
             "dic": [fit.problem.design["dic"].item(), fit.criteria()["dic"]],

@@ -21,5 +21,6 @@ SPEC = ModelSpec(
     problem=TransportProblem,
     simulate=simulate,
     example=example,
+    folds="future",
 )
 build, fit = SPEC.build, SPEC.fit

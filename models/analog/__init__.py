@@ -19,5 +19,6 @@ SPEC = ModelSpec(
     example=example,
     sampling=Sampling(draws=300, tune=100),
     second_file=("forcing", "monthly values of a field such as SST, or of several indices"),
+    folds="future",
 )
 build, fit = SPEC.build, SPEC.fit

@@ -21,6 +21,7 @@ _USUAL_RANK, _FEWEST_YEARS, _MOST_YEARS_AHEAD = 14, 6, 20
 
 class AnalogProblem(SurveyProblem):
     options: Options
+    carried = ("raw", "is_field")
 
     def joined(self, second: pd.DataFrame) -> Self:
         series = monthly_series(second)
@@ -46,7 +47,7 @@ class AnalogProblem(SurveyProblem):
         rankings = self._rankings()
         seen = (self.by_step_and_site(v)[self.counted] for v in (self.response, self.exposure))
         coefficients, patterns, offset = factorise(next(seen), next(seen), rank)
-        return rankings.assign(
+        return rankings.merge(self.design).assign(
             start=(("year", "pattern"), coefficients),
             patterns=(("pattern", "site"), patterns),
             offset=("site", offset),

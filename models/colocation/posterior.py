@@ -156,7 +156,7 @@ class Posterior(BasePosterior):
         if not relative.std() > _LEAST_VARIATION:
             message = "The stated uncertainties hardly vary within a cell."
             findings.append(
-                Finding("warning", message, "Only the priors then split noise from mismatch.")
+                Finding("warning", message, "Noise and mismatch are then hard to tell apart.")
             )
         for name in [name for name in ("satellite_sd", "ground_sd") if name not in rows]:
             findings.append(

@@ -17,5 +17,6 @@ SPEC = ModelSpec(
     simulate=simulate,
     example=example,
     sampling=Sampling(draws=1000),
+    folds=None,
 )
 build, fit = SPEC.build, SPEC.fit

@@ -1,4 +1,4 @@
-"""Each cluster that the search kept has a risk of its own; elsewhere the relative risk is one."""
+"""Each cluster that the search kept has a log relative risk, and so has the rest of the map."""
 
 from typing import Any
 
@@ -32,11 +32,10 @@ def build(problem: ClusterProblem) -> pm.Model:
     with pm.Model(
         coords={"observation": problem.observed.index, "cluster": numbers}, check_bounds=False
     ) as model:
+        risks = [prior_variable("level", priors["level"])[None]]
         if "gamma" in priors:
-            gamma = prior_variable("gamma", priors["gamma"], "cluster")
-            eta += pt.concatenate([np.zeros(1), gamma])[cluster]
-        else:  # no cluster was found
-            eta += prior_variable("level", priors["level"])
+            risks.append(prior_variable("gamma", priors["gamma"], "cluster"))
+        eta += pt.concatenate(risks)[cluster]
         if "area_sd" in priors:
             sd, block = prior_variable("area_sd", priors["area_sd"]), np.zeros(len(y), int)
             effects = pooled_normal(

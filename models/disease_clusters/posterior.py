@@ -35,7 +35,7 @@ class Posterior(BasePosterior):
         cell = cells[step, area]
 
         def log_risk(draw: Draw, rng: np.random.Generator) -> np.ndarray:
-            risk = np.append(draw.get("gamma", []), draw.get("level", 0.0))[cluster]
+            risk = np.append(draw.get("gamma", []), draw["level"])[cluster]
             if "area_sd" in draw:
                 new = own_noise(rng, rows).normal(0, draw["area_sd"], len(cell))
                 risk += np.where(cell < 0, new, draw["area_effect_raw"][cell])

@@ -202,9 +202,9 @@ class ClusterProblem(Problem):
     def default_priors(self) -> dict[str, Prior]:
         from models.disease_clusters.search import AREA_SD, GAMMA_SD, P_ZERO
 
-        priors = {
-            "gamma" if self.design.sizes["found"] else "level": Prior.of("Normal", 0, GAMMA_SD)
-        }
+        priors = {"level": Prior.of("Normal", 0, 1)}
+        if self.design.sizes["found"]:
+            priors["gamma"] = Prior.of("Normal", 0, GAMMA_SD)
         if self.options.family == "area_effects":
             priors["area_sd"] = Prior.of("LogNormal", *AREA_SD)
         elif self.options.family == "zero_inflated":

@@ -18,5 +18,6 @@ SPEC = ModelSpec(
     example=example,
     sampling=Sampling(tune=200, target_accept=0.85),
     grids=True,
+    folds="sites",
 )
 build, fit = SPEC.build, SPEC.fit

@@ -19,5 +19,6 @@ SPEC = ModelSpec(
     second_file=("indices", "monthly values of climate indices, for the formula"),
     sampling=Sampling(draws=1000),
     grids=True,
+    folds="future",
 )
 build, fit = SPEC.build, SPEC.fit

@@ -1,5 +1,5 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ class Posterior(BasePosterior):
             problem, problem.fitted_columns, np.arange(len(problem.seen))
         )
 
-    def _errors(self, draw: Draw, steps: int) -> Iterator[tuple[np.ndarray, ...]]:
+    def _errors(self, draw: Draw, steps: int) -> Iterator[tuple[Any, Any, Any]]:
         """For each mode: its errors over their shocks' sd, NaN where unseen; phi; and theta."""
         problem, errors = self.problem, np.full((len(self.problem.modes), steps), np.nan)
         residuals = problem.amplitudes - terms.coefficients(problem, draw, np) @ self._fitted

@@ -32,6 +32,7 @@ class HarmonicProblem(Problem):
     """A grid's observations are its amplitudes; a plain series is its own single mode."""
 
     options: Options
+    carried = ("indices",)
 
     def joined(self, second: pd.DataFrame) -> Self:
         series = monthly_series(second)
@@ -131,7 +132,7 @@ class HarmonicProblem(Problem):
         rows = rows.assign(year=months // 12, month=months % 12 + 1)
         if indices is None:
             return rows
-        looked_up = indices.to_pandas().reindex(months)
+        looked_up = pd.DataFrame(indices.to_pandas()).reindex(months)
         return rows.assign(**{name: looked_up[name].to_numpy() for name in looked_up})
 
     def _complete(self, rows: pd.DataFrame) -> pd.DataFrame:

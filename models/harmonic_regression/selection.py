@@ -56,7 +56,8 @@ def choose(y: np.ndarray, columns: np.ndarray, options: Options) -> np.ndarray:
 
     Harmonics are chosen with AR(1) errors, and then the orders. A near tie goes to the simpler.
     """
-    y, scores = (y - np.nanmean(y)) / np.nanstd(y), {}
+    y = (y - np.nanmean(y)) / np.nanstd(y)
+    scores: dict[tuple[int, ...], float] = {}
 
     def best(*choices: list[int]) -> tuple[int, ...]:
         for k, p, q in set(product(*choices)) - set(scores):

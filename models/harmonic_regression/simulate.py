@@ -15,7 +15,12 @@ def simulate(seed: int | None = None, *, months: int = 432, missing: float = 0.0
     index = lfilter([0.45], [1, -0.9], rng.normal(size=months + _BURN_IN))[_BURN_IN:]
     errors = lfilter([1, 0.6], [1, -0.6], rng.normal(0, 5, months + _BURN_IN))[_BURN_IN:]
     waves = [f(2 * np.pi * k * t / 12) for k in (1, 2) for f in (np.sin, np.cos)]
-    truth = {"level": [80], "trend": [-0.2], "effect": [[-4]], "harmonic": [20, -12, 9, 5]}
+    truth: dict[str, list] = {
+        "level": [80],
+        "trend": [-0.2],
+        "effect": [[-4]],
+        "harmonic": [20, -12, 9, 5],
+    }
     mean = 80 - 0.2 * (t - t.mean()) / 12 - 4 * (index - index.mean())
     value = mean + np.dot(truth["harmonic"], waves) + errors
     dates = pd.date_range("1981-01-01", periods=months, freq="MS", unit="s")

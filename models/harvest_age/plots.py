@@ -18,7 +18,7 @@ def figures(fit: Any) -> dict[str, Figure]:
     harvest = np.array(fit.map_draws(lambda draw, _: fit.posterior.shares(draw, every, 0.0)))
     for g, (ratio, population, catch) in enumerate(axes):
         draws = fit.samples("harvest_ratio")[:, g]
-        ratio.hist(draws, 50, (0, np.quantile(draws, 0.995)), color=INK)
+        ratio.hist(draws, 50, range=(0, np.quantile(draws, 0.995)), color=INK)
         ratio.set(title=groups[g], xlabel="juvenile / adult harvest rate", yticks=[])
         band(population, problem.ages, describe_draws(fit.samples("age_share")[:, g]))
         population.set(xlabel="age", ylabel="share of the population")

@@ -35,6 +35,7 @@ class Options(ModelOptions):
 
 class HarvestProblem(Problem):
     options: Options
+    leading = ("harvest_ratio", "age_share")
 
     @classmethod
     def reshaped(cls, raw: pd.DataFrame, options: Options, chosen: dict[str, str]) -> pd.DataFrame:

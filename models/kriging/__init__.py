@@ -17,5 +17,6 @@ SPEC = ModelSpec(
     example=example,
     sampling=Sampling(draws=400, tune=100),
     grids=True,
+    folds="blocks",
 )
 build, fit = SPEC.build, SPEC.fit

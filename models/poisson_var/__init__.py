@@ -18,5 +18,6 @@ SPEC = ModelSpec(
     example=example,
     sampling=Sampling(draws=1000, tune=400, target_accept=0.95),
     whiten=False,
+    folds="future",
 )
 build, fit = SPEC.build, SPEC.fit

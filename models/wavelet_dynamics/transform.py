@@ -14,10 +14,10 @@ from scipy import sparse
 
 class Band(NamedTuple):
     functions: sparse.csr_array  # (coefficient, pixel)
-    index: np.ndarray  # the coefficient at each cell of the band's grid, or -1
+    cells: np.ndarray  # the coefficient at each cell of the band's grid, or -1
 
     def turned(self) -> "Band":
-        return Band(self.functions, self.index.T)
+        return Band(self.functions, self.cells.T)
 
 
 @cache
@@ -28,10 +28,10 @@ def _filters(wavelet: str, length: int) -> list[sparse.coo_array]:
 
 def _split_rows(band: Band, wavelet: str) -> list[Band]:
     """The smooth half of every row, and its detail."""
-    rows, width = len(band.index), (band.index.shape[1] + 1) // 2
+    rows, width = len(band.cells), (band.cells.shape[1] + 1) // 2
     none = (np.empty(0), np.empty(0, int), np.empty(0, int))
     entries: list[list[tuple]] = [[none], [none]]
-    for row, line in enumerate(band.index):
+    for row, line in enumerate(band.cells):
         for start, stop in np.flatnonzero(np.diff(line >= 0, prepend=0, append=0)).reshape(-1, 2):
             low, high = start + start % 2, stop - stop % 2
             for alone in (*range(start, low), *range(high, stop)):
@@ -61,7 +61,7 @@ def wavelet_functions(
     Without `levels`, it stops once the smooth has no more than `coarsest` coefficients.
     """
     smooth, details = Band(sparse.eye_array(index.max() + 1, format="csr"), index), []
-    while smooth.index.size > 1:
+    while smooth.cells.size > 1:
         halves = _split_rows(smooth, wavelet)
         smooth, *rest = (b.turned() for half in halves for b in _split_rows(half.turned(), wavelet))
         details.append(sparse.vstack([band.functions for band in rest], format="csr"))

@@ -16,5 +16,6 @@ SPEC = ModelSpec(
     simulate=simulate,
     example=example,
     sampling=Sampling(tune=200, target_accept=0.85),
+    folds="future",
 )
 build, fit = SPEC.build, SPEC.fit

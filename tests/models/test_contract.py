@@ -1,5 +1,6 @@
 """What every model promises. A new folder under models/ is tested here without an edit."""
 
+import dataclasses
 import json
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
 
 from data_prep import InputError
 from models import compare, load
@@ -16,6 +18,7 @@ from models.core.ops.sampler_kernels import log_density
 from models.core.workflow import model_command, zoo_command
 from models.core.workflow.coordinates import Coordinates
 from models.core.workflow.density import INTERPRETED, Density
+from models.core.workflow.folds import make_folds, without
 from models.core.workflow.spec import find_spec, model_names
 
 SHORT = {"draws": 100, "chains": 2, "progress": False}
@@ -125,6 +128,20 @@ def test_same_seed_gives_the_same_draws_in_any_row_order(spec, fit, example):
     shuffled = example.data.sample(frac=1, random_state=1)
     again = spec.fit(shuffled, seed=1, **SHORT, **example.options)
     assert again.draws["posterior"].equals(fit.draws["posterior"])
+
+
+def test_a_fold_learns_nothing_from_the_rows_that_it_hides(spec, fit):
+    problem, responses = fit.problem, fit.problem.schema.responses
+    fold = make_folds(problem, spec.folds or "rows", 2)[-1]
+    changed = problem.table.copy()
+    changed.loc[fold.hidden, responses] = 2 * changed.loc[fold.hidden, responses] + 1
+    changed = dataclasses.replace(problem, table=changed)
+    changed = dataclasses.replace(changed, priors=changed.default_priors())
+    first, second = (without(p, fold.hidden) for p in (problem, changed))
+    xr.testing.assert_allclose(first.design, second.design)
+    assert first.priors == second.priors and len(first.observed) < len(problem.observed)
+    if spec.folds:
+        first.check_new_rows(problem.table.loc[fold.predicted].drop(columns=responses))
 
 
 def test_bad_input_is_refused_by_name(spec, fit, example):

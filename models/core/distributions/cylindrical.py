@@ -72,7 +72,8 @@ class WrappedCauchyWeibull(Continuous):
     ) -> Any:
         given = (mu, rho, alpha, beta, dependence, q, phase)
         tensors = (
-            pt.as_tensor(np.float64(x) if np.isscalar(x) else x).astype("float64") for x in given
+            pt.as_tensor(np.float64(x) if isinstance(x, float) else x).astype("float64")
+            for x in given
         )
         return super().dist(list(pt.broadcast_arrays(*tensors)), **kwargs)
 

@@ -120,7 +120,7 @@ class Conditionals:
         """Frames from the prior, with their noise."""
         spread = self._by_column("shock_sd") / np.sqrt(1 - self._by_column("persistence") ** 2)
         before = np.concatenate([np.zeros(self.count), rng.normal(0.0, spread)])
-        x = rng.standard_normal(self.size)
+        x = rng.standard_normal((self.size,))
         rows = self._advance(x, before, self.steps - 1, rng)
         before[: self.count] = self.loadings @ (self.hidden.sd * x)
         field = np.vstack([rng.normal(before, np.sqrt(self._own_variance)), *rows])

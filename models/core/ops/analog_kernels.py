@@ -163,7 +163,8 @@ def weigh(x: Analogs, gradient: bool) -> Any:
         nearest, excess = x.nearest[c, : kept[-1] + 1], x.excess[c, : kept[-1] + 1]
         _running_means(b, nearest, excess, bandwidth, shares, means)
         d_means[:] = 0.0
-        for r in kept:
+        for k in range(len(kept)):
+            r = kept[k]
             scores[c, r] = _score(b, means[r], mask, direct, d_means[r])
             weight = exp(scores[c, r] - best)
             total += weight

@@ -8,17 +8,21 @@ import pandas as pd
 
 from data_prep.errors import InputError
 from models.core.workflow.criteria import standard_error
+from models.core.workflow.cross_validation import CrossValidation, rank_by_folds
 from models.core.workflow.fit import Fit
 
 _NEGLIGIBLE_ELPD = 4.0  # below this the standard error itself is unreliable
 _NEGLIGIBLE_DIC = 5.0
 
 
-def compare(fits: Mapping[str, Fit], *, k: float = 1.0) -> pd.DataFrame:
+def compare(
+    fits: Mapping[str, Fit], *, k: float = 1.0, cv: Mapping[str, CrossValidation] | None = None
+) -> pd.DataFrame:
     """A row per fit, best PSIS-LOO first.
 
     For each of loo, waic, dic and loss (Gelfand-Ghosh D at weight `k`), `rank_*` counts from 1,
     `delta_*` is the shortfall from the best, and `tie_*` says that it is too small to matter.
+    With `cv`, each fit's `cross_validate`, the held-out scores are added and set the order.
     """
     if len(fits) < 2:
         raise InputError("give at least two fits to compare")
@@ -55,7 +59,11 @@ def compare(fits: Mapping[str, Fit], *, k: float = 1.0) -> pd.DataFrame:
             warnings.warn(
                 f"{name}: has not converged, so its criteria are unreliable", stacklevel=2
             )
-    return table.sort_values("rank_loo").rename_axis("fit")
+    if cv is not None:
+        if set(cv) != set(fits):
+            raise InputError("cv needs a result for each fit, under the same name")
+        table = table.join(rank_by_folds(dict(cv)))
+    return table.sort_values("rank_loo" if cv is None else "rank_cv").rename_axis("fit")
 
 
 def _common_order(fits: Mapping[str, Fit]) -> dict[str, np.ndarray]:

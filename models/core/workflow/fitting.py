@@ -68,7 +68,7 @@ def run_fit(
         prior = {k: v[None] for k, v in density.draw_prior(_PRIOR_DRAWS, seed).items()}
 
     groups = {
-        "posterior": posterior,
+        "posterior": posterior[list(dict.fromkeys([*problem.leading, *posterior.data_vars]))],
         "prior": _labelled(model, prior),
         "sample_stats": _labelled(model, chains.statistics),
     }

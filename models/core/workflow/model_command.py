@@ -5,6 +5,7 @@ import dataclasses
 import secrets
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from data_prep import datasets, read_table
 from data_prep.datasets import registry
 from data_prep.errors import InputError
-from models.core.workflow import console, storage
+from models.core.workflow import console, groups, storage
 from models.core.workflow.files import replacing, write_csv
 from models.core.workflow.fit import Fit
 from models.core.workflow.grids import Grid
@@ -22,6 +23,7 @@ from models.core.workflow.spec import ModelSpec, read_new_rows
 from models.core.workflow.summaries import headline, with_truth
 
 _DERIVED = ("summary.csv", "run.json", "report.html", "predictions.csv", "grid.nc", "grid.png")
+_DERIVED_LATER = ("nowcast.nc", "cv.csv", "cv_rows.csv", "cv.png")
 
 
 def main(spec: ModelSpec, argv: Sequence[str] | None = None) -> int:
@@ -56,6 +58,8 @@ def _parser(spec: ModelSpec) -> argparse.ArgumentParser:
         add(
             f"--{spec.second_file[0]}", dest="second_file", metavar="FILE", help=spec.second_file[1]
         )
+    add("--by", metavar="COLUMN", help="a fit for each of its values, in folders under DIR")
+    add("--scheduler", metavar="ADDRESS", help="with --by: run the fits on a Dask cluster")
     add("--dry-run", action="store_true", help="print what was understood, and the priors")
     add("--encoding", metavar="NAME", help="of text files that are not Unicode, such as cp1252")
     add("--prior", action="append", default=[], metavar="NAME=PRIOR", help="as in a='Normal(0, 1)'")
@@ -125,6 +129,13 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     sampling, options = spec.split_sampling(implied | flags)
     if spec.second_file and arguments.second_file:
         options[spec.second_file[0]] = _second_table(arguments.second_file, arguments.encoding)
+    if arguments.by:
+        prepare = partial(spec.prepare, columns=columns, priors=priors, **options)
+        return _run_groups(
+            spec, arguments, groups.split(data, arguments.by), prepare, sampling, seed
+        )
+    if arguments.scheduler:
+        raise InputError("--scheduler has no effect without --by")
     problem = spec.prepare(data, columns, priors, **options)
     rows = grid = None
     if arguments.grid:
@@ -163,10 +174,45 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     return console.DONE if fit.check().converged else console.NOT_CONVERGED
 
 
+def _run_groups(
+    spec: ModelSpec,
+    arguments: argparse.Namespace,
+    tables: dict,
+    prepare: Any,
+    sampling: Sampling,
+    seed: int,
+) -> int:
+    if arguments.grid or arguments.threshold is not None:
+        raise InputError("--grid does not go with --by; use python -m models predict --grid")
+    wanted = {}
+    if arguments.predict:
+        wanted = groups.split(
+            read_table(arguments.predict, encoding=arguments.encoding), arguments.by
+        )
+    if strangers := sorted(set(wanted) - set(tables)):
+        raise InputError(f"{arguments.predict}: group '{strangers[0]}' is not in the data")
+
+    def checked(group: str) -> Any:
+        problem = prepare(tables[group])
+        if group in wanted:
+            read_new_rows(problem, wanted[group])
+        return problem
+
+    def write(group: str, fit: Fit, folder: Path) -> None:
+        _write_results(fit, folder, wanted.get(group))
+
+    if arguments.dry_run:
+        for group in tables:
+            console.print_facts({arguments.by: group} | checked(group).describe())
+        return console.DONE
+    place = (arguments.out or Path("results", spec.name), arguments.overwrite, arguments.scheduler)
+    return groups.fit_groups(spec, tables, checked, write, (sampling, seed), *place)
+
+
 def _write_results(fit: Fit, folder: Path, rows: Any) -> None:
     replaced = (folder / "fit.nc").exists()
     storage.write_fit(fit.spec, fit.problem, fit.draws, fit.run, folder / "fit.nc")
-    for name in _DERIVED if replaced else ():
+    for name in _DERIVED + _DERIVED_LATER if replaced else ():
         (folder / name).unlink(missing_ok=True)
     console.write_summaries(fit, folder)
     posterior = fit.draws["posterior"].to_dataset()

@@ -1,9 +1,9 @@
 """Everything a fit is of: validated rows, options, priors and the frozen design."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,9 @@ class Problem:
     design: xr.Dataset = field(default_factory=xr.Dataset)
     priors: Mapping[str, Prior] = field(default_factory=dict)
 
+    leading: ClassVar[tuple[str, ...]] = ()  # variables to report first
+    carried: ClassVar[tuple[str, ...]] = ()  # the design's variables that hold the second file
+
     @cached_property
     def observed(self) -> pd.DataFrame:
         """The rows that have a response: one pointwise likelihood term each."""
@@ -44,6 +47,10 @@ class Problem:
     def reshaped(cls, raw: pd.DataFrame, options: Any, chosen: dict[str, str]) -> pd.DataFrame:
         """The user's table with the roles' columns, where a model takes another layout too."""
         return raw
+
+    def bare(self) -> Self:
+        """Without what it has cached, to be sent to another process."""
+        return replace(self)
 
     def joined(self, second: pd.DataFrame) -> Self:
         """With the spec's second file taken into the table, or into the design."""

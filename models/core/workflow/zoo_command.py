@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -12,8 +13,9 @@ from data_prep import read_table
 from data_prep.errors import InputError
 from models.core.workflow import console
 from models.core.workflow.comparison import compare
-from models.core.workflow.files import write_csv, write_netcdf
-from models.core.workflow.fit import load
+from models.core.workflow.cross_validation import CrossValidation, cross_validate
+from models.core.workflow.files import replacing, write_csv, write_netcdf
+from models.core.workflow.fit import Fit, load
 from models.core.workflow.spec import find_spec, model_names
 
 _BLOCKS = {
@@ -40,6 +42,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("folders", nargs="+", metavar="DIR")
     add("--k", type=float, default=1.0, help="weight of the Gelfand-Ghosh loss (default: 1)")
     add("--out", type=Path, metavar="FILE", help="also write the table as CSV")
+    add("--cv", action="store_true", help="rank by cross-validation too, running what is not done")
+    _add_folds(add)
+    add = command("cv", _cv, "refit without some rows, and score their predictions").add_argument
+    add("folder", type=Path, metavar="DIR")
+    _add_folds(add)
     add = command("predict", _predict, "predict a file's rows from a saved fit").add_argument
     add("folder", type=Path, metavar="DIR")
     add("file", metavar="FILE")
@@ -58,6 +65,36 @@ def main(argv: Sequence[str] | None = None) -> int:
     return console.guarded(lambda: arguments.run(arguments))
 
 
+def _add_folds(add: Any) -> None:
+    schemes = ("sites", "blocks", "future", "rows")
+    add("--scheme", choices=schemes, help="what is left out (default: what suits the model)")
+    add("--folds", type=int, default=5, metavar="N", help="(default: 5)")
+    add("--scheduler", metavar="ADDRESS", help="run the folds on a Dask cluster")
+
+
+def _cross_validate(fit: Fit, path: Path, arguments: argparse.Namespace) -> CrossValidation:
+    print(f"Fitting {arguments.folds} folds of {path}", file=sys.stderr, flush=True)
+    settings = {"scheduler": arguments.scheduler, "keep": _folder(path) / "folds"}
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as cautions:
+        result = cross_validate(fit, arguments.scheme, arguments.folds, **settings)
+    for caution in cautions:
+        print(f"warning: {caution.message}", file=sys.stderr)
+    return result
+
+
+def _cv(arguments: argparse.Namespace) -> int:
+    from models.core.workflow.figures import png
+
+    folder = _folder(arguments.folder)
+    result = _cross_validate(load(arguments.folder), arguments.folder, arguments)
+    write_csv(folder / "cv.csv", result.scores().reset_index())
+    write_csv(folder / "cv_rows.csv", result.rows)
+    with replacing(folder / "cv.png") as scratch:
+        scratch.write_bytes(png(result.plot()))
+    print(f"Held out: {result.scheme}\n{console.format_table(result.scores()).to_string()}")
+    return console.DONE if result.rows["converged"].all() else console.NOT_CONVERGED
+
+
 def _list(arguments: argparse.Namespace) -> int:
     console.print_facts({name: find_spec(name).summary for name in model_names()})
     return console.DONE
@@ -65,8 +102,12 @@ def _list(arguments: argparse.Namespace) -> int:
 
 def _compare(arguments: argparse.Namespace) -> int:
     fits = {folder: load(folder) for folder in arguments.folders}
+    cv = {k: _cross_validate(fit, Path(k), arguments) for k, fit in fits.items() if arguments.cv}
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as cautions:
-        table = compare(fits, k=arguments.k)
+        table = compare(fits, k=arguments.k, cv=cv or None)
+    if cv:
+        block = table.filter(regex="_cv$").rename(columns=lambda name: name.removesuffix("_cv"))
+        print(f"Cross-validation\n{console.format_table(block).to_string(index_names=False)}\n")
     for criterion, (title, own) in _BLOCKS.items():
         names = [c for c in table if c.partition("[")[0] in own or c.endswith(f"_{criterion}")]
         block = table[[c for c in names if c != "se_loo"]].sort_values(f"rank_{criterion}")

@@ -24,7 +24,7 @@ def test_joint_density_equals_scipys(somewhere, check_gradient, family):
     model = build(problem)
     point, p = somewhere(model)
     cluster = problem.design["cluster"].to_numpy()[0]
-    eta = problem.offset + np.append(p["gamma"], 0)[cluster] + p.get("area_effect_raw", 0)
+    eta = problem.offset + np.append(p["gamma"], p["level"])[cluster] + p.get("area_effect_raw", 0)
     expected = np.log(pmf(family, problem.response, eta, p.get("p_zero", 0))).sum()
     assert interpreted(model.value_vars, [model.datalogp])(*point)[0] == pytest.approx(
         expected, abs=1e-8

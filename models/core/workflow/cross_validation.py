@@ -1,0 +1,169 @@
+"""Refit without some rows, and score their predictions beside a simple baseline."""
+
+import hashlib
+import json
+import warnings
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from data_prep.errors import InputError
+from models.core.workflow.executor import run_tasks
+from models.core.workflow.files import replacing
+from models.core.workflow.fit import Fit
+from models.core.workflow.folds import Fold, make_folds, places, without
+from models.core.workflow.options import Sampling
+from models.core.workflow.problem import Problem
+from models.core.workflow.scoring import score_rows
+from models.core.workflow.spec import find_spec
+
+_CHUNK_ROWS, _BASELINE_DRAWS, _FEWEST_OWN = 5000, 1000, 5
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """`rows` scores each held-out value, by the model and by the baseline."""
+
+    scheme: str
+    rows: pd.DataFrame
+
+    def scores(self) -> pd.DataFrame:
+        """Pooled over the folds. Lower is better, except that coverage should be 95%."""
+        means = self.rows.groupby(["response", "method"])[
+            ["squared_error", "crps", "log_score", "coverage"]
+        ].mean()
+        return means.assign(squared_error=np.sqrt(means["squared_error"])).rename(
+            columns={"squared_error": "rmse"}
+        )
+
+    def plot(self) -> Any:
+        """Histograms of the PIT, which are flat for honest intervals."""
+        from models.core.workflow.figures import ACCENT, INK, house_style, panels
+
+        groups = self.rows.groupby(["response", "method"])
+        with house_style():
+            figure, axes = panels(len(groups) // 2, 2, 1.2 * len(groups), sharey=True)
+            for panel, (names, own) in zip(axes.flat, groups, strict=True):
+                panel.hist(own["pit"], np.linspace(0, 1, 11), density=True, color=INK)
+                panel.axhline(1, color=ACCENT)
+                panel.set(title=": ".join(names), xlabel="predictive quantile")
+        return figure
+
+
+def cross_validate(
+    fit: Fit,
+    scheme: str | None = None,
+    folds: int = 5,
+    *,
+    scheduler: str | None = None,
+    keep: str | PathLike[str] | None = None,
+) -> CrossValidation:
+    """Refit over left-out "sites", spatial "blocks", "future" windows or random "rows".
+
+    The default suits the model. Folds run in other processes, or on the Dask `scheduler`; so in a
+    script, call this under `if __name__ == "__main__"`. Finished folds are saved in the folder
+    `keep`, and not run again.
+    """
+    if not (scheme := scheme or fit.spec.folds):
+        raise InputError(f"no kind of fold suits all data of {fit.spec.name}; name one")
+    sampling = Sampling(**{option.name: fit.run[option.name] for option in Sampling.describe()})
+    # A fit that went on records the draws that it reached.
+    sampling = fit.spec.sampling if sampling.extend else sampling
+    problem, seed = fit.problem, fit.run["seed"]
+    tasks = {
+        f"{scheme} {k + 1} of {folds}": (fit.spec.name, problem.bare(), fold, sampling, seed)
+        for k, fold in enumerate(make_folds(problem, scheme, folds))
+    }
+    identity = json.dumps([fit.run[key] for key in ("seed", "compile_seconds", "sample_seconds")])
+    stamp = hashlib.sha256(identity.encode()).hexdigest()[:8]
+    paths = (
+        {name: Path(keep, f"{stamp} {name}.parquet".replace(" ", "_")) for name in tasks}
+        if keep
+        else {}
+    )
+    done = {name: pd.read_parquet(path) for name, path in paths.items() if path.exists()}
+    failed = {}
+    for name, result in run_tasks(
+        _score_fold, {k: v for k, v in tasks.items() if k not in done}, scheduler
+    ):
+        if isinstance(result, BaseException):
+            failed[name] = result
+            continue
+        done[name] = result
+        if keep:
+            with replacing(paths[name]) as scratch:
+                result.to_parquet(scratch)
+    for name, error in sorted(failed.items()):
+        raise InputError(f"fold {name} failed, as {len(failed)} did in all: {error}") from error
+    if unconverged := [name for name in tasks if not done[name]["converged"].all()]:
+        warnings.warn(f"folds that have not converged: {', '.join(unconverged)}", stacklevel=2)
+    rows = pd.concat([done[name].assign(fold=k + 1) for k, name in enumerate(tasks)])
+    return CrossValidation(scheme, rows.reset_index(drop=True))
+
+
+def _score_fold(
+    model: str, problem: Problem, fold: Fold, sampling: Sampling, seed: int
+) -> pd.DataFrame:
+    from models.core.workflow.fitting import run_fit
+
+    left, table, rng = without(problem, fold.hidden), problem.table, np.random.default_rng(seed)
+    responses, place = problem.schema.responses, pd.Series(places(table), table.index)
+    left.check_new_rows(table.loc[fold.predicted].drop(columns=responses))
+    fit, parts = run_fit(find_spec(model), left, sampling, seed, progress=False), []
+    for start in range(0, len(fold.predicted), _CHUNK_ROWS):
+        rows = table.loc[fold.predicted[start : start + _CHUNK_ROWS]]
+        draws = np.atleast_3d(fit.map_draws(fit.posterior.predictor(rows.drop(columns=responses))))
+        for k, name in enumerate(responses):
+            seen = rows[name].dropna()
+            baseline = _resampled(left.table[name].dropna(), place, seen.index, rng)
+            counts = problem.schema.kinds[name] == "count"
+            for method, own in (("model", draws[:, rows[name].notna(), k]), ("baseline", baseline)):
+                labels = {
+                    "row": seen.index + 1,
+                    "response": problem.schema.columns[name],
+                    "method": method,
+                }
+                parts.append(
+                    pd.DataFrame(labels | score_rows(seen.to_numpy(), own * 1.0, counts, rng))
+                )
+    return pd.concat(parts).assign(converged=fit.check().converged)
+
+
+def _resampled(known: pd.Series, place: pd.Series, rows: pd.Index, rng: Any) -> np.ndarray:
+    """The baseline: the fitted values of a row's own place, or all of them where it has few."""
+    own = {k: v.to_numpy() for k, v in known.groupby(place) if len(v) >= _FEWEST_OWN}
+    every, draws = known.to_numpy(), np.empty((_BASELINE_DRAWS, len(rows)))
+    for k, at in enumerate(place[rows]):
+        draws[:, k] = rng.choice(own.get(at, every), _BASELINE_DRAWS)
+    return draws
+
+
+def rank_by_folds(results: dict[str, CrossValidation]) -> pd.DataFrame:
+    """Mean scores, and each fit's shortfall in CRPS with its standard error over the folds."""
+    keys = ["fold", "row", "response"]
+    rows = {
+        name: r.rows.query("method == 'model'").set_index(keys).sort_index()
+        for name, r in results.items()
+    }
+    first = next(iter(rows.values())).index
+    if not all(own.index.equals(first) for own in rows.values()):
+        raise InputError(
+            "the fits were cross-validated on different folds; give each the same scheme"
+        )
+    table = pd.DataFrame(
+        {
+            name: own[["squared_error", "crps", "log_score", "coverage"]].mean()
+            for name, own in rows.items()
+        }
+    ).T
+    table.insert(0, "rmse", np.sqrt(table.pop("squared_error")))
+    crps = pd.DataFrame({name: own["crps"] for name, own in rows.items()})
+    excess = crps.sub(crps[table["crps"].idxmin()], axis=0)
+    table = table.assign(
+        delta_crps=excess.mean(), se_delta_crps=excess.groupby("fold").mean().sem()
+    )
+    return table.assign(rank=table["crps"].rank(method="min").astype(int)).add_suffix("_cv")

@@ -1,0 +1,69 @@
+"""Run independent tasks in local processes, or on a Dask cluster."""
+
+import multiprocessing
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from data_prep.errors import InputError
+from models.core.workflow.threads import available_cores
+
+_CORES_PER_TASK, _TRIES = 4, 3  # a fit runs its chains side by side
+
+type Tasks = Mapping[str, tuple[Any, ...]]
+
+
+def run_tasks(
+    function: Callable[..., Any], tasks: Tasks, scheduler: str | None = None
+) -> Iterator[tuple[str, Any]]:
+    """Each task's name and its result, or the exception that it raised, as it finishes.
+
+    A task whose worker dies is run again. Workers need no shared disk.
+    """
+    if not tasks:
+        return iter(())
+    return _on_cluster(function, tasks, scheduler) if scheduler else _locally(function, tasks)
+
+
+def _locally(function: Callable[..., Any], tasks: Tasks) -> Iterator[tuple[str, Any]]:
+    left = dict(tasks)
+    yield from _in_pool(function, left, max(available_cores() // _CORES_PER_TASK, 1))
+    # A death breaks the whole pool, so what is left runs one by one, lest one task sink the rest.
+    for name, arguments in left.items():
+        alone = {name: arguments}
+        for _ in range(_TRIES - 1):
+            yield from _in_pool(function, alone, 1)
+        if alone:
+            yield name, RuntimeError(f"its process died {_TRIES} times; is memory short?")
+
+
+def _in_pool(function: Callable[..., Any], left: dict, workers: int) -> Iterator[tuple[str, Any]]:
+    """Takes what finishes out of `left`."""
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+    try:
+        futures = {pool.submit(function, *arguments): name for name, arguments in left.items()}
+        for future in as_completed(futures):
+            name, error = futures.pop(future), future.exception()
+            if not isinstance(error, BrokenProcessPool):
+                del left[name]
+                yield name, error or future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(
+    function: Callable[..., Any], tasks: Tasks, address: str
+) -> Iterator[tuple[str, Any]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("a scheduler needs Dask: pip install 'fieldzoo[cluster]'") from None
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address} ({error})") from None
+    with client:
+        futures = {client.submit(function, *own, pure=False): name for name, own in tasks.items()}
+        for future in distributed.as_completed(list(futures), loop=client.loop):
+            yield futures.pop(future), future.exception() or future.result()

@@ -1,0 +1,42 @@
+"""Tasks are `exec` of a few lines, so that workers need not import this module."""
+
+import math
+import os
+
+import pytest
+
+from data_prep import InputError
+from models.core.workflow.executor import run_tasks
+
+
+@pytest.fixture(params=["local", "dask"])
+def scheduler(request):
+    if request.param == "local":
+        yield None
+        return
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        yield cluster.scheduler_address
+
+
+def test_a_failure_stops_no_other_task_and_a_death_loses_none(scheduler, tmp_path):
+    results = dict(run_tasks(math.sqrt, {"a": (4,), "b": (-1,), "c": (9,)}, scheduler))
+    assert isinstance(results.pop("b"), ValueError) and results == {"a": 2, "c": 3}
+
+    marker = str(tmp_path / "died")
+    dies_once = f"import os\nif not os.path.exists({marker!r}):\n os.mkdir({marker!r}); os._exit(1)"
+    results = dict(run_tasks(exec, {"a": (dies_once, {}), "b": ("pass", {})}, scheduler))
+    assert results == {"a": None, "b": None} and os.path.exists(marker)
+
+
+def test_a_task_that_always_dies_is_given_up_alone():
+    results = dict(run_tasks(exec, {"a": ("import os; os._exit(1)", {}), "b": ("pass", {})}))
+    assert "died 3 times" in str(results["a"]) and results["b"] is None
+
+
+def test_a_malformed_address_is_explained():
+    with pytest.raises(InputError, match="cannot reach"):
+        list(run_tasks(math.sqrt, {"a": (4,)}, "nonsense://"))
