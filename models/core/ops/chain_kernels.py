@@ -19,22 +19,50 @@ def _multiply(a: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
         out[i] += total
 
 
+@tight
+def _copy(source: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        for j in range(len(out)):
+            out[i, j] = source[i, j]
+
+
+@tight
+def _same(a: np.ndarray, b: np.ndarray) -> bool:
+    """To rounding, for covariances or precisions."""
+    differing = 0
+    for i in range(len(a)):
+        for j in range(len(a)):
+            differing += not (a[i, j] - b[i, j]) ** 2 <= 1e-28 * a[i, i] * a[j, j]
+    return differing == 0
+
+
 @kernel
 def eliminate(diagonal: Any, link: Any, score: Any) -> Any:
     """For a density exp(sum of score[t] x[t] - x[t] diagonal[t] x[t] / 2 + x[t + 1] link x[t]).
 
     Given the later states, x[t] is normal with mean means[t] + gains[t] x[t + 1] and covariance
     covariances[t]. Last is the log of the density's integral, less its powers of 2 pi.
+    Once the covariances have settled, they are copied for as long as the blocks repeat.
     """
     (steps, size), total = score.shape, 0.0
     covariances, gains = diagonal.copy(), np.empty(diagonal.shape)
-    means, pull = np.zeros((steps, size)), score.copy()
+    means, pull, log_determinant = np.zeros((steps, size)), score.copy(), 0.0
     for t in range(steps):
+        if (
+            t > 1
+            and _same(covariances[t - 1], covariances[t - 2])
+            and _same(diagonal[t], diagonal[t - 1])
+        ):
+            _copy(covariances[t - 1], covariances[t])
+            _copy(gains[t - 1], gains[t])
+        else:
+            if t:
+                gemm(-1.0, link, False, gains[t - 1], False, 1.0, covariances[t])
+            log_determinant = invert_small(covariances[t])
+            gemm(1.0, covariances[t], False, link, True, 0.0, gains[t])
+        total -= log_determinant
         if t:
-            gemm(-1.0, link, False, gains[t - 1], False, 1.0, covariances[t])
             _multiply(link, means[t - 1], pull[t])
-        total -= invert_small(covariances[t])
-        gemm(1.0, covariances[t], False, link, True, 0.0, gains[t])
         _multiply(covariances[t], pull[t], means[t])
     return means, gains, covariances, 0.5 * (total + np.sum(means * pull))
 
@@ -44,11 +72,16 @@ def vector_chain(arrays: Any) -> Any:
     """That log integral, and its gradient: the states' moments."""
     means, gains, covariances, total = eliminate(*arrays)
     steps, size = means.shape
-    d_link, cross = np.zeros((size, size)), np.empty((size, size))
+    d_link, cross, later = np.zeros((size, size)), np.empty((size, size)), np.empty((size, size))
     for t in range(steps - 2, -1, -1):
         _multiply(gains[t], means[t + 1], means[t])
-        gemm(1.0, covariances[t + 1], False, gains[t], True, 0.0, cross)
-        gemm(1.0, gains[t], False, cross, False, 1.0, covariances[t])
+        repeats = t < steps - 2 and _same(covariances[t], later)
+        _copy(covariances[t], later)
+        if repeats and _same(covariances[t + 1], covariances[t + 2]):
+            _copy(covariances[t + 1], covariances[t])
+        else:
+            gemm(1.0, covariances[t + 1], False, gains[t], True, 0.0, cross)
+            gemm(1.0, gains[t], False, cross, False, 1.0, covariances[t])
         for i in range(size):
             for j in range(size):
                 d_link[i, j] += cross[i, j] + means[t + 1, i] * means[t, j]

@@ -8,12 +8,12 @@ def score_rows(
     observed: np.ndarray, draws: np.ndarray, counts: bool, rng: np.random.Generator
 ) -> dict:
     """For each column of `draws`. The PIT breaks ties at random, so counts' too is uniform."""
-    n, ordered = len(draws), np.sort(draws, axis=0)
-    spread = (2 * np.arange(n) - n + 1) @ ordered / (n * (n - 1))
-    lower, upper = np.quantile(ordered, [0.025, 0.975], axis=0)
+    import scoringrules
+
+    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
     return {
         "squared_error": (draws.mean(axis=0) - observed) ** 2,
-        "crps": np.abs(draws - observed).mean(axis=0) - spread,
+        "crps": scoringrules.crps_ensemble(observed, draws, 0, backend="numpy"),
         "log_score": -np.log(_density(observed, draws, counts) + 1e-300),
         "coverage": 1.0 * ((lower <= observed) & (observed <= upper)),
         "pit": np.mean(

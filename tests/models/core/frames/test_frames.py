@@ -10,6 +10,7 @@ from data_prep import InputError
 from models import moving_knots, wavelet_dynamics
 from models.core.frames.conditionals import Conditionals
 from models.core.frames.simulate import simulate
+from models.core.ops.chain_kernels import vector_chain
 from models.core.ops.thin_plate_kernels import thin_plate_pullback, thin_plate_sum
 from models.core.workflow.density import interpreted
 from models.moving_knots.paths import TETHER, paths
@@ -147,3 +148,18 @@ def test_bad_grids_are_explained():
     ]:
         with pytest.raises(InputError, match=message):
             wavelet_dynamics.SPEC.prepare(changed)
+
+
+def test_a_long_chain_that_settles_equals_the_dense_normal():
+    rng, steps = np.random.default_rng(0), 40
+    link, score = rng.normal(size=(3, 3)), rng.normal(size=(steps, 3))
+    diagonal = np.tile(30 * np.eye(3) + link @ link.T, (steps, 1, 1))
+    diagonal[[20, -1]] += np.eye(3)
+    below = np.kron(np.eye(steps, k=-1), link)
+    covariance = np.linalg.inv(linalg.block_diag(*diagonal) - below - below.T)
+    mean = covariance @ score.ravel()
+    moments, t = (covariance + np.outer(mean, mean)).reshape(steps, 3, steps, 3), np.arange(steps)
+    total = (mean @ score.ravel() + np.linalg.slogdet(covariance)[1]) / 2
+    expected = total, -moments[t, :, t] / 2, moments[t[1:], :, t[:-1]].sum(0), mean.reshape(-1, 3)
+    for ours, dense in zip(vector_chain((diagonal, link, score)), expected, strict=True):
+        np.testing.assert_allclose(ours, dense, atol=1e-10)
