@@ -27,7 +27,7 @@ def simulation() -> dict[str, Any]:
 
 
 def real() -> dict[str, Any]:
-    """All years; then the last year's shares from the others, beside those years resampled."""
+    """All years; then the last whole year's shares from the others, beside those years resampled."""
     figures = {}
     for name, options in (("elk_harvest", {}), ("tennessee_deer", {"lifespan": 12})):
         data = datasets.load(name)
@@ -38,6 +38,7 @@ def real() -> dict[str, Any]:
         data["share"] = data["count"] / data.groupby(["group", "time"])["count"].transform(
             "sum", skipna=False
         )
+        data = data[data["share"].notna().groupby(data["time"]).transform("all")]
         past, last = (
             data[data["time"] < data["time"].max()],
             data[data["time"] == data["time"].max()],

@@ -8,6 +8,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
+_CONSTANT = 1e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Criteria:
@@ -74,8 +76,13 @@ def compute_criteria(idata: xr.DataTree, relative_efficiency: float) -> Criteria
     pieces = []
     for start in range(0, matrix.shape[1], 1000):
         terms = matrix[:, start : start + 1000].astype(float)
-        with warnings.catch_warnings(action="ignore"):  # high k is counted and reported below
-            log_weights, k = array_stats.psislw(terms, r_eff=relative_efficiency, axis=0)
+        # A term that hardly varies has no tail to smooth, and ArviZ refuses it.
+        varies = ~(np.ptp(terms, axis=0) < _CONSTANT)
+        log_weights, k = np.full(terms.T.shape, -np.log(len(terms))), np.zeros(len(varies))
+        if varies.any():
+            with warnings.catch_warnings(action="ignore"):  # high k is counted and reported below
+                smoothed = array_stats.psislw(terms[:, varies], r_eff=relative_efficiency, axis=0)
+            log_weights[varies], k[varies] = smoothed
         pieces.append((logsumexp(terms.T + log_weights, axis=1), k, *waic_terms(terms)))
     elpd_loo, pareto_k, lppd, p_waic = map(np.concatenate, zip(*pieces, strict=True))
 
