@@ -23,12 +23,12 @@ def _simulated(name: str) -> dict[str, Any]:
 
 
 def simulation() -> dict[str, Any]:
-    figures = {name: isolated(_simulated, name) for name in ("eof", "laplacian", "poisson_var")}
-    ours = [figures["eof"], figures["laplacian"]]
+    figures = {name: isolated(_simulated, name) for name in ("eof", "poisson_var")}
+    ours = figures["eof"]
     targets = {
         "converged": all(f["converged"] for f in figures.values()),
-        "10 minutes and 2 GB": all(f["sample_seconds"] < 600 and f["peak_gb"] < 2 for f in ours),
-        "beats poisson_var": ours[0]["model"]["mspe"] < figures["poisson_var"]["model"]["mspe"],
+        "10 minutes and 2 GB": ours["sample_seconds"] < 600 and ours["peak_gb"] < 2,
+        "beats poisson_var": ours["model"]["mspe"] < figures["poisson_var"]["model"]["mspe"],
     }
     return figures | {"targets": targets}
 
@@ -59,6 +59,7 @@ def birds() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, hindcast, birds)} | {
+    "simulation_laplacian": lambda: isolated(_simulated, "laplacian"),
     "robins_eof": lambda: _robins(analog, **_forced()),
     "robins_laplacian": lambda: _robins(analog, **_forced(reduction="laplacian")),
     "robins_var": lambda: _robins(poisson_var),

@@ -27,7 +27,7 @@ def simulation() -> dict[str, Any]:
 
 
 def real() -> dict[str, Any]:
-    """All years; then the last whole year's shares from the others, beside those years resampled."""
+    """All years; then the last whole year's shares from the others, beside those resampled."""
     figures = {}
     for name, options in (("elk_harvest", {}), ("tennessee_deer", {"lifespan": 12})):
         data = datasets.load(name)

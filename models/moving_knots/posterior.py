@@ -11,6 +11,7 @@ from models.moving_knots.problem import KnotProblem
 
 class Posterior(FramePosterior):
     problem: KnotProblem
+    has_mean = True
 
     def paths(self, draw: Draw, steps: int, rng: np.random.Generator) -> tuple[Any, Any]:
         """After the fitted steps the knots walk free."""

@@ -78,9 +78,8 @@ class Conditionals:
         precision = diagonal @ scales.leverage - np.sum(covariances @ seen * seen, axis=1)
         return frames - scales.synthesise(solved) / precision, 1 / precision, float(total)
 
-    def draw_field(self, frames: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
-        """Without measurement noise, as far as `steps`. Earlier steps do not depend on `steps`."""
-        columns = self.scales.analyse(frames)
+    def draw_field(self, columns: np.ndarray, start: int, stop: int, rng: Any) -> np.ndarray:
+        """Without measurement noise, at the steps from `start`, which is a known one, to `stop`."""
         means, gains, covariances, _ = eliminate(*self._chain(columns))
         x = (
             means
@@ -88,16 +87,16 @@ class Conditionals:
         )
         for t in range(self.steps - 2, -1, -1):
             x[t] += gains[t] @ x[t + 1]
-        field = np.empty(columns.shape)
-        field[:, : self.count] = x * self.hidden.sd @ self.loadings.T
+        field = np.empty(columns[start:].shape)
+        field[:, : self.count] = x[start:] * self.hidden.sd @ self.loadings.T
         for where, root, covariance in zip(self.fine, self._roots, self._covariances, strict=True):
             normal = root[1, :, None] * (z := rng.standard_normal(columns[:, where].shape))
             normal[1:] += root[0, 1:, None] * z[:-1]
-            field[:, where] = covariance @ (columns[:, where] / self.noise[where] + normal)
+            field[:, where] = covariance[start:] @ (columns[:, where] / self.noise[where] + normal)
         later, share = field[-1].copy(), self._own_variance / self.noise
         spread = np.sqrt(share) * self.p["observation_sd"]
-        field += share * (columns - field) + spread * rng.standard_normal(field.shape)
-        future = self._advance(x[-1], later, steps - self.steps, rng)
+        field += share * (columns[start:] - field) + spread * rng.standard_normal(field.shape)
+        future = self._advance(x[-1], later, stop - self.steps, rng)
         return self.scales.synthesise(np.vstack([field, *future]))
 
     @property

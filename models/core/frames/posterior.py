@@ -28,6 +28,7 @@ _MAP_DRAWS, _MOST_MAPPED = 400, 100_000
 
 class FramePosterior(BasePosterior):
     problem: FrameProblem
+    chunks_are_joint, has_mean = False, False
 
     def __init__(self, problem: FrameProblem) -> None:
         super().__init__(problem)
@@ -56,14 +57,17 @@ class FramePosterior(BasePosterior):
     def field(self, rows: pd.DataFrame) -> Predictor:
         step, pixel = self.problem.locate(rows)
         known = len(self._gaps) + len(self._later)
-        steps = max(step.max() + 1, known)
+        start, stop = min(step.min(), known - 1), max(step.max() + 1, known)
+        frames, analyse = np.vstack([self.problem.frames, self._later]), self.problem.scales.analyse
+        fixed = None if self.has_mean or np.isnan(frames).any() else analyse(frames)
 
         def field(draw: Draw, rng: np.random.Generator) -> np.ndarray:
-            first, second = (np.random.default_rng(seed) for seed in rng.integers(2**63, size=2))
-            given, mean = Conditionals(self.problem, draw, known), self.mean(draw, steps, first)
-            frames = np.vstack([self._completed(draw), self._later]) - mean[:known]
-            drawn = given.draw_field(given.fill(frames, second), steps, second) + mean
-            return drawn[step, pixel] + self.problem.level
+            given, mean = Conditionals(self.problem, draw, known), self.mean(draw, stop, rng)
+            if (columns := fixed) is None:
+                about = np.vstack([self._completed(draw), self._later]) - mean[:known]
+                columns = analyse(given.fill(about, rng))
+            drawn = given.draw_field(columns, start, stop, rng) + mean[start:]
+            return drawn[step - start, pixel] + self.problem.level
 
         return field
 

@@ -89,9 +89,12 @@ def test_fields_forecasts_and_gaps_are_the_dense_conditionals(case, linear_momen
     field, n = field_covariance(problem, p, 5), frames.size
     noisy = field[:n, :n] + p["observation_sd"] ** 2 * np.eye(n)
     gain = np.linalg.solve(noisy, field[:n]).T
-    mean, covariance = linear_moments(lambda rng: given.draw_field(frames, 5, rng).ravel())
-    np.testing.assert_allclose(mean, gain @ frames.ravel(), atol=1e-7)
-    np.testing.assert_allclose(covariance, field - gain @ field[:n], atol=1e-7)
+    mean, covariance = linear_moments(
+        lambda rng: given.draw_field(problem.scales.analyse(frames), 1, 5, rng).ravel()
+    )
+    later = slice(frames.shape[1], None)
+    np.testing.assert_allclose(mean, gain[later] @ frames.ravel(), atol=1e-7)
+    np.testing.assert_allclose(covariance, (field - gain @ field[:n])[later, later], atol=1e-7)
     np.testing.assert_allclose(
         linear_moments(lambda rng: given.simulate(rng).ravel())[1], noisy, atol=1e-8
     )
