@@ -36,7 +36,7 @@ def pacific() -> dict[str, Any]:
 
 PARTS = {
     "simulation": partial(frames.simulation, "wavelet_dynamics"),
-    "shared": partial(frames.simulation, "wavelet_dynamics", form="shared", rank=20),
+    "shared": partial(frames.simulation, "wavelet_dynamics", form="shared"),
     "radar": partial(frames.radar, "wavelet_dynamics"),
     "pacific": pacific,
 }

@@ -78,16 +78,13 @@ class KnotProblem(FrameProblem):
         return Scales(functions, edges, [*names, "pixels"])
 
     def default_priors(self) -> dict[str, Prior]:
-        moves = np.diff(self.design["tracks"], axis=0)
-        drift = moves.mean(axis=(0, 1))
-        # The median ignores a track's leaps, and is zero where features stand still.
-        step = np.clip(1.5 * np.median(np.abs(moves - drift)), 0.005, 0.15)
+        drift = np.diff(self.design["tracks"], axis=0).mean(axis=(0, 1))
         return super().default_priors() | {
             "knot_shock_sd": Prior.of(
                 "LogNormal", np.log(0.15 * float(self.design["height"])), 0.7
             ),
             "knot_persistence": Prior.of("Beta", 3, 1.5),
-            "knot_step": Prior.of("LogNormal", np.log(step * self.radius), 0.4),
+            "knot_step": Prior.of("LogNormal", np.log(0.1 * self.radius), 0.4),
             "knot_drift": Prior.of("Normal", drift * self.radius, 0.1 * self.radius),
         }
 
