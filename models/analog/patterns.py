@@ -3,8 +3,10 @@
 import warnings
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 _SWEEPS, _PRIOR_COUNT, _LEAST_STEADYING = 400, 3.0, 5.0
+_ALIKE = 0.999  # the cosine between two patterns
 
 
 def factorise(
@@ -36,4 +38,13 @@ def factorise(
         shares = left * (counts / (left @ right) @ right.T)
         left[:, :-1] = ((shares + steadying) / (exposure @ right.T + steadying))[:, :-1]
     sizes = left[:, :-1].mean(axis=0)  # coefficients that all average one can share an sd
-    return left[:, :-1] / sizes, right[:-1] * sizes[:, None], right[-1]
+    return *_merged(left[:, :-1] / sizes, right[:-1] * sizes[:, None]), right[-1]
+
+
+def _merged(coefficients: np.ndarray, patterns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Patterns that the counts do not need come out alike, and only their sum is identified."""
+    unit = patterns / np.linalg.norm(patterns, axis=1, keepdims=True)
+    count, group = connected_components(unit @ unit.T > _ALIKE)
+    members = np.eye(count)[group]
+    shares = members * patterns.sum(axis=1)[:, None]
+    return coefficients @ (shares / shares.sum(axis=0)), members.T @ patterns

@@ -73,6 +73,14 @@ def test_patterns_fill_in_sites_that_were_not_visited():
     assert np.median(np.abs((coefficients @ patterns + offset) / rates - 1)[~visited]) < 0.08
 
 
+def test_surplus_patterns_are_merged():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(np.outer(rng.gamma(9, size=30), rng.gamma(2, size=400)))
+    coefficients, patterns, offset = factorise(counts, np.ones(counts.shape), 6)
+    assert len(patterns) < 6
+    np.testing.assert_allclose((coefficients @ patterns + offset).sum(1), counts.sum(1), rtol=0.05)
+
+
 @pytest.mark.parametrize("reduction", ["eof", "laplacian", "kernel_pca", "lle"])
 def test_a_forecast_sees_neither_its_counts_nor_forcing_within_its_lead(reduction):
     def design(first_changed):
