@@ -21,6 +21,10 @@ def prepare(data=DATA, **options):
     return SPEC.prepare(data, **MADE.options | options)
 
 
+def learnt(problem):
+    return problem.design.drop_vars(["raw", "month"])
+
+
 def truncated_logpdf(value, mean, sd):
     def bias(z):
         return z + np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2)) - mean / sd
@@ -88,11 +92,11 @@ def test_a_forecast_sees_neither_its_counts_nor_forcing_within_its_lead(reductio
         forcing = FORCING.assign(value=FORCING["value"] + late * 3 * np.sin(FORCING.index))
         hidden = DATA.assign(count=DATA["count"].mask(DATA["time"] > 1977))
         problem = prepare(hidden, forcing=forcing, reduction=reduction)
-        return problem.design.isel(target=slice(1978 - 1970 + 1))
+        return learnt(problem).isel(target=slice(1978 - 1970 + 1))
 
     untouched = design("2100")
     xr.testing.assert_allclose(design("1977-06"), untouched)
-    without = prepare(DATA.query("time <= 1977"), reduction=reduction).design
+    without = learnt(prepare(DATA.query("time <= 1977"), reduction=reduction))
     xr.testing.assert_allclose(without.isel(target=slice(9)), untouched)
     assert not np.allclose(design("1977-05")["excess"], untouched["excess"])
     assert (untouched["nearest"] != np.arange(9)).all() and untouched["nearest"].max() == 7
@@ -111,7 +115,7 @@ def test_indices_can_be_the_forcing_in_any_units():
     wide = FORCING.pivot(index="time", columns=["x", "y"], values="value").set_axis(
         [*"abcd"], axis=1
     )
-    first, second = (prepare(forcing=w).design for w in (wide, wide * [1, 1e3, 1, 1]))
+    first, second = (learnt(prepare(forcing=w)) for w in (wide, wide * [1, 1e3, 1, 1]))
     xr.testing.assert_allclose(first, second)
 
 
