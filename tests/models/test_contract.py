@@ -132,7 +132,7 @@ def test_same_seed_gives_the_same_draws_in_any_row_order(spec, fit, example):
 
 def test_a_fold_learns_nothing_from_the_rows_that_it_hides(spec, fit):
     problem, responses = fit.problem, fit.problem.schema.responses
-    fold = make_folds(problem, spec.folds or "rows", 2)[-1]
+    fold = make_folds(problem, spec.folds or "rows", 4 if spec.folds == "sites" else 2)[-1]
     changed = problem.table.copy()
     changed.loc[fold.hidden, responses] = 2 * changed.loc[fold.hidden, responses] + 1
     changed = dataclasses.replace(problem, table=changed)

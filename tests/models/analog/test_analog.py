@@ -78,10 +78,9 @@ def test_patterns_fill_in_sites_that_were_not_visited():
 
 
 def test_surplus_patterns_are_merged():
-    rng = np.random.default_rng(0)
-    counts = rng.poisson(np.outer(rng.gamma(9, size=30), rng.gamma(2, size=400)))
-    coefficients, patterns, offset = factorise(counts, np.ones(counts.shape), 6)
-    assert len(patterns) < 6
+    counts = SPEC.simulate(1).data["count"].to_numpy().reshape(45, -1)
+    coefficients, patterns, offset = factorise(counts, np.ones(counts.shape), 14)
+    assert 5 < len(patterns) < 14
     np.testing.assert_allclose((coefficients @ patterns + offset).sum(1), counts.sum(1), rtol=0.05)
 
 
