@@ -44,7 +44,7 @@ def _plain(factor: int) -> dict[str, Any]:
         start, q = pt.outer(r, r)[0, 0].set(first), pt.outer(r, r)
         outputs = pytensor.scan(
             step,
-            [errors, problem.seen * 1.0],
+            [errors, pt.as_tensor(problem.seen * 1.0)],
             [pt.zeros(2), start, None],
             [a, q],
             return_updates=False,
