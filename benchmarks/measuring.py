@@ -141,7 +141,7 @@ def scores(observed: Any, draws: np.ndarray) -> dict[str, float]:
     lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
     return {
         "rmse": rmse(observed, draws.mean(axis=0)),
-        "crps": float(np.mean(scoringrules.crps_ensemble(observed, draws, 0, backend="numpy"))),
+        "crps": float(np.mean(scoringrules.crps_ensemble(observed, draws, 0))),
         "coverage": float(np.mean((lower <= observed) & (observed <= upper))),
     }
 

@@ -13,7 +13,7 @@ def score_rows(
     lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
     return {
         "squared_error": (draws.mean(axis=0) - observed) ** 2,
-        "crps": scoringrules.crps_ensemble(observed, draws, 0, backend="numpy"),
+        "crps": scoringrules.crps_ensemble(observed, draws, 0),
         "log_score": -np.log(_density(observed, draws, counts) + 1e-300),
         "coverage": 1.0 * ((lower <= observed) & (observed <= upper)),
         "pit": np.mean(
