@@ -1,19 +1,27 @@
-"""Polygons from GeoJSON."""
+"""Polygons from GeoJSON or a GeoPackage."""
 
 import json
+import sqlite3
 from pathlib import Path
 
 import numpy as np
 import shapely
 
 from data_prep.errors import InputError
+from data_prep.features import read_geopackage
 from data_prep.projection import Projection
+from data_prep.reading import Reading
 
 
 def read_boundary(path: str | Path, projection: Projection | None = None) -> shapely.Geometry:
     """The union of a file's polygons, whose holes are islands, in the data's coordinates."""
     try:
-        geometry = shapely.from_geojson(json.dumps(json.loads(Path(path).read_bytes())))
+        if Path(path).suffix.lower() == ".gpkg":
+            geometry = read_geopackage(Path(path), Reading()).geometries
+        else:
+            geometry = shapely.from_geojson(json.dumps(json.loads(Path(path).read_bytes())))
+    except (sqlite3.Error, InputError) as error:
+        raise InputError(f"boundary {path}: is not a GeoPackage of one layer ({error})") from None
     except OSError as error:
         raise InputError(f"boundary {path}: {error.strerror}") from None
     except (ValueError, shapely.errors.GEOSException) as error:

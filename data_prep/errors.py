@@ -18,3 +18,11 @@ def refuse_rows(bad: np.ndarray | pd.Series, column: pd.Series, problem: str) ->
     others = f" (and {len(positions) - 1} more)" if len(positions) > 1 else ""
     row = column.index[positions[0]] + 1
     raise InputError(f"column '{column.name}', row {row}{others}: {shown} {problem}")
+
+
+def choose_part(names: list[str], wanted: str | None, kind: str) -> str:
+    """Among a file's sheets, layers or objects: the one wanted, or the only one."""
+    matches = [name for name in names if not wanted or name.casefold() == wanted.casefold()]
+    if len(matches) != 1:
+        raise InputError(f"holds {len(names)} {kind} {names}; name one with --sheet")
+    return matches[0]

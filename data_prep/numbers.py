@@ -5,8 +5,10 @@ import pandas as pd
 
 from data_prep.errors import refuse_rows
 
-_MISSING = ["", "na", "n/a", "nan", "null", "#n/a", "<na>", "-", "--", "."]
-_CODES = [-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -32768.0, -32767.0]
+_MISSING = ["", "na", "n/a", "nan", "null", "#n/a", "#na", "<na>", "-", "--", ".", "\\n", "n.a."]
+_CODES = [-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32768, -32767]
+# These could be a longitude or a population, so only a column of some length can expose them.
+_DOUBTFUL_CODES, _ENOUGH = [-99, -99.9, -99.99, 9999, 9999.9, 99999, 999999], 10
 
 
 def blank_missing(cells: pd.Series) -> pd.Series:
@@ -18,7 +20,10 @@ def blank_missing(cells: pd.Series) -> pd.Series:
 def as_labels(column: pd.Series) -> pd.Series:
     """Site 7 is the same label whether or not a gap made its column floats."""
     text = blank_missing(column)
-    return text.str.removesuffix(".0") if pd.api.types.is_float_dtype(column) else text
+    if pd.api.types.is_float_dtype(column):
+        return text.str.removesuffix(".0")
+    composed = text.str.normalize("NFC")  # an accent can be written in two ways that look alike
+    return composed if composed.nunique() < text.nunique() else text
 
 
 def parse_numbers(column: pd.Series) -> pd.Series:
@@ -27,10 +32,14 @@ def parse_numbers(column: pd.Series) -> pd.Series:
         numbers = column.astype(float)
     else:
         text = blank_missing(column).str.replace("\u2212", "-")
+        wrong = text.notna() & pd.to_numeric(text, errors="coerce").isna()
+        has_comma = text[wrong].str.fullmatch(r"[+-]?[\d.]*,[\d.,]+")
+        if has_comma.all():
+            refuse_rows(wrong, column, "can be read two ways; pass --decimal point or comma")
         refuse_rows(
-            text.notna() & pd.to_numeric(text, errors="coerce").isna(),
+            wrong & ~has_comma.reindex(wrong.index, fill_value=False),
             column,
-            "is not a number; correct it, or leave the cell empty if it is missing",
+            "is not a number; correct it, or name it with --missing if it stands for a gap",
         )
         numbers = text.astype(float)
     refuse_rows(np.isinf(numbers), column, "is not finite; leave the cell empty if it is missing")
@@ -39,12 +48,15 @@ def parse_numbers(column: pd.Series) -> pd.Series:
 
 def refuse_missing_codes(numbers: pd.Series) -> None:
     """Refuse -9999 and its kin where they lie far outside the column's other values."""
-    coded = numbers.isin(_CODES) | (numbers.abs() > 9e36)
+    codes = _CODES + _DOUBTFUL_CODES * (numbers.nunique() > _ENOUGH)
+    coded = numbers.round(3).isin(codes) | (numbers.abs() > 9e36)
     others = numbers[~coded].dropna()
     if coded.any() and len(others):
         reach = others.max() - others.min()
         coded &= ~numbers.between(others.min() - reach, others.max() + reach)
-    refuse_rows(coded, numbers, "looks like a code for a missing value; leave such cells empty")
+    if coded.any():
+        mend = f"leave such cells empty, or pass --missing={numbers[coded].iloc[0]}"
+        refuse_rows(coded, numbers, f"looks like a code for a missing value; {mend}")
 
 
 def parse_measurements(column: pd.Series) -> pd.Series:

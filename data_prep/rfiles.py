@@ -4,9 +4,16 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from data_prep.errors import InputError
+from data_prep.errors import choose_part
+from data_prep.limits import check_bytes
+
+_DATES: dict[Any, Any] = {
+    "Date": lambda days, _: pd.to_datetime(np.asarray(days, dtype=float), unit="D"),
+    "POSIXct": lambda seconds, _: pd.to_datetime(np.asarray(seconds, dtype=float), unit="s"),
+}
 
 
 def read_r_objects(path: Path, **settings: Any) -> dict[str, Any]:
@@ -15,16 +22,17 @@ def read_r_objects(path: Path, **settings: Any) -> dict[str, Any]:
     with warnings.catch_warnings():
         # rdata warns of every R class it returns as plain data.
         warnings.filterwarnings("ignore", "Missing constructor|Unknown encoding|Tag not impl")
+        settings.setdefault("constructor_dict", {**rdata.conversion.DEFAULT_CLASS_MAP, **_DATES})
         if path.suffix.lower() == ".rds":
-            return {path.stem: rdata.read_rds(path)}
+            return {path.stem: rdata.read_rds(path, **settings)}
         return dict(rdata.read_rda(path, **settings))
 
 
-def read_r_table(path: Path) -> pd.DataFrame:
+def read_r_table(path: Path, name: str | None = None) -> pd.DataFrame:
+    check_bytes(path.stat().st_size, growth=20)
     frames = {k: v for k, v in read_r_objects(path).items() if isinstance(v, pd.DataFrame)}
-    if len(frames) != 1:
-        raise InputError(f"holds {len(frames)} data frames {list(frames)}; save exactly one")
-    return next(iter(frames.values())).reset_index(drop=True).rename(columns=str)
+    frame = frames[choose_part([str(k) for k in frames], name, "data frames")]
+    return frame.reset_index(drop=True).rename(columns=str)
 
 
 def read_r_slots(path: Path) -> dict[str, Any]:

@@ -29,7 +29,7 @@ _PARSERS = {
     "label": as_labels,
     "tag": lambda column: as_labels(column).fillna(""),
 }
-_SYNONYMS = {
+SYNONYMS = {
     "lon": ("longitude", "long"),
     "lat": ("latitude",),
     "time": ("date", "datetime", "year"),
@@ -80,7 +80,7 @@ class Schema:
             found = (
                 find_column(table, chosen[role.name], ())
                 if role.name in chosen
-                else find_column(free, role.name, _SYNONYMS.get(role.name, ()))
+                else find_column(free, role.name, SYNONYMS.get(role.name, ()))
             )
             if found is not None:
                 columns[role.name], kinds[role.name] = found, role.kind
@@ -105,7 +105,7 @@ class Schema:
         sources = {}
         for name, source in self.columns.items():
             if with_responses or name not in self.responses:
-                sources[name] = find_column(table, source, (name, *_SYNONYMS.get(name, ())))
+                sources[name] = find_column(table, source, (name, *SYNONYMS.get(name, ())))
                 if sources[name] is None and self.kinds[name] == "tag":
                     table, sources[name] = table.assign(**{source: ""}), source
                 if sources[name] is None:
@@ -176,7 +176,7 @@ def _with_geography(
     if planar and geographic:
         raise InputError("choose columns for x and y, or for lon and lat, but not both")
     if not planar and not geographic and find_column(table, "x", ()) is None:
-        geographic = {"lon"} if find_column(table, "lon", _SYNONYMS["lon"]) else set()
+        geographic = {"lon"} if find_column(table, "lon", SYNONYMS["lon"]) else set()
     if not geographic or ("x", "coordinate") not in {(role.name, role.kind) for role in roles}:
         return list(roles)
     others = [role for role in roles if role.name not in ("x", "y")]
@@ -185,7 +185,8 @@ def _with_geography(
 
 def _degrees(table: pd.DataFrame, lon_name: str, lat_name: str) -> tuple[np.ndarray, np.ndarray]:
     lon, lat = parse_numbers(table[lon_name]), parse_numbers(table[lat_name])
-    refuse_rows(lat.abs() > 90, lat, "is not a latitude; are longitude and latitude swapped?")
+    swap = f"--lon {lat_name} --lat {lon_name}"
+    refuse_rows(lat.abs() > 90, lat, f"is not a latitude; if they are swapped, pass {swap}")
     refuse_rows((lon < -180) | (lon > 360), lon, "is not a longitude; use --x for planar units")
     present = lon.notna() & lat.notna()
     return lon[present].to_numpy(), lat[present].to_numpy()
@@ -206,4 +207,5 @@ def _no_column(table: pd.DataFrame, name: str, role: Role | None) -> InputError:
     listed = ", ".join(f"'{column}'" for column in table.columns[:20])
     flag = f"; name one with --{role.name} COLUMN" if role and role.has_flag else ""
     purpose = f"({role.help}){flag}" if role else "for the formula"
-    return InputError(f"has no column '{name}' {purpose}. Its columns are {listed}")
+    note = f" ({table.attrs['note']})" if "note" in table.attrs else ""
+    return InputError(f"has no column '{name}' {purpose}. Its columns are {listed}{note}")

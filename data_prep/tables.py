@@ -4,6 +4,7 @@ from collections.abc import Callable
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,31 +12,43 @@ import xarray as xr
 
 from data_prep.delimited import read_delimited
 from data_prep.errors import InputError
+from data_prep.features import read_features
+from data_prep.limits import check_cells
+from data_prep.reading import Reading
 from data_prep.rfiles import read_r_table
 from data_prep.tucson import read_chronologies, read_widths_as_chronology
+from data_prep.wide import with_sites
+from data_prep.workbooks import read_workbook
 
 type TableLike = pd.DataFrame | xr.Dataset | xr.DataArray | str | PathLike[str]
 
 
-def read_table(path: str | PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
-    """Read delimited text, a workbook's first sheet, Parquet, NetCDF, R data or Tucson ring data.
+def read_table(path: str | PathLike[str], **settings: Any) -> pd.DataFrame:
+    """Read delimited text, a workbook, Parquet, NetCDF, R data, GeoJSON, GeoPackage or ring data.
 
-    The suffix chooses the format. `encoding` names a text file's code page when it is not
-    Unicode. Anything unreadable raises `InputError`.
+    The suffix chooses the format. The keywords settle what a file leaves open: `encoding`,
+    `decimal`, `dates`, `missing`, `sheet`, `site_table` and `drop_repeats`. Anything unreadable
+    raises `InputError`.
     """
-    path = Path(path)
+    path, reading = Path(path), Reading(**settings)
     if not path.is_file():
         raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'no such file'}")
+    sites = None
+    if reading.site_table:
+        sites = read_table(reading.site_table, encoding=reading.encoding, decimal=reading.decimal)
     try:
-        reader = _READERS.get(path.suffix.lower())
-        table = reader(path) if reader else read_delimited(path, encoding)
+        table = reading.settled(_READERS.get(path.suffix.lower(), read_delimited)(path, reading))
+        kept = {name: table.attrs[name] for name in ("note",) if name in table.attrs}
+        table.attrs = kept | {"source": str(path)}
+        table = table[~table.duplicated()].reset_index(drop=True) if reading.drop_repeats else table
+        return table if sites is None else with_sites(table, sites)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path}: does not fit in memory; keep only what you need") from None
     except Exception as error:  # each format's library has failures of its own
         reason = str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__
         raise InputError(f"{path}: cannot be read as a {path.suffix} file ({reason})") from error
-    table.attrs = {"source": str(path)}
-    return table
 
 
 def as_table(data: TableLike) -> pd.DataFrame:
@@ -67,32 +80,39 @@ def _long_table(data: xr.DataArray | xr.Dataset) -> pd.DataFrame:
         {k: _plain_times(v) for k, v in data.indexes.items() if isinstance(v, xr.CFTimeIndex)}
     )
     if isinstance(data, xr.DataArray):
+        check_cells(data.size, data.ndim + 1)
         return data.to_dataframe(name="value").reset_index()
     if not data.data_vars:
         raise InputError("holds no variables")
     # Bounds and grid mappings have dimensions of their own, which would repeat every row.
     widest = max(data.data_vars.values(), key=lambda variable: variable.size)
     names = [name for name, v in data.data_vars.items() if v.dims and set(v.dims) <= {*widest.dims}]
+    check_cells(widest.size, widest.ndim + len(names))
     table = data[names].to_dataframe().reset_index()
     if len(names) == 1 and "value" not in table:
         table["value"] = table[names[0]]
     return table
 
 
-def _read_netcdf(path: Path) -> pd.DataFrame:
+def _read_netcdf(path: Path, reading: Reading) -> pd.DataFrame:
     with xr.open_dataset(path) as dataset:
         return _long_table(dataset)
 
 
-def _read_workbook(path: Path) -> pd.DataFrame:
-    return pd.read_excel(path, engine="calamine").dropna(how="all").reset_index(drop=True)
+def _read_parquet(path: Path, reading: Reading) -> pd.DataFrame:
+    from pyarrow import parquet
+
+    facts = parquet.read_metadata(path)
+    check_cells(facts.num_rows, facts.num_columns)
+    return pd.read_parquet(path)
 
 
-_READERS: dict[str, Callable[[Path], pd.DataFrame]] = {
+_READERS: dict[str, Callable[[Path, Reading], pd.DataFrame]] = {
     **dict.fromkeys([".nc", ".nc4", ".cdf"], _read_netcdf),
-    **dict.fromkeys([".xlsx", ".xlsm", ".xls", ".ods"], _read_workbook),
-    **dict.fromkeys([".rda", ".rdata", ".rds"], read_r_table),
-    ".crn": read_chronologies,
-    ".rwl": read_widths_as_chronology,
-    ".parquet": pd.read_parquet,
+    **dict.fromkeys([".xlsx", ".xlsm", ".xls", ".ods"], read_workbook),
+    **dict.fromkeys([".rda", ".rdata", ".rds"], lambda path, r: read_r_table(path, r.sheet)),
+    **dict.fromkeys([".geojson", ".json", ".gpkg"], read_features),
+    **dict.fromkeys([".parquet", ".pq"], _read_parquet),
+    ".crn": lambda path, _: read_chronologies(path),
+    ".rwl": lambda path, _: read_widths_as_chronology(path),
 }

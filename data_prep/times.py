@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from data_prep.errors import InputError, refuse_rows
-from data_prep.numbers import blank_missing, parse_numbers
+from data_prep.numbers import as_labels, blank_missing, parse_numbers
 
 _UNITS = {"day": 86400.0, "hour": 3600.0, "minute": 60.0, "second": 1.0}
 
@@ -35,16 +35,50 @@ def _parse_dates(text: pd.Series) -> pd.Series:
         iso = text.dropna().str.match(r"\d{4}-\d\d").all()
         style = "ISO8601" if iso else "mixed"
         return pd.to_datetime(text.where(has_year), format=style, errors="coerce", utc=True)
-    refuse_rows(parts[2].str.len() < 4, text, "has no century; write dates as YYYY-MM-DD")
+    refuse_rows(
+        parts[2].str.len() < 4, text, "has no century; pass its format, as --dates %d/%m/%y"
+    )
     first, second = parts[0].astype(float), parts[1].astype(float)
     day_first = (first > 12).any()
     if not day_first and not (second > 12).any():
         ambiguous = first.notna() & (first != second)
-        refuse_rows(ambiguous, text, "may be day/month or month/day; write dates as YYYY-MM-DD")
+        refuse_rows(ambiguous, text, "may be day/month or month/day; pass --dates dmy or mdy")
+    return _assembled(parts, day_first)
+
+
+def _assembled(parts: pd.DataFrame, day_first: bool) -> pd.Series:
     day, month = (parts[0], parts[1]) if day_first else (parts[1], parts[0])
     month = month.where(month.astype(float) <= 12)  # or pandas would swap this row's two fields
     rewritten = parts[2] + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[3]
     return pd.to_datetime(rewritten, format="mixed", errors="coerce", utc=True)
+
+
+def dates_in_format(column: pd.Series, order: str) -> pd.Series:
+    """Dates, if the column is written in this order or format; otherwise as it was."""
+    if column.dtype.kind not in "Oi":
+        return column
+    text = blank_missing(column)
+    if "%" in order:
+        dates = pd.to_datetime(text, format=order, errors="coerce", utc=True)
+        meant = dates.notna()
+    else:
+        parts = text.str.extract(r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})(.*)$")
+        dates, meant = _assembled(parts, order == "dmy"), parts[0].notna()
+    if meant.sum() <= text.count() / 2:
+        return column
+    refuse_rows(dates.isna() & text.notna(), column, f"is not a date of the form {order}")
+    return dates.dt.tz_localize(None)
+
+
+def compact_dates(times: pd.Series) -> pd.Series:
+    """20200131 and 202001 are dates where every value is one."""
+    if times.dtype.kind != "f" or times.isna().all() or (times.dropna() % 1).any():
+        return times
+    for style, scale in (("%Y%m%d", 10_000), ("%Y%m", 100)):
+        if times.dropna().between(1800 * scale, 2200 * scale).all():
+            dates = pd.to_datetime(as_labels(times), format=style, errors="coerce")
+            return dates if dates.count() == times.count() else times
+    return times
 
 
 @dataclass(frozen=True)
@@ -57,7 +91,7 @@ class TimeAxis:
     @classmethod
     def for_times(cls, times: pd.Series) -> Self:
         """The unit is the spacing of regular dates, else the largest plain unit within it."""
-        if not pd.api.types.is_datetime64_any_dtype(times):
+        if not pd.api.types.is_datetime64_any_dtype(times := compact_dates(times)):
             return cls()
         gaps = times.drop_duplicates().sort_values().diff().dt.total_seconds().dropna().to_numpy()
         typical = float(np.quantile(gaps, 0.5, method="lower")) if len(gaps) else _UNITS["day"]
@@ -74,6 +108,7 @@ class TimeAxis:
         return name if count == 1 else f"{count:g} {name}s"
 
     def to_numbers(self, times: pd.Series) -> pd.Series:
+        times = times if self.origin is None else compact_dates(times)
         if pd.api.types.is_datetime64_any_dtype(times) != (self.origin is not None):
             expected = "numbers" if self.origin is None else "dates"
             raise InputError(f"column '{times.name}' must hold {expected}, as the fitted data did")

@@ -14,8 +14,8 @@ _NAMES = {"space_id": "site", "pm25": "value", "ctm": "output", "tmp": "temperat
 
 
 def _load() -> pd.DataFrame:
-    table = read_r_table(_FILE.fetch()).rename(columns=_NAMES).astype(float)
-    table["time"] = pd.to_datetime(table["date"], unit="D")
+    table = read_r_table(_FILE.fetch()).rename(columns=_NAMES)
+    table = table.drop(columns="date").astype(float).assign(time=table["date"])
     return table[["time", "x", "y", *_NAMES.values(), "wind", "elevation", "forestcover"]]
 
 

@@ -15,7 +15,7 @@ _FILE = Source(
 
 def _load(first: int = 1950) -> pd.DataFrame:
     sst = read_r_objects(_FILE.fetch())["sst"]
-    dates = pd.DataFrame({"time": pd.to_datetime(np.asarray(sst["date"], float), unit="D")})
+    dates = pd.DataFrame({"time": sst["date"]})
     table = dates.merge(pd.DataFrame(np.asarray(sst["grid"]), columns=["lon", "lat"]), "cross")
     table["value"] = np.asarray(sst["field"], float).ravel()
     return table[table["time"].dt.year >= first].dropna().reset_index(drop=True)

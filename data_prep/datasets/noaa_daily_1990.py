@@ -15,7 +15,7 @@ _FILE = Source(
 
 def _records() -> pd.DataFrame:
     table = read_r_table(_FILE.fetch()).rename(columns={"id": "site", "z": "value"})
-    table["time"] = pd.to_datetime(table["date"].astype(float), unit="D")
+    table["time"] = table["date"]
     kinds = {"site": int, "proc": "str", "lon": float, "lat": float, "value": float}
     return table.astype(kinds)[["time", *kinds]]
 

@@ -13,9 +13,9 @@ _FILE = Source(
 
 
 def _load() -> pd.DataFrame:
-    table = read_r_table(_FILE.fetch()).astype(float)
-    time = pd.to_datetime(table["t"], unit="s")
-    return pd.DataFrame({"x": table["s1"], "y": table["s2"], "time": time, "value": table["z"]})
+    table = read_r_table(_FILE.fetch()).astype(dict.fromkeys(["s1", "s2", "z"], float))
+    names = {"s1": "x", "s2": "y", "t": "time", "z": "value"}
+    return table[list(names)].rename(columns=names)
 
 
 DATASET = Dataset(

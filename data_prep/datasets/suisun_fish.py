@@ -28,8 +28,8 @@ def _tows() -> pd.DataFrame:
     """A row per tow and a column per taxon, from a row per tow, taxon and length."""
     catches = read_r_table(_FILE.fetch())
     tows = catches.groupby("SampleID")[list(_OF_TOW)].first().rename(columns=_OF_TOW)
-    tows = tows.astype({"site": "str"} | dict.fromkeys(tows.columns[1:], float))
-    tows["date"] = pd.to_datetime(tows["date"], unit="s").dt.normalize()
+    tows = tows.astype({"site": "str"} | dict.fromkeys(tows.columns[2:], float))
+    tows["date"] = tows["date"].dt.normalize()
     # Lengths were subsampled, so rows hold fractions; each tow's total is whole.
     totals = catches.groupby(["SampleID", "Taxa"])["Count"].sum().astype(float).round().unstack()
     counts = totals.reindex(tows.index).fillna(0).astype(int).rename(columns=str)

@@ -1,0 +1,97 @@
+"""Rows of text cells to a table: find the header, and each column's type."""
+
+import numpy as np
+import pandas as pd
+
+from data_prep.errors import InputError
+from data_prep.numbers import blank_missing
+from data_prep.reading import Reading
+
+type Records = list[tuple[int, list[str]]]  # the rows that hold anything, by line number
+
+_NUMBER = r"[+-]?(?:\d+(?:{0}\d*)?|{0}\d+)(?:[eE][+-]?\d+)?"
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{1} '\xa0\u202f]\d{{3}})+(?:{0}\d+)?"
+_MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
+_LOOKED_AT, _FEWEST_SUMMED = 50, 8
+
+
+def table_of(records: Records, reading: Reading, separator: str = "") -> pd.DataFrame:
+    header, rows = _split(records)
+    table = pd.DataFrame(rows, columns=range(len(header)), dtype="str")
+    table = pd.DataFrame({k: _typed(table[k], reading, separator) for k in table})
+    if _ends_in_totals(table):
+        raise InputError(f"line {records[-1][0]} holds the totals of the others; remove it")
+    kept = [k for k, name in enumerate(header) if name or table[k].notna().any()]
+    return table[kept].set_axis([header[k] or f"column {k + 1}" for k in kept], axis=1)
+
+
+def _ends_in_totals(table: pd.DataFrame) -> bool:
+    if len(table) < 3:
+        return False
+    numbers = table.select_dtypes("number")
+    above, last = numbers[:-1], numbers.iloc[-1]
+    adds_up = np.isclose(above.sum(), last, rtol=1e-4) & (np.count_nonzero(above, axis=0) > 1)
+    if table.iloc[-1].astype("str").str.fullmatch(r"(?i)(grand )?(totals?|sum):?").any():
+        return bool(adds_up.any())
+    return bool(len(table) > _FEWEST_SUMMED and adds_up.sum() == last.count() > 1)
+
+
+def _header_position(records: Records) -> int:
+    """Titles and notes fill fewer cells than the header, which names most of the columns."""
+    filled = [sum(bool(cell.strip()) for cell in row) for _, row in records[:_LOOKED_AT]]
+    return next(k for k, cells in enumerate(filled) if cells > max(filled) / 2)
+
+
+def _split(records: Records) -> tuple[list[str], list[list[str]]]:
+    if not records:
+        raise InputError("is empty")
+    start = _header_position(records)
+    header, rows = [" ".join(cell.split()) for cell in records[start][1]], []
+    while len(header) > 1 and not header[-1] and len(header) > len(records[-1][1]):
+        header.pop()
+    body = records[start + 1 :]
+    numbered = (
+        len(row) == len(header) + 1 and row[-1] and row[0] == str(k + 1)
+        for k, (_, row) in enumerate(body)
+    )
+    if body and header[0] and all(numbered):
+        header.insert(0, "")  # R's write.table leaves the row names without a heading
+    for line, row in body:
+        if len(row) < len(header) or "".join(row[len(header) :]).strip():
+            raise InputError(
+                f"line {line} has {len(row)} cells but the header on line "
+                f"{records[start][0]} has {len(header)}; give every line the same columns"
+            )
+        if row[: len(header)] != records[start][1][: len(header)]:  # files joined end to end
+            rows.append(row[: len(header)])
+    return header, rows
+
+
+def _typed(cells: pd.Series, reading: Reading, separator: str) -> pd.Series:
+    """Numbers where every cell is one. Identifiers such as 007 stay text."""
+    stripped = blank_missing(cells)
+    stripped = stripped.mask(stripped.isin(reading.codes))
+    signed = stripped.str.replace("\u2212", "-")
+    present = signed.dropna()
+    if present.str.match(r"0\d|\d{16,}$").any():
+        return stripped
+    # A workbook's numbers arrive with a point, whatever its text cells have.
+    for mark in [reading.decimal] if reading.decimal and separator else _MARKS:
+        point, thousands = _MARKS[mark]
+        plain = present.str.fullmatch(_NUMBER.format(point))
+        if not (plain | present[~plain].str.fullmatch(_GROUPED.format(point, thousands))).all():
+            continue
+        if mark != reading.decimal and _is_ambiguous(present, mark, separator):
+            continue
+        digits = signed.str.replace(f"[{thousands} '\xa0\u202f]", "", regex=True)
+        whole = len(present) == len(cells) and digits.str.fullmatch(r"[+-]?\d+").all()
+        return digits.str.replace(",", ".").astype("int64" if whole else float)
+    return stripped
+
+
+def _is_ambiguous(numbers: pd.Series, mark: str, separator: str) -> bool:
+    """1,234 is a thousand or about one, unless other cells or semicolons settle it."""
+    marked = numbers[numbers.str.contains("[.,]")]
+    if marked.empty or not marked.str.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}").all():
+        return False
+    return not (mark == "comma" and separator == ";")
