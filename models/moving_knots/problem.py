@@ -84,7 +84,7 @@ class KnotProblem(FrameProblem):
                 "LogNormal", np.log(0.15 * float(self.design["height"])), 0.7
             ),
             "knot_persistence": Prior.of("Beta", 3, 1.5),
-            "knot_step": Prior.of("LogNormal", np.log(0.1 * self.radius), 0.4),
+            "knot_step": Prior.of("HalfNormal", 0.15 * self.radius),
             "knot_drift": Prior.of("Normal", drift * self.radius, 0.1 * self.radius),
         }
 

@@ -51,8 +51,17 @@ class WaveletProblem(FrameProblem):
             return xr.Dataset()
         if rank > (most := min(MOST_HIDDEN, min(self.frames.shape) // 2)):
             raise InputError(f"rank is {rank}, but these frames allow at most {most}")
-        patterns = np.linalg.svd(self.scales.analyse(self.filled), full_matrices=False)[2][:rank]
-        return xr.Dataset({"loadings": (("coefficient", "state"), patterns.T)})
+        columns = self.scales.analyse(self.filled)
+        patterns = np.linalg.svd(columns, full_matrices=False)[2][:rank].T
+        # Leading patterns often hold a transient, which only a persistence of one could start.
+        reach = np.abs(columns @ patterns).max(axis=0)
+        return xr.Dataset(
+            {"loadings": (("coefficient", "state"), patterns), "start_sd": ("state", reach)}
+        )
+
+    @property
+    def start_sd(self) -> np.ndarray:
+        return self.design["start_sd"].to_numpy() if "start_sd" in self.design else super().start_sd
 
     @cached_property
     def scales(self) -> Scales:

@@ -19,7 +19,8 @@ class Conditionals:
     def __init__(self, problem: FrameProblem, p: Draw, steps: int) -> None:
         self.scales, self.loadings, self.steps, self.p = problem.scales, problem.loadings, steps, p
         self.count, self.size = self.loadings.shape
-        self.hidden = Hidden.of(p, self.size, problem.options.propagator == "stable", np)
+        stable = problem.options.propagator == "stable"
+        self.hidden = Hidden.of(p, self.size, stable, np, problem.start_sd)
         self.by_scale = noise_variances(p, np)
         self.noise = self.by_scale[self.scales.of_column]
         self.first = problem.hidden_scales
@@ -65,7 +66,7 @@ class Conditionals:
         scales, columns = self.scales, self.scales.analyse(frames)
         solved, total, covariances = self._solved(columns)
         diagonal = np.tile(1 / self.by_scale, (self.steps, 1))
-        total += (self.steps - 1) * np.log(np.diag(self.hidden.root)).sum()
+        total += self.hidden.log_normaliser(self.steps, np)
         total -= (
             np.sum(columns * solved) + self.steps * scales.ranks @ np.log(2 * np.pi * self.by_scale)
         ) / 2
@@ -119,7 +120,7 @@ class Conditionals:
         """Frames from the prior, with their noise."""
         spread = self._by_column("shock_sd") / np.sqrt(1 - self._by_column("persistence") ** 2)
         before = np.concatenate([np.zeros(self.count), rng.normal(0.0, spread)])
-        x = rng.standard_normal((self.size,))
+        x = rng.standard_normal((self.size,)) / self.hidden.first
         rows = self._advance(x, before, self.steps - 1, rng)
         before[: self.count] = self.loadings @ (self.hidden.sd * x)
         field = np.vstack([rng.normal(before, np.sqrt(self._own_variance)), *rows])

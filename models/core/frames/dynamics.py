@@ -7,15 +7,19 @@ import numpy as np
 
 
 class Hidden(NamedTuple):
-    """root @ x[t] = link @ x[t - 1] + N(0, I), from x[0] ~ N(0, I). The state is sd * x."""
+    """root @ x[t] = link @ x[t - 1] + N(0, I), from first * x[0] ~ N(0, I). The state is sd * x."""
 
     root: Any
     link: Any
     sd: Any
+    first: Any
 
     @classmethod
-    def of(cls, p: Mapping[str, Any], size: int, stable: bool, math: Any) -> "Hidden":
-        """A stable one is a contraction, and keeps x standard normal (Ansley and Kohn, 1986)."""
+    def of(cls, p: Mapping[str, Any], size: int, stable: bool, math: Any, start: Any) -> "Hidden":
+        """A stable one is a contraction, and keeps x standard normal (Ansley and Kohn, 1986).
+
+        The first state has the sd `start` besides its stationary one.
+        """
         eye, rho = (
             np.eye(size),
             p["hidden_persistence"][np.arange(size) % p["hidden_persistence"].shape[0]],
@@ -23,13 +27,17 @@ class Hidden(NamedTuple):
         stiffness = 1 / math.sqrt(1 - rho**2)
         link = eye * rho * stiffness + p["coupling_raw"]
         root = math.linalg.cholesky(eye + link @ link.T) if stable else eye * stiffness
-        return cls(root, link, p["hidden_shock_sd"] * stiffness)
+        sd = p["hidden_shock_sd"] * stiffness
+        return cls(root, link, sd, 1 / math.sqrt(1 + (start / sd) ** 2))
+
+    def log_normaliser(self, steps: int, math: Any) -> Any:
+        return (steps - 1) * math.log(math.diagonal(self.root)).sum() + math.log(self.first).sum()
 
     def precision(self, steps: int, size: int) -> tuple[Any, Any]:
         """The diagonal blocks of x's prior precision, and minus the block below them."""
         later = np.minimum(np.arange(steps), 1.0)[:, None, None]
         diagonal = later * (self.root.T @ self.root) + later[::-1] * (self.link.T @ self.link)
-        return diagonal + (1 - later) * np.eye(size), self.root.T @ self.link
+        return diagonal + (1 - later) * (np.eye(size) * self.first**2), self.root.T @ self.link
 
 
 def noise_variances(p: Mapping[str, Any], math: Any) -> Any:

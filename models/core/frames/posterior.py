@@ -98,7 +98,7 @@ class FramePosterior(BasePosterior):
 
     def spectral_radii(self, fit: "Fit") -> np.ndarray:
         def radius(draw: Draw, _: object) -> float:
-            root, link, _ = Conditionals(self.problem, draw, 2).hidden
+            root, link, *_ = Conditionals(self.problem, draw, 2).hidden
             return np.abs(np.linalg.eigvals(np.linalg.solve(root, link))).max()
 
         return np.array(fit.map_draws(radius, _MAP_DRAWS))

@@ -45,6 +45,11 @@ class FrameProblem(Problem):
         return np.eye(self.scales.edges[1])
 
     @property
+    def start_sd(self) -> np.ndarray:
+        """How far each hidden state may start from its stationary law."""
+        return np.zeros(self.loadings.shape[1])
+
+    @property
     def hidden_scales(self) -> int:
         return int(np.searchsorted(self.scales.edges, len(self.loadings)))
 

@@ -94,9 +94,9 @@ def observe_frames(problem: FrameProblem, analyse: Callable[[Any], Any], mean: A
 def _log_likelihood(problem: FrameProblem, p: dict[str, Any], columns: Any, fixed: bool) -> Any:
     scales, first, steps = problem.scales, problem.hidden_scales, len(problem.frames)
     (count, size), noise = problem.loadings.shape, noise_variances(p, pt)
-    hidden = Hidden.of(p, size, problem.options.propagator == "stable", pt)
+    hidden = Hidden.of(p, size, problem.options.propagator == "stable", pt, *data(problem.start_sd))
     diagonal, link = hidden.precision(steps, size)
-    total, score, information = (steps - 1) * pt.log(pt.diagonal(hidden.root)).sum(), 0.0, 0.0
+    total, score, information = hidden.log_normaliser(steps, pt), 0.0, 0.0
     for g in range(first):
         low, high = scales.edges[g : g + 2]
         own, (loadings,) = columns[:, low:high], data(problem.loadings[low:high])

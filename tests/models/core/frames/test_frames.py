@@ -41,10 +41,9 @@ def field_covariance(problem, p, steps):
     root = np.linalg.cholesky(np.eye(size) + link @ link.T)
     root = root if problem.options.propagator == "stable" else np.diag((1 - rho**2) ** -0.5)
     system = np.kron(np.eye(steps), root) - np.kron(np.eye(steps, k=-1), link)
-    system[:size, :size] = np.eye(size)
-    maps = (
-        w[: len(problem.loadings)].T @ problem.loadings * p["hidden_shock_sd"] / np.sqrt(1 - rho**2)
-    )
+    stationary = p["hidden_shock_sd"] / np.sqrt(1 - rho**2)
+    system[:size, :size] = np.diag(stationary / np.hypot(stationary, problem.start_sd))
+    maps = w[: len(problem.loadings)].T @ problem.loadings * stationary
     factor = np.kron(np.eye(steps), maps) @ np.linalg.inv(system)
     projections = [block.T @ block for block in np.split(w, scales.edges[1:-1])[:-1]]
     projections.append(np.eye(w.shape[1]) - sum(projections))
