@@ -8,7 +8,7 @@ from models.core.workflow.spec import Simulation
 
 
 def simulate(
-    seed: int | None = None, *, stations: int = 27, years: int = 23, closed: float = 0.44
+    seed: int | None = None, *, stations: int = 27, years: int = 23, closed: float = 0.48
 ) -> Simulation:
     """Stations are `closed` for whole years, and lose 3% of other days. Errors are Student's.
 

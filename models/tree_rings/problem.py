@@ -183,7 +183,7 @@ class RingProblem(Problem):
         means = np.bincount(station, values) / np.bincount(station)
         return float(np.std(values - means[station]) or values.std())
 
-    @property
+    @cached_property
     def spread_units(self) -> np.ndarray:
         """A spread of one in each pooled quantity, on the scale on which it is pooled."""
         return np.array([self.ring_values.std(), self.ring_values.std() / self.anomaly_sd, 1, 1, 1])

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from models.core.workflow.posterior import Finding
+from models.core.workflow.problem import Problem
 from models.core.workflow.summaries import element_names, headline_names, summarise
 
 if TYPE_CHECKING:
@@ -114,6 +115,13 @@ def prior_findings(posterior: xr.Dataset, prior: xr.Dataset) -> list[Finding]:
         return []
     message = f"The posterior of {', '.join(unmoved)} is little more than its prior."
     return [Finding("warning", message, "Do not read it as a result from these data.")]
+
+
+def repeat_findings(problem: Problem) -> list[Finding]:
+    if not (repeats := problem.repeats):
+        return []
+    advice = "Each counts as an observation; if they were entered twice, use --drop-repeats."
+    return [Finding("warning", f"There are {repeats}.", advice)]
 
 
 def range_findings(name: str, draws: np.ndarray, finest: float, extent: float) -> list[Finding]:

@@ -1,14 +1,22 @@
 """What both command lines share: exit statuses, error messages and result files."""
 
+import argparse
+import dataclasses
+import io
 import json
 import sys
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from data_prep import read_table
 from data_prep.errors import InputError
+from data_prep.reading import Reading
 from models.core.workflow.files import replacing, write_csv, write_netcdf, write_text
 from models.core.workflow.fit import Fit
 
@@ -16,14 +24,48 @@ DONE, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 2, 3, 130
 
 
 def guarded(command: Callable[[], int]) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label may be beyond the terminal's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return command()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT
+    except MemoryError:
+        print(
+            "error: out of memory; take fewer rows or --draws, or a coarser grid", file=sys.stderr
+        )
+        return BAD_INPUT
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED
+
+
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what a file leaves open")
+    for field in dataclasses.fields(Reading):
+        metavar, flag = field.metadata["metavar"], "--" + field.name.replace("_", "-")
+        kind: dict[str, Any] = {"metavar": metavar} if metavar else {"action": "store_true"}
+        group.add_argument(flag, help=field.metadata["help"], **kind)
+
+
+def read(path: str, arguments: argparse.Namespace, *, main: bool = True) -> pd.DataFrame:
+    """The flags that name a part of the `main` file do not apply to the others."""
+    settings = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(Reading)}
+    if not main:
+        settings |= {"sheet": None, "drop_repeats": False, "site_table": None}
+    table = read_table(path, **settings)
+    if note := table.attrs.get("note"):
+        print(f"note: {path}: {note}", file=sys.stderr)
+    return table
+
+
+@contextmanager
+def printing_warnings() -> Iterator[None]:
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as cautions:
+        yield
+    for caution in cautions:
+        print(f"warning: {caution.message}", file=sys.stderr)
 
 
 def print_facts(facts: Mapping[str, object]) -> None:

@@ -6,6 +6,7 @@ once beforehand and passed in, which keeps it out of the hot loop and out of the
 
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,12 @@ from pytensor.graph.traversal import toposort
 from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.link.numba.linker import NumbaLinker
 
+from data_prep.limits import require_memory
 from models.core.ops.binding import bind
 from models.core.workflow.threads import keep_freed_memory
 
 INTERPRETED = Mode(linker="py", optimizer="fast_compile")
+_COPIES = 3  # of the draws: the sampler's, ours, and one while chains are lengthened
 
 
 class _ThreadedLinker(NumbaLinker):
@@ -43,7 +46,8 @@ def interpreted(inputs: Sequence[Any], outputs: Sequence[Any], **kwargs: Any) ->
 
 
 class Density:
-    def __init__(self, model: pm.Model) -> None:
+    def __init__(self, model: pm.Model, draws: int = 0) -> None:
+        """Refuses, before it compiles, a model too large to keep so many `draws` of."""
         keep_freed_memory()
         self.model = model
         self._values = [model.rvs_to_values[rv] for rv in model.free_RVs]
@@ -64,7 +68,17 @@ class Density:
         reported = [*model.free_RVs, *model.deterministics]
         self._names = [variable.name for variable in reported]
         expanded = graph_replace(model.replace_rvs_by_values(reported), pieces, strict=False)
-        self._expand = interpreted([flat], expanded)
+        self._plain = [rv.name for rv in model.free_RVs if not model.rvs_to_transforms[rv]]
+        computed = {
+            k: v for k, v in zip(self._names, expanded, strict=True) if k not in self._plain
+        }
+        self._computed, self._compute = list(computed), interpreted([flat], list(computed.values()))
+        width = self.size + sum(value.size for value in self._compute(self._central))
+        require_memory(
+            _COPIES * 8 * draws * width,
+            f"keeping {draws:,} draws of {width:,} values",
+            "take fewer --draws or --chains, or a coarser grid",
+        )
         self._compile(flat, graph_replace(model.logp(), pieces, strict=False))
 
     def _compile(self, flat: Any, logp: Any) -> None:
@@ -73,39 +87,48 @@ class Density:
         fixed = _data_only_frontier(logp, flat)
         stand_ins = [variable.type() for variable in fixed]
         logp = clone_replace(logp, dict(zip(fixed, stand_ins, strict=True)))
-        logp = rewrite_graph(logp, include=["canonicalize", "stabilize"])
         self._evaluate_fixed = interpreted([], fixed)
-        mode = Mode(_ThreadedLinker(), get_mode("NUMBA").provided_optimizer)
-        mode = mode.including("local_check_parameter_to_ninf_switch")
-        self._function = pytensor.function(
-            [flat, *stand_ins], [logp, pt.grad(logp, flat)], mode=mode, on_unused_input="ignore"
-        ).vm.jit_fn
+        self._function = _compiled(_Graph([flat, *stand_ins], logp))
         self.refresh()
         self(self._central)
 
-    def refresh(self) -> None:
-        """Read the model's shared variables again."""
-        self._fixed = [np.array(value, order="C") for value in self._evaluate_fixed()]
+    def refresh(self, fixed: list[np.ndarray] | None = None) -> None:
+        """Read the model's shared variables again, or take what another copy made of them."""
+        self.fixed = [np.array(value, order="C") for value in fixed or self._evaluate_fixed()]
         self._bound: Any = None
 
     @property
     def address(self) -> int:
         """Of the density as a C function, until the next `refresh`."""
-        self._bound = self._bound or bind(self._function, self.size, self._fixed)
+        self._bound = self._bound or bind(self._function, self.size, self.fixed)
         return self._bound.address
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Log density and gradient. Safe to call from several threads."""
-        logp, gradient = self._function(point, *self._fixed)
+        logp, gradient = self._function(point, *self.fixed)
         return float(logp), gradient
 
-    def expand(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """Every free and deterministic variable in the user's units, over any leading axes."""
-        columns = zip(*map(self._expand, points.reshape(-1, self.size)), strict=True)
-        return {
-            name: np.reshape(column, points.shape[:-1] + column[0].shape)
-            for name, column in zip(self._names, columns, strict=True)
-        }
+    def expand(
+        self, points: np.ndarray, computed: Mapping[str, np.ndarray] | None = None
+    ) -> dict[str, np.ndarray]:
+        """Every free and deterministic variable in the user's units, over any leading axes.
+
+        Those without a transform are views of `points`, and the others are `computed`.
+        """
+        values = dict(self.computed(points) if computed is None else computed)
+        shapes = dict(zip(self.slices, self._shapes, strict=True))
+        for name in self._plain:
+            values[name] = points[..., self.slices[name]].reshape(points.shape[:-1] + shapes[name])
+        return {name: values[name] for name in self._names}
+
+    def computed(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        leading, values = points.shape[:-1], {}
+        for at in np.ndindex(leading):
+            for name, value in zip(self._computed, self._compute(points[at]), strict=True):
+                if name not in values:
+                    values[name] = np.empty(leading + value.shape, value.dtype)
+                values[name][at] = value
+        return values
 
     def flatten(self, values: Mapping[str, Any]) -> np.ndarray:
         """The point with these free variables. Others, and those out of support, stay central."""
@@ -135,6 +158,37 @@ class Density:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             samples = zip(*(function() for _ in range(draws)), strict=True)
         return {name: np.stack(sample) for name, sample in zip(self._names, samples, strict=True)}
+
+
+class _Graph:
+    """Equal to any other that does the same to inputs of the same types."""
+
+    def __init__(self, inputs: list[Any], output: Any) -> None:
+        self.inputs, self.output = inputs, output
+        names: dict[Any, Any] = {variable: k for k, variable in enumerate(inputs)}
+        steps: list[Any] = [variable.type for variable in inputs]
+        for node in toposort([output]):
+            steps.append(
+                (node.op, *(names[x] if x in names else x.signature() for x in node.inputs))
+            )
+            names |= {variable: (len(steps), k) for k, variable in enumerate(node.outputs)}
+        self._steps = (*steps, names[output])
+
+    def __hash__(self) -> int:
+        return len(self._steps)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Graph) and self._steps == other._steps
+
+
+@lru_cache(maxsize=4)
+def _compiled(graph: _Graph) -> Any:
+    """Folds, groups and calibration fit one graph to many tables."""
+    logp = rewrite_graph(graph.output, include=["canonicalize", "stabilize"])
+    mode = Mode(_ThreadedLinker(), get_mode("NUMBA").provided_optimizer)
+    mode = mode.including("local_check_parameter_to_ninf_switch")
+    outputs = [logp, pt.grad(logp, graph.inputs[0])]
+    return pytensor.function(graph.inputs, outputs, mode=mode, on_unused_input="ignore").vm.jit_fn
 
 
 def _data_only_frontier(output: Any, flat: Any) -> list[Any]:

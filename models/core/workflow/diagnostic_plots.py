@@ -4,10 +4,14 @@ import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
+from scipy.special import ndtr, ndtri
 
+from data_prep.schema import Schema
 from models.core.workflow.figures import ACCENT, INK, WIDTH, panels
+from models.core.workflow.residuals import in_space, in_time, quantile_residuals
 from models.core.workflow.summaries import headline_names
 
 if TYPE_CHECKING:
@@ -72,12 +76,34 @@ def predictive_figures(fit: "Fit") -> dict[str, Figure]:
         scatter.axline((observed.mean(),) * 2, slope=1, color=ACCENT, linewidth=1)
         scatter.set(title="Observed against predicted", xlabel="predicted", ylabel="observed")
 
-        # Ties are broken at random, so that counts too are uniform when the model is right.
-        ties = (draws == observed).mean(axis=0) * rng.uniform(size=len(observed))
-        pit = (draws < observed).mean(axis=0) + ties
+        residuals = quantile_residuals(observed, draws, rng)
+        pit = ndtr(residuals)
         calibration.hist(pit, np.linspace(0, 1, 21), density=True, color=INK, alpha=0.7)
         calibration.axhline(1, color=ACCENT, linewidth=1)
         covered = np.mean(np.abs(pit - 0.5) <= 0.475)
         calibration.set(title=f"95% intervals cover {covered:.1%}", xlabel="predictive quantile")
         figures[f"Predictive check of {source}"] = figure
+        rows = fit.problem.observed[present]
+        figures[f"Residuals of {source}"] = _residual_figure(fit.problem.schema, rows, residuals)
     return figures
+
+
+def _residual_figure(schema: Schema, rows: pd.DataFrame, residuals: np.ndarray) -> Figure:
+    tables = {}
+    if schema.projection or schema.kinds.get("x") == "coordinate":
+        label = f"distance ({schema.length_unit})"
+        tables["space", label] = in_space(rows, residuals, np.random.default_rng(0))
+    if schema.kinds.get("time") == "time":
+        tables["time", f"lag ({schema.time_axis.unit})"] = in_time(rows, residuals)
+    tables = {names: table for names, table in tables.items() if len(table)}
+    figure, ((normal, *others),) = panels(1, 1 + len(tables), 2.8)
+    levels = (np.arange(len(residuals)) + 0.5) / len(residuals)
+    normal.plot(ndtri(levels), np.sort(residuals), ".", color=INK, markersize=3)
+    normal.axline((0, 0), slope=1, color=ACCENT, linewidth=1)
+    normal.set(title="Quantile residuals", xlabel="normal quantile", ylabel="residual")
+    for axes, ((name, label), table) in zip(others, tables.items(), strict=True):
+        chance = 2 / np.sqrt(table["pairs"])
+        axes.fill_between(table["apart"], -chance, chance, color=ACCENT, alpha=0.2, linewidth=0)
+        axes.plot(table["apart"], table["correlation"], "o-", color=INK, markersize=3)
+        axes.set(title=f"Correlation left in {name}", xlabel=label, ylim=(-1, 1))
+    return figure

@@ -9,26 +9,29 @@ from typing import Any
 from data_prep.errors import InputError
 from models.core.workflow.threads import available_cores
 
-_CORES_PER_TASK, _TRIES = 4, 3  # a fit runs its chains side by side
+_TRIES = 3
 
 type Tasks = Mapping[str, tuple[Any, ...]]
 
 
 def run_tasks(
-    function: Callable[..., Any], tasks: Tasks, scheduler: str | None = None
+    function: Callable[..., Any], tasks: Tasks, scheduler: str | None = None, cores_each: int = 4
 ) -> Iterator[tuple[str, Any]]:
     """Each task's name and its result, or the exception that it raised, as it finishes.
 
-    A task whose worker dies is run again. Workers need no shared disk.
+    A task whose worker dies is run again. Workers need no shared disk. A fit runs its chains side
+    by side, so local tasks get `cores_each`.
     """
     if not tasks:
         return iter(())
-    return _on_cluster(function, tasks, scheduler) if scheduler else _locally(function, tasks)
+    if scheduler:
+        return _on_cluster(function, tasks, scheduler)
+    return _locally(function, tasks, max(available_cores() // cores_each, 1))
 
 
-def _locally(function: Callable[..., Any], tasks: Tasks) -> Iterator[tuple[str, Any]]:
+def _locally(function: Callable[..., Any], tasks: Tasks, workers: int) -> Iterator[tuple[str, Any]]:
     left = dict(tasks)
-    yield from _in_pool(function, left, max(available_cores() // _CORES_PER_TASK, 1))
+    yield from _in_pool(function, left, workers)
     # A death breaks the whole pool, so what is left runs one by one, lest one task sink the rest.
     for name, arguments in left.items():
         alone = {name: arguments}

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from data_prep.limits import require_memory
 from data_prep.tables import TableLike, as_table
 from models.core.workflow import storage
-from models.core.workflow.checks import Checks, prior_findings, sampler_findings
+from models.core.workflow.checks import Checks, prior_findings, repeat_findings, sampler_findings
 from models.core.workflow.criteria import Criteria, compute_criteria
 from models.core.workflow.grids import Grid
 from models.core.workflow.pointwise import pointwise_groups
@@ -93,6 +94,8 @@ class Fit:
         Without `noise` they are of the field itself, in the models that predict on grids.
         """
         _, tidy = read_new_rows(self.problem, rows)
+        size = _PREDICTIVE_DRAWS * len(tidy) * len(self.problem.schema.responses)
+        require_memory(16 * size, f"drawing {len(tidy):,} rows", "use predict, or fewer at a time")
         if noise and self.posterior.chunks_are_joint:
             return np.concatenate(list(self._predictive_chunks(tidy)), axis=1)
         predictor = self.posterior.predictor if noise else self.posterior.field
@@ -196,6 +199,7 @@ class Fit:
             *sampler_findings(self),
             *self.posterior.findings(self),
             *prior_findings(*groups),
+            *repeat_findings(self.problem),
         ]
         return Checks(tuple(findings))
 

@@ -5,11 +5,13 @@ import secrets
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib import metadata
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
 
@@ -22,7 +24,8 @@ from models.core.workflow.laplace import Mode, find_mode, retune_pooling
 from models.core.workflow.learnt_coordinates import LearntCoordinates
 from models.core.workflow.options import Sampling
 from models.core.workflow.problem import Problem
-from models.core.workflow.sampler import Chains, run_nuts
+from models.core.workflow.remote_chains import on_cluster
+from models.core.workflow.sampler import Chains, Elsewhere, run_nuts
 from models.core.workflow.spec import ModelSpec
 from models.core.workflow.threads import single_blas_thread
 
@@ -32,39 +35,37 @@ _DRAWS_PER_DIMENSION, _MOST_LEARNT = 8, 150  # for learning coordinates
 _LIBRARIES = ("fieldzoo", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy")
 
 
+class Sampled(NamedTuple):
+    chains: Chains
+    posterior: xr.Dataset
+    sampling: Sampling  # of the last run
+    rivals: list[str]
+
+
 def run_fit(
-    spec: ModelSpec, problem: Problem, sampling: Sampling, seed: int | None, progress: bool
+    spec: ModelSpec,
+    problem: Problem,
+    sampling: Sampling,
+    seed: int | None,
+    progress: bool,
+    scheduler: str | None = None,
 ) -> Fit:
     seed = secrets.randbelow(2**31) if seed is None else seed
     if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
         raise InputError(f"seed is {seed!r}; it must be a whole number from 0")
     seed = int(seed)
 
-    def say(message: str) -> None:
-        if progress:
-            print(message, file=sys.stderr, flush=True)
-
     with single_blas_thread():
-        say("Compiling (up to a minute the first time, seconds after that)")
+        _say(progress, "Compiling (up to a minute the first time, seconds after that)")
         began = time.perf_counter()
         model = spec.part("model").build(problem)
-        density = Density(model)
+        density = Density(model, sampling.chains * sampling.draws)
         compiled = time.perf_counter()
-
-        expand = _Expander(density)
-        starts = [density.flatten(values) for values in problem.starts()]
-        coordinates = Coordinates(starts[0], reach=spec.start_reach)
-        rivals = []
-        if spec.whiten:
-            say("Finding the mode")
-            best, others = find_mode(density, starts)
-            rivals = [_describe_rival(density, best, other) for other in others]
-            coordinates = Coordinates.fitted(density, retune_pooling(density, best))
-        say(f"Sampling {sampling.chains} chains of {sampling.tune} + {sampling.draws} draws")
-
-        chains, sampling = _sample(density, coordinates, sampling, seed, expand, progress)
+        elsewhere = on_cluster(spec.name, problem, density, scheduler) if scheduler else None
+        chains, posterior, sampling, rivals = sample(
+            spec, problem, density, sampling, seed, progress, elsewhere
+        )
         sampled = time.perf_counter()
-        posterior = expand(chains.points)
         prior = {k: v[None] for k, v in density.draw_prior(_PRIOR_DRAWS, seed).items()}
 
     groups = {
@@ -85,36 +86,72 @@ def run_fit(
     return Fit(spec, problem, xr.DataTree.from_dict(groups), run)
 
 
+def sample(
+    spec: ModelSpec,
+    problem: Problem,
+    density: Density,
+    sampling: Sampling,
+    seed: int,
+    progress: bool = False,
+    elsewhere: Elsewhere | None = None,
+) -> Sampled:
+    starts = [density.flatten(values) for values in problem.starts()]
+    coordinates, rivals = Coordinates(starts[0], reach=spec.start_reach), []
+    if spec.whiten:
+        _say(progress, "Finding the mode")
+        best, others = find_mode(density, starts)
+        rivals = [_describe_rival(density, best, other) for other in others]
+        coordinates = Coordinates.fitted(density, retune_pooling(density, best))
+    _say(progress, f"Sampling {sampling.chains} chains of {sampling.tune} + {sampling.draws} draws")
+    run = partial(run_nuts, density, seed=seed, progress=progress, elsewhere=elsewhere)
+    expand = _Expander(density)
+    chains, sampling = _with_restarts(run, coordinates, sampling, expand, progress)
+    return Sampled(chains, expand(chains.points), sampling, rivals)
+
+
+def _say(progress: bool, message: str) -> None:
+    if progress:
+        print(message, file=sys.stderr, flush=True)
+
+
 class _Expander:
     """Points (chain, draw) as named variables. Chains that went on are expanded where they grew."""
 
     def __init__(self, density: Density) -> None:
-        self._density, self._points = density, np.empty((0, 0))
-        self._values: dict[str, np.ndarray] = {}
+        self._density, self._trail = density, np.empty((0, 0))  # one coordinate of each draw
+        self._computed: dict[str, np.ndarray] = {}
+        self._summary: pd.DataFrame | None = None
 
     def __call__(self, points: np.ndarray) -> xr.Dataset:
-        done = self._points.shape[1]
-        if not np.array_equal(points[:, :done], self._points):
-            self._values = self._density.expand(points)
+        done = self._trail.shape[1]
+        if not np.array_equal(points[:, :done, 0], self._trail):
+            self._computed, self._summary = self._density.computed(points), None
         elif points.shape[1] > done:
-            added = self._density.expand(points[:, done:])
-            self._values = {k: np.hstack([self._values[k], v]) for k, v in added.items()}
-        self._points = points
-        return _labelled(self._density.model, self._values)
+            for name, added in self._density.computed(points[:, done:]).items():
+                self._computed[name] = np.hstack([self._computed[name], added])
+            self._summary = None
+        self._trail = points[..., 0].copy()
+        return _labelled(self._density.model, self._density.expand(points, self._computed))
+
+    def summary(self, points: np.ndarray) -> pd.DataFrame:
+        posterior = self(points)
+        if self._summary is None:
+            self._summary = sampler_summary(posterior)
+        return self._summary
 
 
-def _sample(
-    density: Density,
+def _with_restarts(
+    run: Callable[..., Chains],
     coordinates: Coordinates | LearntCoordinates,
     sampling: Sampling,
-    seed: int,
-    expand: Callable[[np.ndarray], xr.Dataset],
+    expand: _Expander,
     progress: bool,
 ) -> tuple[Chains, Sampling]:
     """A run that diverges or mixes slowly is repeated, in coordinates learnt from its draws."""
-    learnable = sampling.chains * sampling.draws >= _DRAWS_PER_DIMENSION * density.size
+    size = len(coordinates.centre)
+    learnable = sampling.chains * sampling.draws >= _DRAWS_PER_DIMENSION * size
     # Unwhitened chains adapt their own scales, which suit many latent variables better.
-    learnable &= coordinates.factor is not None or density.size <= _MOST_LEARNT
+    learnable &= coordinates.factor is not None or size <= _MOST_LEARNT
     retries, chains = list(_CAREFUL_ACCEPT if sampling.extend else ()), None
 
     def verdict(chains: Chains) -> str:
@@ -122,23 +159,20 @@ def _sample(
             return "stop"
         if chains.diverged and retries:
             return "retry"
-        summary = sampler_summary(expand(chains.points))
+        summary = expand.summary(chains.points)
         if learnable and retries and mixes_slowly(summary, chains.points[..., 0].size):
             return "retry"
         return "go on" if longer_may_help(summary) else "stop"
 
     try:
         while True:
-            chains = run_nuts(
-                density, coordinates, sampling, seed, lambda c: verdict(c) == "go on", progress
-            )
+            chains = run(coordinates, sampling, needs_more=lambda c: verdict(c) == "go on")
             if not retries or verdict(chains) != "retry":
                 return chains, sampling
-            if progress:
-                cause = "Some transitions diverged" if chains.diverged else "The chains mix slowly"
-                print(f"{cause}, so sampling starts again", file=sys.stderr, flush=True)
-            draws = np.unique(chains.points.reshape(-1, density.size), axis=0)
-            if learnable and len(draws) > _DRAWS_PER_DIMENSION / 2 * density.size:
+            cause = "Some transitions diverged" if chains.diverged else "The chains mix slowly"
+            _say(progress, f"{cause}, so sampling starts again")
+            draws = np.unique(chains.points.reshape(-1, size), axis=0) if learnable else np.empty(0)
+            if len(draws) > _DRAWS_PER_DIMENSION / 2 * size:
                 coordinates = LearntCoordinates.from_draws(draws)
             else:
                 del retries[:-1]

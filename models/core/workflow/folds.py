@@ -1,7 +1,7 @@
 """Which rows each fold predicts, and the problem that is left without them."""
 
 import dataclasses
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from data_prep.errors import InputError
 from models.core.workflow.problem import Problem
 
-type Scheme = Literal["sites", "blocks", "future", "rows"]
+SCHEMES = ("sites", "blocks", "future", "rows")
 _FORECAST_SHARE = 0.25  # of the times, which the future folds cover between them
 
 
@@ -27,7 +27,7 @@ def places(rows: pd.DataFrame) -> np.ndarray:
 def make_folds(problem: Problem, scheme: str, count: int) -> list[Fold]:
     """They depend on the rows alone, so that all fits to one table share them."""
     rows = problem.table.dropna(subset=problem.schema.responses, how="all")
-    if scheme not in Scheme.__value__.__args__ or count < 2:
+    if scheme not in SCHEMES or count < 2:
         raise InputError("give two or more folds, of sites, blocks, future or rows")
     needed = {"future": "time", "blocks": "x"}.get(scheme)
     if needed and needed not in rows:

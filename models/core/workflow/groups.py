@@ -1,7 +1,9 @@
-"""--by COLUMN: a fit for each species or region, in a folder of its own."""
+"""--by and --vary: a fit for each species, region or variant, in a folder of its own."""
 
+import re
 import sys
 from collections.abc import Callable, Collection
+from itertools import product
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -21,13 +23,28 @@ from models.core.workflow.problem import Problem
 from models.core.workflow.spec import ModelSpec, find_spec
 
 
-def split(data: Any, column: str) -> dict[str, pd.DataFrame]:
+def split(data: Any, column: str | None) -> dict[str, pd.DataFrame]:
     table = as_table(data)
+    if column is None:
+        return {"": table}
     if (found := find_column(table, column, ())) is None:
         raise InputError(f"{table.attrs.get('source', 'table')}: has no column '{column}' for --by")
     labels = as_labels(table[found])
     refuse_rows(labels.isna(), table[found], "is in no group; fill it in or remove the row")
     return {str(name): rows for name, rows in table.groupby(labels)}
+
+
+def variants(spec: ModelSpec, texts: list[str]) -> dict[str, dict[str, Any]]:
+    """Options by label, for every combination of texts such as 'velocity=constant,varying'."""
+    described, choices = {option.name: option for option in spec.options.describe()}, {}
+    for text in texts:
+        name, _, values = text.partition("=")
+        if (option := described.get(name.strip().replace("-", "_"))) is None or not values:
+            raise InputError(f"--vary {text}: write OPTION=A,B for one of {', '.join(described)}")
+        words = re.split(r",(?![^(]*\))", values)  # a formula has commas within its brackets
+        choices[option.name] = [option.parse(word.strip()) for word in words]
+    combined = [dict(zip(choices, own, strict=True)) for own in product(*choices.values())]
+    return {" ".join(f"{k}={v}" for k, v in own.items()): own for own in combined}
 
 
 def _folder_names(groups: list[str]) -> dict[str, str]:

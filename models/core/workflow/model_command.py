@@ -11,14 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from data_prep import datasets, read_table
+from data_prep import datasets
 from data_prep.datasets import registry
 from data_prep.errors import InputError
 from models.core.workflow import console, groups, storage
+from models.core.workflow.checks import repeat_findings
 from models.core.workflow.files import replacing, write_csv
 from models.core.workflow.fit import Fit
 from models.core.workflow.grids import Grid
-from models.core.workflow.options import Option, Sampling
+from models.core.workflow.model_flags import model_parser
+from models.core.workflow.options import Sampling
 from models.core.workflow.spec import ModelSpec, read_new_rows
 from models.core.workflow.summaries import headline, with_truth
 
@@ -27,64 +29,8 @@ _DERIVED_LATER = ("nowcast.nc", "cv.csv", "cv_rows.csv", "cv.png")
 
 
 def main(spec: ModelSpec, argv: Sequence[str] | None = None) -> int:
-    arguments = _parser(spec).parse_args(argv)
+    arguments = model_parser(spec).parse_args(argv)
     return console.guarded(lambda: _run(spec, arguments))
-
-
-def _parser(spec: ModelSpec) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog=f"python -m {spec.package}",
-        description=f"{spec.summary}. With no input, the model fits its own simulation.",
-        epilog="Exit status: 0 done, 2 bad input, 3 written but not converged.",
-        allow_abbrev=False,  # or a new flag could break a script that abbreviates an old one
-    )
-    source = parser.add_mutually_exclusive_group()
-    source.add_argument("file", nargs="?", metavar="FILE", help="CSV, xlsx, Parquet, NetCDF or R")
-    source.add_argument("--dataset", metavar="NAME", help=", ".join(datasets.names()))
-    add = parser.add_argument
-    add("--out", type=Path, metavar="DIR", help=f"for the results (default: results/{spec.name})")
-    add("--overwrite", action="store_true", help="replace an earlier fit in DIR")
-    add("--predict", metavar="FILE", help="rows to predict, written to predictions.csv")
-    parser.set_defaults(grid=None, threshold=None, second_file=None)
-    if spec.grids:
-        add("--grid", metavar="FILE", help="rows on a lattice, written to grid.nc and grid.png")
-        add(
-            "--threshold",
-            type=float,
-            metavar="VALUE",
-            help="with --grid: the chance of exceeding it",
-        )
-    if spec.second_file:
-        add(
-            f"--{spec.second_file[0]}", dest="second_file", metavar="FILE", help=spec.second_file[1]
-        )
-    add("--by", metavar="COLUMN", help="a fit for each of its values, in folders under DIR")
-    add("--scheduler", metavar="ADDRESS", help="with --by: run the fits on a Dask cluster")
-    add("--dry-run", action="store_true", help="print what was understood, and the priors")
-    add("--encoding", metavar="NAME", help="of text files that are not Unicode, such as cp1252")
-    add("--prior", action="append", default=[], metavar="NAME=PRIOR", help="as in a='Normal(0, 1)'")
-    add("--seed", type=int, metavar="N", help="makes the draws repeatable (default: random)")
-
-    helps = {"lon": "longitude, instead of x", "lat": "latitude, instead of y"}
-    helps |= {role.name: role.help for role in spec.roles}
-    group = parser.add_argument_group("columns, where they are not named after their role")
-    for role in spec.column_roles:
-        group.add_argument(f"--{role}", dest=f"{role}_column", metavar="COLUMN", help=helps[role])
-    group = parser.add_argument_group("model")
-    for option in spec.options.describe():
-        _add_option(group, option)
-    group = parser.add_argument_group("sampling")
-    for option in Sampling.describe():
-        _add_option(group, option._replace(default=getattr(spec.sampling, option.name)))
-    return parser
-
-
-def _add_option(group: Any, option: Option) -> None:
-    default = "" if option.default is None else f" (default: {option.default})"
-    settings: dict[str, Any] = {"type": option.kind, "choices": option.choices}
-    if option.kind is bool:
-        settings = {"action": argparse.BooleanOptionalAction}
-    group.add_argument(option.flag, help=(option.help + default).replace("%", "%%"), **settings)
 
 
 def _given(arguments: argparse.Namespace, names: dict[str, str]) -> dict[str, Any]:
@@ -95,7 +41,7 @@ def _given(arguments: argparse.Namespace, names: dict[str, str]) -> dict[str, An
 def _input(spec: ModelSpec, arguments: argparse.Namespace, seed: int) -> tuple[Any, dict, dict]:
     """The data, the options that come with them, and the truth if it is known."""
     if arguments.file is not None:
-        return read_table(arguments.file, encoding=arguments.encoding), {}, {}
+        return console.read(arguments.file, arguments), {}, {}
     if arguments.dataset is not None:
         print(datasets.credit(arguments.dataset))
         implied = registry.find(arguments.dataset).options.get(spec.name, {})
@@ -106,11 +52,11 @@ def _input(spec: ModelSpec, arguments: argparse.Namespace, seed: int) -> tuple[A
     return simulation.data, simulation.options, simulation.truth
 
 
-def _second_table(name: str, encoding: str | None) -> Any:
+def _second_table(name: str, arguments: argparse.Namespace) -> Any:
     if name in datasets.names() and not Path(name).is_file():
         print(datasets.credit(name))
         return datasets.load(name)
-    return read_table(name, encoding=encoding)
+    return console.read(name, arguments, main=False)
 
 
 def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
@@ -128,23 +74,19 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     data, implied, truth = _input(spec, arguments, seed)
     sampling, options = spec.split_sampling(implied | flags)
     if spec.second_file and arguments.second_file:
-        options[spec.second_file[0]] = _second_table(arguments.second_file, arguments.encoding)
-    if arguments.by:
-        prepare = partial(spec.prepare, columns=columns, priors=priors, **options)
-        return _run_groups(
-            spec, arguments, groups.split(data, arguments.by), prepare, sampling, seed
-        )
-    if arguments.scheduler:
-        raise InputError("--scheduler has no effect without --by")
-    problem = spec.prepare(data, columns, priors, **options)
+        options[spec.second_file[0]] = _second_table(arguments.second_file, arguments)
+    prepare: Any = partial(spec.prepare, columns=columns, priors=priors, **options)
+    if arguments.by or arguments.vary:
+        return _run_many(spec, arguments, data, prepare, sampling, seed)
+    problem = prepare(data)
     rows = grid = None
     if arguments.grid:
-        grid = read_table(arguments.grid, encoding=arguments.encoding)
+        grid = console.read(arguments.grid, arguments, main=False)
         Grid.of_rows(problem.schema, read_new_rows(problem, grid)[1])
     elif arguments.threshold is not None:
         raise InputError("--threshold has no effect without --grid")
     if arguments.predict:
-        rows = read_table(arguments.predict, encoding=arguments.encoding)
+        rows = console.read(arguments.predict, arguments, main=False)
         read_new_rows(problem, rows)
     settings = dataclasses.asdict(problem.options)
     changed = [
@@ -153,6 +95,8 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
         if settings[o.name] != o.default
     ]
     console.print_facts(problem.describe() | {"options": ", ".join(changed) or "the defaults"})
+    for finding in repeat_findings(problem):
+        print(f"warning: {finding.message} {finding.advice}", file=sys.stderr)
     if arguments.dry_run:
         console.print_facts({f"prior {name}": prior for name, prior in problem.priors.items()})
         return console.DONE
@@ -165,7 +109,7 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
 
     from models.core.workflow.fitting import run_fit
 
-    fit = run_fit(spec, problem, sampling, seed, progress=True)
+    fit = run_fit(spec, problem, sampling, seed, True, arguments.scheduler)
     if known := set(truth) & set(fit.draws["posterior"].data_vars):
         fit.run["truth"] = {name: np.asarray(truth[name]).tolist() for name in sorted(known)}
     _write_results(fit, folder, rows)
@@ -174,39 +118,43 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     return console.DONE if fit.check().converged else console.NOT_CONVERGED
 
 
-def _run_groups(
+def _run_many(
     spec: ModelSpec,
     arguments: argparse.Namespace,
-    tables: dict,
+    data: Any,
     prepare: Any,
     sampling: Sampling,
     seed: int,
 ) -> int:
     if arguments.grid or arguments.threshold is not None:
-        raise InputError("--grid does not go with --by; use python -m models predict --grid")
-    wanted = {}
+        raise InputError("--grid is for a single fit; use python -m models predict --grid")
+    tables, wanted = groups.split(data, arguments.by), {}
     if arguments.predict:
-        wanted = groups.split(
-            read_table(arguments.predict, encoding=arguments.encoding), arguments.by
-        )
+        wanted = groups.split(console.read(arguments.predict, arguments, main=False), arguments.by)
     if strangers := sorted(set(wanted) - set(tables)):
         raise InputError(f"{arguments.predict}: group '{strangers[0]}' is not in the data")
+    cases = {
+        f"{group} {label}".strip(): (group, variant)
+        for group in tables
+        for label, variant in groups.variants(spec, arguments.vary).items()
+    }
 
-    def checked(group: str) -> Any:
-        problem = prepare(tables[group])
+    def checked(name: str) -> Any:
+        group, variant = cases[name]
+        problem = prepare(tables[group], **variant)
         if group in wanted:
             read_new_rows(problem, wanted[group])
         return problem
 
-    def write(group: str, fit: Fit, folder: Path) -> None:
-        _write_results(fit, folder, wanted.get(group))
+    def write(name: str, fit: Fit, folder: Path) -> None:
+        _write_results(fit, folder, wanted.get(cases[name][0]))
 
     if arguments.dry_run:
-        for group in tables:
-            console.print_facts({arguments.by: group} | checked(group).describe())
+        for name in cases:
+            console.print_facts({arguments.by or "variant": name} | checked(name).describe())
         return console.DONE
     place = (arguments.out or Path("results", spec.name), arguments.overwrite, arguments.scheduler)
-    return groups.fit_groups(spec, tables, checked, write, (sampling, seed), *place)
+    return groups.fit_groups(spec, cases, checked, write, (sampling, seed), *place)
 
 
 def _write_results(fit: Fit, folder: Path, rows: Any) -> None:

@@ -13,6 +13,8 @@ from typing import Any, Literal, NamedTuple, Self
 from data_prep.errors import InputError
 from data_prep.schema import Role
 
+_TRUTHS = {"yes": True, "true": True, "no": False, "false": False}
+
 
 def option(default: Any, help: str, *, above: float | None = None) -> Any:
     """Declare a field. A number must exceed `above`."""
@@ -30,6 +32,13 @@ class Option(NamedTuple):
     @property
     def flag(self) -> str:
         return "--" + self.name.replace("_", "-")
+
+    def parse(self, word: str) -> Any:
+        try:
+            value = _TRUTHS[word.lower()] if self.kind is bool else self.kind(word)
+        except (KeyError, ValueError):
+            value = word
+        return self.validate(value)
 
     def validate(self, value: Any) -> Any:
         if value is None and self.default is None:

@@ -43,6 +43,12 @@ class Problem:
         names = self.schema.responses
         return self.observed[names[0] if len(names) == 1 else names].to_numpy(dtype=float)
 
+    @property
+    def repeats(self) -> str:
+        """Of rows alike in place, time and all else. Without a place or time that is common."""
+        count = self.observed.duplicated().sum() if {"x", "time"} & set(self.table) else 0
+        return f"rows that repeat another exactly: {count}" if count else ""
+
     @classmethod
     def reshaped(cls, raw: pd.DataFrame, options: Any, chosen: dict[str, str]) -> pd.DataFrame:
         """The user's table with the roles' columns, where a model takes another layout too."""

@@ -2,7 +2,8 @@
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -35,6 +36,18 @@ class Chains(NamedTuple):
         return bool(self.statistics["diverging"].any())
 
 
+class ChainSetup(NamedTuple):
+    """With the density, all that decides a chain's draws."""
+
+    coordinates: Coordinates | LearntCoordinates
+    sampling: Sampling
+    seed: int
+
+
+type Trace = dict[str, np.ndarray]  # of one chain: "z" and the statistics, by draw
+type Elsewhere = Callable[[list[ChainSetup], int], list[Trace]]
+
+
 def run_nuts(
     density: Density,
     coordinates: Coordinates | LearntCoordinates,
@@ -42,65 +55,121 @@ def run_nuts(
     seed: int,
     needs_more: Callable[[Chains], bool],
     progress: bool,
+    elsewhere: Elsewhere | None = None,
 ) -> Chains:
-    """Chains run side by side and are cut at fixed lengths, so timing cannot change the draws."""
+    """Each chain has its own seed and is cut at fixed lengths, so neither timing nor the machine
+    that it runs on can change the draws."""
     lengths = [int(sampling.draws * k) for k in (_EXTENSIONS if sampling.extend else (1,))]
+    seeds = np.random.SeedSequence(seed).generate_state(sampling.chains)
+    setups = [ChainSetup(coordinates, sampling, int(own)) for own in seeds]
     meter = _Meter(sampling.tune, progress)
+    traces: list[Trace] = []
+    with single_blas_thread(), ExitStack() as stack:
+        here = [] if elsewhere else [_Chain(density, setup, lengths[-1]) for setup in setups]
+        for chain in here:
+            stack.callback(chain.cancel)
+        try:
+            for length in lengths:
+                _advance(here, length, meter)
+                if elsewhere and length in lengths[:2]:  # a finished task cannot be resumed
+                    traces = elsewhere(setups, lengths[-1] if traces else length)
+                chains = _cut(traces or map(_Chain.trace, here), setups, length)
+                if length == lengths[-1] or not needs_more(chains):
+                    break
+                meter.say("  R-hat or ESS falls short, so the chains go on")
+        except KeyboardInterrupt:
+            return _end_to_end(traces or [chain.trace() for chain in here], coordinates)
+    return chains
 
-    def cut(trace: Any, length: int) -> Chains:
-        if "posterior" not in trace.children or not np.isfinite(trace["posterior"]["z"]).any():
-            raise KeyboardInterrupt
-        z = trace["posterior"]["z"].to_numpy()[:, :length]
-        statistics = {k: trace["sample_stats"][k].to_numpy()[:, :length] for k in _STATISTICS}
-        drawn = np.isfinite(z[..., 0])
-        if not drawn.all():  # chains of unequal length lose nothing when laid end to end
-            z, statistics = z[drawn][None], {k: v[drawn][None] for k, v in statistics.items()}
-        points = coordinates.points(z)
-        return Chains(points, statistics, bool(drawn.sum() < sampling.chains * length))
 
+def run_chain(density: Density, setup: ChainSetup, length: int) -> Trace:
     with single_blas_thread():
-        sampler = nutpie.sample(
+        chain = _Chain(density, setup, length)
+        _advance([chain], length, _Meter(0, False))
+    return chain.trace()
+
+
+def _advance(chains: list["_Chain"], length: int, meter: "_Meter") -> None:
+    for chain in chains:
+        chain.resume()
+    while running := [chain for chain in chains if not chain.pauses_at(length)]:
+        meter.show(min(chain.done for chain in running), length)
+        running[0].wait()
+
+
+def _cut(traces: Iterable[Trace], setups: list[ChainSetup], length: int) -> Chains:
+    """One trace at a time, since each can take hundreds of megabytes."""
+    coordinates, kept = setups[0].coordinates, []
+    points = np.empty((len(setups), length, len(coordinates.centre)))
+    for own, trace in zip(points, traces, strict=True):
+        own[:] = coordinates.points(trace["z"][:length])
+        kept.append([trace[name][:length] for name in _STATISTICS])
+    statistics = zip(_STATISTICS, map(np.stack, zip(*kept, strict=True)), strict=True)
+    return Chains(points, dict(statistics), partial=False)
+
+
+def _end_to_end(traces: list[Trace], coordinates: Coordinates | LearntCoordinates) -> Chains:
+    """Interrupted chains differ in length, and laid end to end they lose nothing."""
+    if not (traces := [trace for trace in traces if trace]):
+        raise KeyboardInterrupt
+    joined = {name: np.concatenate([trace[name] for trace in traces])[None] for name in traces[0]}
+    return Chains(coordinates.points(joined.pop("z")), joined, partial=True)
+
+
+class _Chain:
+    """A sampler in a thread of its own."""
+
+    def __init__(self, density: Density, setup: ChainSetup, longest: int) -> None:
+        coordinates, sampling, seed = setup
+        self._tune, self._longest, self._finished = sampling.tune, longest, None
+        self._counts = counts = [0]  # the callback must not keep the chain alive
+        self._sampler = nutpie.sample(
             _NativeModel({}, density=density, coordinates=coordinates),
-            draws=lengths[-1],
+            draws=longest,
             tune=sampling.tune,
-            chains=sampling.chains,
-            cores=sampling.chains,
+            chains=1,
+            cores=1,
             target_accept=sampling.target_accept,
             seed=seed,
             blocking=False,
             save_warmup=False,
             progress_bar=False,
-            progress_callback=meter.record,
+            progress_callback=lambda chains: counts.__setitem__(0, chains[0].finished_draws),
             **({} if coordinates.factor is None else _WHITENED),
         )
-        finished = None
-        try:
-            for length in lengths:
-                while finished is None and not meter.reached(length):
-                    finished = _wait(sampler)
-                if finished is None:
-                    sampler.pause()
-                chains = cut(sampler.inspect() if finished is None else finished, length)
-                if length == lengths[-1] or not needs_more(chains):
-                    break
-                meter.say("  R-hat or ESS falls short, so the chains go on")
-                if finished is None:
-                    sampler.resume()
-        except KeyboardInterrupt:
-            chains = cut(sampler.inspect() if finished is None else finished, lengths[-1])
-            chains = chains._replace(partial=True)
-        finally:
-            if finished is None:
-                sampler.cancel()
-    return chains
 
+    @property
+    def done(self) -> int:
+        return self._counts[0]
 
-def _wait(sampler: Any) -> Any:
-    """The trace if sampling ends within a moment, else None."""
-    try:
-        return sampler.wait(timeout=0.1)
-    except TimeoutError:
-        return None
+    def wait(self) -> None:
+        with suppress(TimeoutError):
+            self._finished = self._sampler.wait(timeout=0.1)
+
+    def pauses_at(self, length: int) -> bool:
+        if self._finished is not None:
+            return True
+        if reached := self._tune + length < self.done < self._tune + self._longest:
+            self._tell("pause")
+        return reached
+
+    def resume(self) -> None:
+        self._tell("resume")
+
+    def cancel(self) -> None:
+        self._tell("cancel")
+
+    def _tell(self, command: str) -> None:
+        if self._finished is None:
+            getattr(self._sampler, command)()
+
+    def trace(self) -> Trace:
+        """Empty during the warm-up."""
+        tree = self._sampler.inspect() if self._finished is None else self._finished
+        if "posterior" not in tree.children or not tree["posterior"].sizes.get("draw"):
+            return {}
+        statistics = {name: tree["sample_stats"][name].to_numpy()[0] for name in _STATISTICS}
+        return statistics | {"z": tree["posterior"]["z"].to_numpy()[0]}
 
 
 @dataclass(frozen=True)
@@ -144,17 +213,13 @@ class _Meter:
     """Follows the slowest chain: redrawn on a terminal, a line now and then elsewhere."""
 
     def __init__(self, tune: int, shown: bool) -> None:
-        self._tune, self._shown, self._done, self._last = tune, shown, 0, time.monotonic()
+        self._tune, self._shown, self._last = tune, shown, time.monotonic()
 
-    def record(self, chains: Any) -> None:
-        self._done = min(chain.finished_draws for chain in chains)
-
-    def reached(self, length: int) -> bool:
+    def show(self, done: int, length: int) -> None:
         total, redrawn = self._tune + length, sys.stderr.isatty()
         if time.monotonic() - self._last > (0.3 if redrawn else 30.0):
             self._last = time.monotonic()
-            self.say(f"  {min(self._done, total)} of {total}", end="\r" if redrawn else "\n")
-        return self._done > total
+            self.say(f"  {min(done, total)} of {total}", end="\r" if redrawn else "\n")
 
     def say(self, message: str, end: str = "\n") -> None:
         if self._shown:

@@ -14,6 +14,7 @@ import pandas as pd
 from data_prep.errors import InputError
 from data_prep.schema import Role, Schema
 from data_prep.tables import TableLike, as_table
+from data_prep.wide import lengthened
 from models.core.workflow.options import ModelOptions, Sampling
 from models.core.workflow.priors import replace_priors
 from models.core.workflow.problem import Problem
@@ -87,13 +88,16 @@ class ModelSpec:
         covariates = record.covariates() - set(() if other is None else other.columns)
         with naming(source):
             raw = self.problem.reshaped(raw, record, chosen)
-            schema = Schema.infer(raw, [*self.roles, *record.named_roles()], chosen, covariates)
+            roles = [*self.roles, *record.named_roles()]
+            if len(responses := [role.name for role in roles if role.response]) == 1:
+                raw = lengthened(raw, self.column_roles, responses[0], chosen)
+            schema = Schema.infer(raw, roles, chosen, covariates)
             table = schema.tidy(raw, with_responses=True)
         problem = self.problem(table, schema, record, Path(source).name)
         if other is not None and self.second_file:
             with naming(other.attrs.get("source", self.second_file[0])):
                 problem = problem.joined(other)
-        with naming(source):
+        with naming(source), _pointing_at_repeats(problem):
             table = problem.arranged()
             leading = [name for name in ("time", "x", "y") if name in table]
             table = table.sort_values([*leading, *table.columns.difference(leading)])
@@ -122,19 +126,21 @@ class ModelSpec:
         priors: Mapping[str, str] | None = None,
         seed: int | None = None,
         progress: bool = True,
+        scheduler: str | None = None,
         **options: Any,
     ) -> "Fit":
         """Sample the posterior given `data`: a file, a DataFrame or an xarray object.
 
         `columns` points roles at columns, as in {"value": "ozone"}. `priors` replaces defaults,
         as in {"observation_sd": "HalfNormal(2)"}. Other keywords are `draws`, `tune`, `chains`,
-        `target_accept`, `extend`, and the fields of the model's `Options`.
+        `target_accept`, `extend`, and the fields of the model's `Options`. With the address of a
+        Dask `scheduler`, the chains run on its workers.
         """
         sampling, options = self.split_sampling(options)
         problem = self.prepare(data, columns, priors, **options)
         from models.core.workflow.fitting import run_fit
 
-        return run_fit(self, problem, sampling, seed, progress)
+        return run_fit(self, problem, sampling, seed, progress, scheduler)
 
     def split_sampling(self, settings: Mapping[str, Any]) -> tuple[Sampling, dict[str, Any]]:
         names = {described.name for described in Sampling.describe()}
@@ -152,6 +158,16 @@ def naming(source: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+@contextmanager
+def _pointing_at_repeats(problem: Problem) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not (repeats := problem.repeats):
+            raise
+        raise InputError(f"{error} ({repeats}; --drop-repeats keeps one of each)") from None
 
 
 def read_new_rows(problem: Problem, rows: TableLike) -> tuple[pd.DataFrame, pd.DataFrame]:

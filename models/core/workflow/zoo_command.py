@@ -2,20 +2,19 @@
 
 import argparse
 import sys
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from data_prep import read_table
 from data_prep.errors import InputError
 from models.core.workflow import console
 from models.core.workflow.comparison import compare
 from models.core.workflow.cross_validation import CrossValidation, cross_validate
 from models.core.workflow.files import replacing, write_csv, write_netcdf
 from models.core.workflow.fit import Fit, load
+from models.core.workflow.folds import SCHEMES
 from models.core.workflow.spec import find_spec, model_names
 
 _BLOCKS = {
@@ -47,14 +46,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     add = command("cv", _cv, "refit without some rows, and score their predictions").add_argument
     add("folder", type=Path, metavar="DIR")
     _add_folds(add)
-    add = command("predict", _predict, "predict a file's rows from a saved fit").add_argument
+    predict = command("predict", _predict, "predict a file's rows from a saved fit")
+    console.add_reading_flags(predict)
+    add = predict.add_argument
     add("folder", type=Path, metavar="DIR")
     add("file", metavar="FILE")
     add("--out", type=Path, metavar="FILE", help="default: DIR/predictions.csv")
     add("--grid", action="store_true", help="the rows form a lattice: write DIR/grid.nc and maps")
     add("--threshold", type=float, metavar="VALUE", help="with --grid: the chance of exceeding it")
-    add("--encoding", metavar="NAME", help="of a text file that is not Unicode")
-    add = command("update", _update, "nowcast from frames seen since a saved fit").add_argument
+    update = command("update", _update, "nowcast from frames seen since a saved fit")
+    console.add_reading_flags(update)
+    add = update.add_argument
     add("folder", type=Path, metavar="DIR")
     add("files", nargs="+", metavar="FILE", help="every frame since the fit")
     add("--out", type=Path, metavar="FILE", help="default: DIR/nowcast.nc")
@@ -66,8 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _add_folds(add: Any) -> None:
-    schemes = ("sites", "blocks", "future", "rows")
-    add("--scheme", choices=schemes, help="what is left out (default: what suits the model)")
+    add("--scheme", choices=SCHEMES, help="what is left out (default: what suits the model)")
     add("--folds", type=int, default=5, metavar="N", help="(default: 5)")
     add("--scheduler", metavar="ADDRESS", help="run the folds on a Dask cluster")
 
@@ -75,11 +76,8 @@ def _add_folds(add: Any) -> None:
 def _cross_validate(fit: Fit, path: Path, arguments: argparse.Namespace) -> CrossValidation:
     print(f"Fitting {arguments.folds} folds of {path}", file=sys.stderr, flush=True)
     settings = {"scheduler": arguments.scheduler, "keep": _folder(path) / "folds"}
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as cautions:
-        result = cross_validate(fit, arguments.scheme, arguments.folds, **settings)
-    for caution in cautions:
-        print(f"warning: {caution.message}", file=sys.stderr)
-    return result
+    with console.printing_warnings():
+        return cross_validate(fit, arguments.scheme, arguments.folds, **settings)
 
 
 def _cv(arguments: argparse.Namespace) -> int:
@@ -103,9 +101,15 @@ def _list(arguments: argparse.Namespace) -> int:
 def _compare(arguments: argparse.Namespace) -> int:
     fits = {folder: load(folder) for folder in arguments.folders}
     cv = {k: _cross_validate(fit, Path(k), arguments) for k, fit in fits.items() if arguments.cv}
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as cautions:
-        table = compare(fits, k=arguments.k, cv=cv or None)
-    if cv:
+    with console.printing_warnings():
+        _print_comparison(table := compare(fits, k=arguments.k, cv=cv or None))
+    if arguments.out:
+        write_csv(arguments.out, table.reset_index())
+    return console.DONE
+
+
+def _print_comparison(table: pd.DataFrame) -> None:
+    if "rank_cv" in table:
         block = table.filter(regex="_cv$").rename(columns=lambda name: name.removesuffix("_cv"))
         print(f"Cross-validation\n{console.format_table(block).to_string(index_names=False)}\n")
     for criterion, (title, own) in _BLOCKS.items():
@@ -116,22 +120,20 @@ def _compare(arguments: argparse.Namespace) -> int:
         )
         print(f"{title}\n{console.format_table(block).to_string(index_names=False)}\n")
     print("delta is the shortfall from the best; tie says that it is too small to tell from noise.")
-    for caution in cautions:
-        print(f"warning: {caution.message}", file=sys.stderr)
-    if arguments.out:
-        write_csv(arguments.out, table.reset_index())
-    return console.DONE
+
+
+def _output(arguments: argparse.Namespace, name: str, inputs: list[str]) -> Path:
+    path = arguments.out or _folder(arguments.folder) / name
+    if path.exists() and any(map(path.samefile, inputs)):
+        raise InputError(f"{path} is the file to read; choose another with --out")
+    return path
 
 
 def _predict(arguments: argparse.Namespace) -> int:
-    fit, rows = load(arguments.folder), read_table(arguments.file, encoding=arguments.encoding)
+    fit, rows = load(arguments.folder), console.read(arguments.file, arguments)
     if arguments.threshold is not None and not arguments.grid:
         raise InputError("--threshold has no effect without --grid")
-    path = arguments.out or _folder(arguments.folder) / (
-        "grid.nc" if arguments.grid else "predictions.csv"
-    )
-    if path.exists() and path.samefile(arguments.file):
-        raise InputError(f"{path} is the file to predict; choose another with --out")
+    path = _output(arguments, "grid.nc" if arguments.grid else "predictions.csv", [arguments.file])
     if arguments.grid:
         console.write_grid(fit, rows, arguments.threshold, path)
     else:
@@ -143,11 +145,11 @@ def _predict(arguments: argparse.Namespace) -> int:
 
 
 def _update(arguments: argparse.Namespace) -> int:
-    frames = pd.concat([read_table(file) for file in arguments.files], ignore_index=True)
+    frames = pd.concat(
+        [console.read(file, arguments) for file in arguments.files], ignore_index=True
+    )
     frames.attrs["source"] = ", ".join(arguments.files)
-    path = arguments.out or _folder(arguments.folder) / "nowcast.nc"
-    if path.exists() and any(map(path.samefile, arguments.files)):
-        raise InputError(f"{path} is one of the new frames; choose another with --out")
+    path = _output(arguments, "nowcast.nc", arguments.files)
     write_netcdf(path, load(arguments.folder).update(frames).fields()["field"])
     print(f"Nowcast: {path.resolve()}")
     return console.DONE

@@ -72,3 +72,24 @@ def test_each_group_is_fitted_once_and_a_bad_one_stops_none(example_fit, tmp_pat
     for changed, outcome in (([], "not converged"), (["--no-trend"], "use --overwrite")):
         model_command.main(SPEC, arguments + changed)
         assert outcome in pd.read_csv(tmp_path / "out/groups.csv")["outcome"][0]
+
+
+def test_chains_on_a_cluster_equal_those_run_here(example_fit):
+    local, example = example_fit(SPEC.name), SPEC.example()
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        settings = {"seed": 1, "draws": 100, "chains": 2, "scheduler": cluster.scheduler_address}
+        remote = SPEC.fit(example.data, **settings, **example.options)
+    assert remote.draws["posterior"].equals(local.draws["posterior"])
+
+
+def test_each_variant_gets_a_folder(tmp_path, capsys):
+    DATA.to_csv(tmp_path / "data.csv", index=False)
+    arguments = [str(tmp_path / "data.csv"), f"--out={tmp_path}", "--draws=50", "--chains=2"]
+    arguments += ["--formula=~ nino", "--ar=1", "--ma=1"]
+    assert model_command.main(SPEC, [*arguments, "--vary=harmonics=1,2"]) == 3
+    folders = pd.read_csv(tmp_path / "groups.csv")["folder"]
+    assert [load(tmp_path / name).problem.options.harmonics for name in folders] == [1, 2]
+    assert model_command.main(SPEC, [*arguments, "--vary=colour=red"]) == 2
+    assert "write OPTION=A,B" in capsys.readouterr().err
