@@ -2,7 +2,7 @@ VENV := .venv
 PYTHON := $(VENV)/bin/python
 INSTALLED := $(VENV)/installed
 
-.PHONY: setup demo test lint validate bench notebooks
+.PHONY: setup demo test lint check-install validate bench notebooks
 
 setup: $(INSTALLED)
 
@@ -21,6 +21,9 @@ lint: setup
 	$(PYTHON) -m ruff check .
 	$(PYTHON) -m ruff format --check .
 	$(PYTHON) -m mypy
+
+check-install: setup
+	sh scripts/check_install.sh $(PYTHON)
 
 # MODEL=name runs one model's, and PART=name one part of those.
 validate: setup

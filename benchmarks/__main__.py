@@ -1,14 +1,17 @@
 """python -m benchmarks validate|bench [MODEL [PART ...]]
 
 Runs the functions in PARTS of benchmarks/MODEL/validate.py or bench.py, prints what each
-returns, and keeps it in results/. The docs quote these figures.
+returns, and keeps it in results/. Every model also has the part `calibration`.
 """
 
 import importlib
 import json
 import sys
+from functools import partial
 from pathlib import Path
 
+from benchmarks.calibration.replicates import Design
+from benchmarks.calibration.run import calibration
 from benchmarks.measuring import RESULTS
 
 
@@ -16,7 +19,11 @@ def main(kind: str, model: str | None = None, *parts: str) -> int:
     folders = Path(__file__).parent.glob(f"*/{kind}.py")
     missed = []
     for name in [model] if model else sorted(path.parent.name for path in folders):
-        available = importlib.import_module(f"benchmarks.{name}.{kind}").PARTS
+        module = importlib.import_module(f"benchmarks.{name}.{kind}")
+        available = dict(module.PARTS)
+        if kind == "validate":
+            design = getattr(module, "CALIBRATION", Design())
+            available["calibration"] = partial(calibration, name, design)
         for part in parts or available:
             print(f"== {name}: {part}", flush=True)
             figures = available[part]()

@@ -13,6 +13,7 @@ from scipy.interpolate import griddata
 from benchmarks.measuring import (
     RESULTS,
     fit_figures,
+    in_budget,
     isolated,
     plain_figures,
     rmse,
@@ -21,7 +22,8 @@ from benchmarks.measuring import (
     two_sizes,
 )
 from data_prep import datasets
-from models.core.workflow.spec import find_spec
+from models.core.frames.simulate import simulate
+from models.core.workflow.spec import Simulation, find_spec
 
 
 def _interpolated(frame: Any) -> np.ndarray:
@@ -77,15 +79,10 @@ def _radar(name: str, options: dict[str, Any]) -> dict[str, Any]:
     )
 
 
-def _quick(figures: dict[str, Any]) -> dict[str, bool]:
-    met = figures["converged"] and figures["sample_seconds"] < 300 and figures["peak_gb"] < 2
-    return {"converged in 5 minutes and 2 GB": met}
-
-
 def simulation(name: str, **options: Any) -> dict[str, Any]:
     figures = isolated(_simulation, name, options)
     beats = {"beats interpolation": figures["rmse"] < figures["interpolation"]}
-    return figures | {"targets": _quick(figures) | beats}
+    return figures | {"targets": in_budget(figures, 5) | beats}
 
 
 def radar(name: str, **options: Any) -> dict[str, Any]:
@@ -95,7 +92,12 @@ def radar(name: str, **options: Any) -> dict[str, Any]:
         "coverage 88-98%": 0.88 <= figures["coverage"] <= 0.98,
         "update in 5 s": figures["update_seconds"] < 5,
     }
-    return figures | {"targets": _quick(figures) | targets}
+    return figures | {"targets": in_budget(figures, 5) | targets}
+
+
+def whole_frames(**options: Any) -> Simulation:
+    """For calibration: a prior draw has no values for the gaps, to set beside the sampled ones."""
+    return Simulation(simulate(0, side=5, steps=8, missing=0).data, {}, options)
 
 
 def _ours(name: str, factor: int) -> dict[str, Any]:
@@ -118,7 +120,7 @@ def _plain(name: str, factor: int) -> dict[str, Any]:
     functions, fine = sparse.csr_array(scales.functions).toarray(), scales.of_column[size:] - 1
     with frame_model(problem) as model:
         p, x = parameters(problem), pm.Flat("x", shape=(steps, size))
-        root, link, sd = Hidden.of(p, size, True, pt)
+        root, link, sd, _ = Hidden.of(p, size, True, pt, 0.0)
         shocks = pt.concatenate([x[:1], x[1:] @ root.T - x[:-1] @ link.T])
         pm.Potential("hidden", (steps - 1) * pt.log(pt.diag(root)).sum() - pt.sum(shocks**2) / 2)
         rho, shock = p["persistence"][fine], p["shock_sd"][fine]

@@ -1,6 +1,7 @@
 """Measurements that every model's benchmarks and validation share."""
 
 import multiprocessing
+import os
 import resource
 import sys
 import time
@@ -87,6 +88,12 @@ def fit_figures(fit: Fit) -> dict[str, Any]:
     }
 
 
+def in_budget(figures: dict[str, Any], minutes: int) -> dict[str, bool]:
+    """The target of a fit that ran in isolation."""
+    met = figures["sample_seconds"] < 60 * minutes and figures["peak_gb"] < 2
+    return {f"converged in {minutes} minutes and 2 GB": met and figures["converged"]}
+
+
 def estimates(fit: Fit) -> dict[str, str]:
     table = headline(fit.summary(), fit.draws["posterior"].to_dataset())
     return {k: f"{r['mean']:.4g} ({r['lower']:.4g}, {r['upper']:.4g})" for k, r in table.iterrows()}
@@ -116,19 +123,28 @@ def run_length(factor: int) -> dict[str, int]:
 
 
 def plain_figures(model: Any, names: list[str], **settings: Any) -> dict[str, Any]:
-    """Sample a hand-written model with nutpie's defaults, a chain on each core."""
+    """Sample a hand-written model with nutpie's defaults, a chain on each core.
+
+    A run is stopped after PATIENCE seconds. Its rate is then an upper bound: that of a run which
+    ended just then, with every draw independent.
+    """
     import nutpie
 
     began = time.perf_counter()
     compiled = nutpie.compile_pymc_model(model)
-    ready = time.perf_counter()
+    ready, patience = time.perf_counter(), float(os.environ.get("PATIENCE", 1800))
     settings = {"draws": 500} | settings
     settings |= {"chains": available_cores(), "progress_bar": False, "save_warmup": False}
     with single_blas_thread():
-        trace = nutpie.sample(compiled, seed=1, **settings)
-    figures = _efficiency(
-        summarise(trace["posterior"].to_dataset()[names]), time.perf_counter() - ready
-    )
+        sampler = nutpie.sample(compiled, seed=1, blocking=False, **settings)
+        try:
+            trace = sampler.wait(timeout=patience)
+        except TimeoutError:
+            sampler.cancel()
+            bound = settings["chains"] * settings["draws"] / patience
+            return {"stopped_after_seconds": patience, "ess_per_second": bound}
+    seconds = time.perf_counter() - ready
+    figures = _efficiency(summarise(trace["posterior"].to_dataset()[names]), seconds)
     divergences = int(trace["sample_stats"]["diverging"].sum())
     return figures | {"compile_seconds": ready - began, "divergences": divergences}
 

@@ -1,8 +1,10 @@
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from benchmarks import surveys
+from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import fit_figures, isolated
 from data_prep import datasets
 from models import analog, poisson_var
@@ -64,3 +66,4 @@ PARTS = {part.__name__: part for part in (simulation, hindcast, birds)} | {
     "robins_laplacian": lambda: _robins(analog, **_forced(reduction="laplacian")),
     "robins_var": lambda: _robins(poisson_var),
 }
+CALIBRATION = Design(simulate=partial(analog.simulate, sites=40, years=15, side=2))

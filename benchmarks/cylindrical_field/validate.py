@@ -3,11 +3,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import (
     RESULTS,
     coverage_of_truth,
     estimates,
     fit_figures,
+    in_budget,
     isolated,
     rmse,
     scores,
@@ -26,8 +28,7 @@ def _simulation() -> dict[str, Any]:
 
 def simulation() -> dict[str, Any]:
     figures = isolated(_simulation)
-    quick = figures["converged"] and figures["sample_seconds"] < 180 and figures["peak_gb"] < 2
-    return figures | {"targets": {"3 minutes and 2 GB": quick}}
+    return figures | {"targets": in_budget(figures, 3)}
 
 
 def currents() -> dict[str, Any]:
@@ -56,3 +57,4 @@ def held_out() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, currents, held_out)}
+CALIBRATION = Design(unlabelled="regime", relearn=True)

@@ -3,9 +3,11 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import RESULTS, as_rows, estimates, fit_figures, scores
 from data_prep import datasets
 from models import disease_clusters
+from models.core.workflow.spec import Simulation
 from models.disease_clusters import SPEC, search
 
 _COVARIATES = "~ own_home + over_65 + exposure"
@@ -137,4 +139,11 @@ def speed() -> dict[str, Any]:
     }
 
 
+def _planted(seed: int) -> Simulation:
+    """The best cluster that is found is held to the planted one's risk, wherever it lies."""
+    made = disease_clusters.simulate(seed)
+    return Simulation(made.data, {"gamma": np.log(3)}, made.options)
+
+
 PARTS = {part.__name__: part for part in (chapter, against_nuts, held_out, table_1, level, speed)}
+CALIBRATION = Design(simulate=_planted)

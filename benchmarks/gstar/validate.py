@@ -1,9 +1,19 @@
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.measuring import RESULTS, coverage_of_truth, fit_figures, isolated, rmse, scores
+from benchmarks.calibration.replicates import Design
+from benchmarks.measuring import (
+    RESULTS,
+    coverage_of_truth,
+    fit_figures,
+    in_budget,
+    isolated,
+    rmse,
+    scores,
+)
 from data_prep import datasets
 from models import gstar
 
@@ -29,10 +39,8 @@ def _simulation() -> dict[str, Any]:
 
 def simulation() -> dict[str, Any]:
     figures = isolated(_simulation)
-    quick = figures["converged"] and figures["sample_seconds"] < 600 and figures["peak_gb"] < 2
-    return figures | {
-        "targets": {"10 minutes and 2 GB": quick, "finds 1999": "1999Q1" in figures["seasons"]}
-    }
+    found = {"finds 1999": "1999Q1" in figures["seasons"]}
+    return figures | {"targets": in_budget(figures, 10) | found}
 
 
 def _means(data: pd.DataFrame, errors: str) -> np.ndarray:
@@ -93,3 +101,4 @@ def held_out() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, outliers, changes, held_out)}
+CALIBRATION = Design(simulate=partial(gstar.simulate, stations=8, years=1, closed=0.3))

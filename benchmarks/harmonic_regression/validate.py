@@ -1,5 +1,8 @@
+from functools import partial
 from typing import Any
 
+from benchmarks.calibration.replicates import Design
+from benchmarks.calibration.run import calibration
 from benchmarks.measuring import (
     RESULTS,
     as_rows,
@@ -49,3 +52,4 @@ def bale() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, bale)}
+PARTS["wrong_likelihood"] = partial(calibration, "harmonic_regression", Design(doubled=True))

@@ -2,6 +2,7 @@ from functools import partial
 from typing import Any
 
 from benchmarks import surveys
+from benchmarks.calibration.replicates import Design
 from models import poisson_var
 from models.reaction_diffusion.simulate import invasion as simulate_invasion
 
@@ -17,3 +18,4 @@ def invasion() -> dict[str, Any]:
 
 PARTS = {part.__name__: part for part in (simulation, invasion)}
 PARTS["birds"] = partial(surveys.birds, poisson_var)
+CALIBRATION = Design(held=("centre",))

@@ -2,6 +2,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import RESULTS, as_rows, coverage_of_truth, estimates, fit_figures, rmse
 from data_prep import datasets
 from models import tree_rings
@@ -65,3 +66,4 @@ def hudson() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, hudson)}
+CALIBRATION = Design(held=("anomaly_sd", "spread_units"))

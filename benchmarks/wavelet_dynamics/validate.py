@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import frames
+from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import fit_figures, rmse, scores
 from data_prep import datasets
 from models import wavelet_dynamics
@@ -40,3 +41,4 @@ PARTS = {
     "radar": partial(frames.radar, "wavelet_dynamics"),
     "pacific": pacific,
 }
+CALIBRATION = Design(partial(frames.whole_frames, levels=2), held=("level",))
