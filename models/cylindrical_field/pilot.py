@@ -78,9 +78,10 @@ def _improve(
 
 def best_pilot(
     graph: Graph, vectors: np.ndarray, classes: int, log_z: np.ndarray, signs: tuple
-) -> Pilot:
-    """With its classes in order of speed."""
+) -> tuple[Pilot, float]:
+    """With its classes in order of speed; and how nearly another start gave the same map."""
     from sklearn.cluster import KMeans
+    from sklearn.metrics import adjusted_rand_score
 
     rng, speed, pilots = np.random.default_rng(0), np.exp(vectors[2] - vectors[2].mean()), []
     features = np.vstack([vectors[:2], vectors[:2] * speed, speed])
@@ -94,9 +95,10 @@ def best_pilot(
         first = Pilot(-np.inf, raw, np.ones(classes), chances, 0.4)
         pilots.append(_improve(first, graph, vectors, log_z, signs, _FIRST_ROUNDS))
     leading = sorted(pilots, key=lambda pilot: -pilot.bound)[:3]
-    best = max(
-        (_improve(p, graph, vectors, log_z, signs, _MORE_ROUNDS) for p in leading),
-        key=lambda p: p.bound,
-    )
+    finished = [_improve(p, graph, vectors, log_z, signs, _MORE_ROUNDS) for p in leading]
+    best, *others = sorted(finished, key=lambda pilot: -pilot.bound)
+    labels = best.chances.argmax(axis=0)
+    agreement = max(adjusted_rand_score(labels, other.chances.argmax(axis=0)) for other in others)
     order = np.argsort(best.raw[:, 5])
-    return best._replace(raw=best.raw[order], q=best.q[order], chances=best.chances[order])
+    best = best._replace(raw=best.raw[order], q=best.q[order], chances=best.chances[order])
+    return best, agreement

@@ -74,7 +74,7 @@ class Posterior(BasePosterior):
         chances = np.mean(drawn, axis=0)[:, problem.site_of_row]
         table = problem.observed[["x", "y", "u", "v"]].assign(regime=1 + chances.argmax(axis=0))
         table = table.assign(**{f"p_{k + 1}": own for k, own in enumerate(chances)})
-        bic = problem.design["bic"].to_dataframe().reset_index()
+        bic = problem.design[["bic", "agreement"]].to_dataframe().reset_index()
         return {"segments": table.reset_index(drop=True), "classes": bic}
 
     def fields(self, fit: "Fit") -> dict[str, xr.Dataset]:
@@ -87,9 +87,10 @@ class Posterior(BasePosterior):
         }
 
     def findings(self, fit: "Fit") -> list[Finding]:
-        if self.problem.classes < 5 or self.problem.options.classes:
+        preferred = int(self.problem.design["bic"].idxmin())
+        if self.problem.options.classes or self.problem.classes == preferred < 5:
             return []
-        message = (
-            "BIC chose 5 classes, the most on offer, as it does for a field that varies smoothly."
-        )
-        return [Finding("warning", message, "Read them as a summary, or set --classes.")]
+        message = "BIC chose 5 classes, the most on offer, as it does for a smooth field."
+        if preferred != self.problem.classes:
+            message = f"BIC prefers {preferred} classes, but no two starts agree on their map."
+        return [Finding("warning", message, "Read the classes as a summary, or set --classes.")]

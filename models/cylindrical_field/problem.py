@@ -23,6 +23,7 @@ ROLES = (
     Role("v", "number", "northward component", response=True),
 )
 _CHOSEN_AMONG, _FEWEST_SITES, _MOST_SITES = range(2, 6), 16, 10_000
+_SAME_MAP = 0.98  # an adjusted Rand index
 
 
 @dataclass(frozen=True)
@@ -77,23 +78,28 @@ class VectorProblem(Problem):
         order = banded_order(edges, count)
         site = np.argsort(order)
         graph, vectors = Graph(site[edges], count), self.vectors(site[self.pixels.find(rows)])
-        signs, tried = (self.options.q * 1.0,) if self.options.q else (1.0, -1.0), {}
-        for classes in [self.options.classes] if self.options.classes else _CHOSEN_AMONG:
-            pilot = best_pilot(graph, vectors, classes, graph.log_partition(classes, 0.1), signs)
-            tried[classes] = (pilot.raw.size + 1) * np.log(count) - 2 * pilot.bound, pilot
-        best = min(tried.values(), key=lambda pair: pair[0])[1]
+        signs = (self.options.q * 1.0,) if self.options.q else (1.0, -1.0)
+        tried = [self.options.classes] if self.options.classes else list(_CHOSEN_AMONG)
+        pilots, agreement = zip(
+            *(best_pilot(graph, vectors, k, graph.log_partition(k, 0.1), signs) for k in tried),
+            strict=True,
+        )
+        bic = np.array([(p.raw.size + 1) * np.log(count) - 2 * p.bound for p in pilots])
+        # A map that only one start finds is one of many modes, and the chains would part there.
+        best = pilots[np.where(np.array(agreement) > _SAME_MAP, bic, np.inf).argmin()]
         return xr.Dataset(
             {
                 "site": ("pixel", site),
                 "edges": (("edge", "end"), graph.edges),
                 "log_partition": ("coupling", graph.log_partition(len(best.q))),
-                "bic": ("classes", [bic for bic, _ in tried.values()]),
+                "bic": ("classes", bic),
+                "agreement": ("classes", list(agreement)),
                 "raw": (("regime", "parameter"), best.raw),
                 "q": ("regime", best.q),
                 "chances": (("regime", "node"), best.chances),
                 "first_coupling": best.coupling,
             },
-            {"classes": list(tried)},
+            {"classes": tried},
         )
 
     @cached_property
