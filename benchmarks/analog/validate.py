@@ -5,7 +5,7 @@ import pandas as pd
 
 from benchmarks import surveys
 from benchmarks.calibration.replicates import Design
-from benchmarks.measuring import fit_figures, isolated
+from benchmarks.measuring import fit_figures, in_budget, isolated
 from data_prep import datasets
 from models import analog, poisson_var
 
@@ -27,9 +27,8 @@ def _simulated(name: str) -> dict[str, Any]:
 def simulation() -> dict[str, Any]:
     figures = {name: isolated(_simulated, name) for name in ("eof", "poisson_var")}
     ours = figures["eof"]
-    targets = {
-        "converged": all(f["converged"] for f in figures.values()),
-        "10 minutes and 2 GB": ours["sample_seconds"] < 600 and ours["peak_gb"] < 2,
+    targets = in_budget(ours, 10) | {
+        "poisson_var converged": figures["poisson_var"]["converged"],
         "beats poisson_var": ours["model"]["mspe"] < figures["poisson_var"]["model"]["mspe"],
     }
     return figures | {"targets": targets}
@@ -55,12 +54,7 @@ def hindcast() -> dict[str, Any]:
     return fit_figures(fit) | surveys.scored(year["count"], fit.predictive_draws(year))
 
 
-def birds() -> dict[str, Any]:
-    """The sea temperatures end in 2014, so the doves are forced by climate indices."""
-    return surveys.birds(analog, **_forced(forcing=datasets.load("climate_indices")))
-
-
-PARTS = {part.__name__: part for part in (simulation, hindcast, birds)} | {
+PARTS = {part.__name__: part for part in (simulation, hindcast)} | {
     "simulation_laplacian": lambda: isolated(_simulated, "laplacian"),
     "robins_eof": lambda: _robins(analog, **_forced()),
     "robins_laplacian": lambda: _robins(analog, **_forced(reduction="laplacian")),

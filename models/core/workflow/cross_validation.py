@@ -18,7 +18,6 @@ from models.core.workflow.fit import Fit
 from models.core.workflow.folds import Fold, make_folds, places, without
 from models.core.workflow.options import Sampling
 from models.core.workflow.problem import Problem
-from models.core.workflow.scoring import score_rows
 from models.core.workflow.spec import find_spec
 
 _CHUNK_ROWS, _BASELINE_DRAWS, _FEWEST_OWN = 5000, 1000, 5
@@ -109,6 +108,7 @@ def _score_fold(
     model: str, problem: Problem, fold: Fold, sampling: Sampling, seed: int
 ) -> pd.DataFrame:
     from models.core.workflow.fitting import run_fit
+    from models.core.workflow.scoring import score_rows
 
     left, table, rng = without(problem, fold.hidden), problem.table, np.random.default_rng(seed)
     responses, place = problem.schema.responses, pd.Series(places(table), table.index)

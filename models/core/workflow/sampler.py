@@ -77,7 +77,7 @@ def run_nuts(
                 if length == lengths[-1] or not needs_more(chains):
                     break
                 meter.say("  R-hat or ESS falls short, so the chains go on")
-                del chains  # or the draws would be held twice
+                chains = chains._replace(points=np.empty(0))  # or they would be held twice
         except KeyboardInterrupt:
             return _end_to_end(traces or [chain.trace() for chain in here], coordinates)
     return chains
