@@ -77,6 +77,18 @@ def test_compiled_gradient_matches_finite_differences(spec, example):
     np.testing.assert_array_equal(gradient, density(point)[1])
 
 
+def test_harmonic_regression_on_two_tables_shares_code_but_not_data():
+    spec = find_spec("harmonic_regression")
+    example, densities = spec.example(), []
+    for values in (example.data["value"], example.data["value"] ** 2):
+        densities.append(Density(spec.build(example.data.assign(value=values), **example.options)))
+    point = densities[0].flatten({})
+    packed = [Coordinates(0 * point).packed(density.address) for density in densities]
+    through_c = [log_density(point, own, np.empty(len(point))) for own in packed]
+    assert through_c == [density(point)[0] for density in densities]
+    assert through_c[0] != through_c[1] and densities[0]._bound[1] is densities[1]._bound[1]
+
+
 def test_simulation_follows_its_seed(spec):
     pd.testing.assert_frame_equal(spec.simulate(3).data, spec.simulate(3).data)
     assert not spec.simulate(3).data.equals(spec.simulate(4).data)

@@ -17,7 +17,8 @@ from models.core.ops.compilation import kernel, source_hash
 
 BEND_WIDTH, DRIVER_WIDTH, LEVELS_OFF = 1.5, 1.0, 3.0
 _HEADER, _ARRAY = 4, types.CPointer(types.double)
-DENSITY_SIGNATURE = types.double(_ARRAY, _ARRAY)  # of the point and the gradient to fill
+# Of the table that `bind` makes, the point, and the gradient to fill
+DENSITY_SIGNATURE = types.double(types.CPointer(types.uintp), _ARRAY, _ARRAY)
 
 
 def pack(
@@ -33,8 +34,9 @@ def pack(
 @numba.extending.intrinsic
 def _call_density(typing_context: Any, address: Any, point: Any, gradient: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.DoubleType(), [value.type for value in values[1:]])
-        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
+        kind = ir.FunctionType(ir.DoubleType(), [value.type for value in values])
+        first = builder.load(builder.inttoptr(values[0], values[0].type.as_pointer()))
+        return builder.call(builder.inttoptr(first, kind.as_pointer()), values)
 
     return types.double(types.uintp, types.uintp, types.uintp), generate
 

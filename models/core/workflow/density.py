@@ -99,9 +99,9 @@ class Density:
 
     @property
     def address(self) -> int:
-        """Of the density as a C function, until the next `refresh`."""
+        """Of the table by which C calls the density, until the next `refresh`."""
         self._bound = self._bound or bind(self._function, self.size, self.fixed)
-        return self._bound.address
+        return self._bound[0].ctypes.data
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Log density and gradient. Safe to call from several threads."""

@@ -20,13 +20,16 @@ from models.core.workflow.sampler import run_nuts
 class Addressed:
     @cached_property
     def address(self):
-        def density(point, out):
+        def density(table, point, out):
             logp, (out[0], out[1]) = self(np.array(point[:2]))
             return logp
 
         pointer = ctypes.POINTER(ctypes.c_double)
-        self.callback = ctypes.CFUNCTYPE(ctypes.c_double, pointer, pointer)(density)
-        return ctypes.cast(self.callback, ctypes.c_void_p).value
+        self.callback = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p, pointer, pointer)(
+            density
+        )
+        self.table = ctypes.cast(self.callback, ctypes.c_void_p)
+        return ctypes.addressof(self.table)
 
 
 def in_coordinates(where, density, z):
