@@ -83,6 +83,8 @@ def fit_figures(fit: Fit) -> dict[str, Any]:
     return _efficiency(fit.summary(), fit.run["sample_seconds"]) | {
         "compile_seconds": fit.run["compile_seconds"],
         "draws": fit.run["draws"],
+        "target_accept": fit.run["target_accept"],
+        "gradients_per_draw": fit.draws["sample_stats"]["n_steps"].mean().item(),
         "converged": fit.check().converged,
         "findings": [f.message for f in fit.check().findings if f.level != "ok"],
     }

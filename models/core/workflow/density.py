@@ -15,7 +15,7 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
 from pytensor.compile import Mode, SharedVariable, get_mode
-from pytensor.graph import clone_replace, graph_replace, rewrite_graph
+from pytensor.graph import clone_replace, graph_replace, rewrite_graph, vectorize_graph
 from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.graph.traversal import toposort
 from pytensor.link.numba.dispatch.basic import numba_njit
@@ -26,6 +26,7 @@ from models.core.ops.binding import bind
 from models.core.workflow.threads import keep_freed_memory
 
 INTERPRETED = Mode(linker="py", optimizer="fast_compile")
+_BATCH = 50  # draws expanded at once
 _COPIES = 3  # of the draws: the sampler's, ours, and one while chains are lengthened
 
 
@@ -72,8 +73,10 @@ class Density:
         computed = {
             k: v for k, v in zip(self._names, expanded, strict=True) if k not in self._plain
         }
-        self._computed, self._compute = list(computed), interpreted([flat], list(computed.values()))
-        width = self.size + sum(value.size for value in self._compute(self._central))
+        batch = pt.matrix("batch", shape=(None, self.size))
+        outputs = vectorize_graph(list(computed.values()), {flat: batch})
+        self._computed, self._compute = list(computed), interpreted([batch], outputs)
+        width = self.size + sum(value.size for value in self._compute(self._central[None]))
         require_memory(
             _COPIES * 8 * draws * width,
             f"keeping {draws:,} draws of {width:,} values",
@@ -123,12 +126,15 @@ class Density:
 
     def computed(self, points: np.ndarray) -> dict[str, np.ndarray]:
         leading, values = points.shape[:-1], {}
-        for at in np.ndindex(leading):
-            for name, value in zip(self._computed, self._compute(points[at]), strict=True):
-                if name not in values:
-                    values[name] = np.empty(leading + value.shape, value.dtype)
-                values[name][at] = value
-        return values
+        for outer in np.ndindex(leading[:-1]):
+            rows = np.atleast_2d(points[outer])
+            for start in range(0, len(rows), _BATCH):
+                part = slice(start, start + _BATCH)
+                for name, value in zip(self._computed, self._compute(rows[part]), strict=True):
+                    if name not in values:
+                        values[name] = np.empty((leading or (1,)) + value.shape[1:], value.dtype)
+                    values[name][outer][part] = value
+        return values if leading else {name: value[0] for name, value in values.items()}
 
     def flatten(self, values: Mapping[str, Any]) -> np.ndarray:
         """The point with these free variables. Others, and those out of support, stay central."""
