@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 
 from benchmarks.measuring import fit_figures, plain_figures, plain_variable, run_length, two_sizes
 from models import analog
-from models.core.ops.analog_kernels import location
+from models.core.ops.analog_kernels import FLOOR, location
 
 _NAMES = ["process_sd", "bandwidth"]
 
@@ -29,7 +29,7 @@ def _plain(factor: int) -> dict[str, Any]:
         beta = pm.HalfFlat("beta", shape=start.shape, initval=start)
         weights = pt.exp(-excess / bandwidth)[..., None]
         mean = pt.cumsum(weights * beta[nearest], axis=1) / pt.cumsum(weights, axis=1) / sd
-        mean = pt.maximum(mean, 0.05)
+        mean = pt.sqrt(mean**2 + FLOOR**2)
         place = pt.minimum((mean - 0.05) / 0.01, 999.0)
         left, bias = place.astype("int64"), pt.as_tensor(grid - location(grid))
         z = mean - bias[left] - (place - left) * (bias[left + 1] - bias[left])

@@ -55,6 +55,7 @@ def hindcast() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, hindcast)} | {
+    "simulation_eof": lambda: isolated(_simulated, "eof"),
     "simulation_laplacian": lambda: isolated(_simulated, "laplacian"),
     "robins_eof": lambda: _robins(analog, **_forced()),
     "robins_laplacian": lambda: _robins(analog, **_forced(reduction="laplacian")),

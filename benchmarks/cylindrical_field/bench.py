@@ -42,7 +42,7 @@ def _plain(factor: int) -> dict[str, Any]:
         laws = WrappedCauchyWeibull.dist(mu, rho, shape, pt.exp(logs), dependence, -1, phase)
         field = pt.sqrt(coupling / 2) * (graph.factor.toarray() @ pm.Normal("z", shape=graph.sites))
         log_z = pt.interp(coupling, COUPLINGS, problem.design["log_partition"].to_numpy())
-        terms = pt.outer(field, np.array([1.0, -1.0])) + pm.logp(laws, pairs[:, None])
+        terms = pt.stack([field, -field], axis=1) + pm.logp(laws, pairs[:, None])
         pm.Potential("vectors", pt.logsumexp(terms, axis=1).sum() - log_z - surplus * coupling)
     return plain_figures(model, ["shape", "logs", "coupling"], draws=2000)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from models.core.ops.analog_kernels import location
+from models.core.ops.analog_kernels import FLOOR, location
 
 
 def analog_weights(nearest: np.ndarray, excess: np.ndarray, bandwidth: Any, years: int) -> Any:
@@ -16,5 +16,5 @@ def analog_weights(nearest: np.ndarray, excess: np.ndarray, bandwidth: Any, year
 
 
 def draw_coefficients(means: np.ndarray, sd: Any, rng: np.random.Generator) -> np.ndarray:
-    centre = location(means / sd)
+    centre = location(np.hypot(means / sd, FLOOR))
     return sd * (centre - ndtri_exp(log_ndtr(centre) - rng.exponential(size=means.shape)))

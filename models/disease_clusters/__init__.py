@@ -16,7 +16,8 @@ SPEC = ModelSpec(
     problem=ClusterProblem,
     simulate=simulate,
     example=example,
-    sampling=Sampling(draws=1000),
+    sampling=Sampling(draws=1000, tune=400),
+    whiten=False,
     folds=None,
 )
 build, fit = SPEC.build, SPEC.fit

@@ -1,7 +1,7 @@
 """Each year's coefficients given a weighted mean of its nearest years', summed over rankings.
 
 In units of its sd a coefficient b is normal, truncated at zero, and located so that its mean is x,
-the analogs' mean (Cangelosi and Hooten, 2009). Then
+the analogs' mean (Cangelosi and Hooten, 2009) with a floor. Then
 
     log p = -(b - x)^2 / 2 + (b - x) c'(x) + c(x) - log(2 pi) / 2
 
@@ -21,6 +21,8 @@ from models.core.ops.vector_math import exp, log
 
 _TINY, _UNBIASED, _KNEE = 1e-6, 6.5, 3.0
 _STRETCH = 2 * (_UNBIASED + _KNEE) / _UNBIASED
+# Without a least mean, years that are each other's analogs gain without bound by shrinking to zero.
+FLOOR = 0.1
 _NEGLIGIBLE, _LANES = 22.0, 8
 
 
@@ -58,24 +60,27 @@ class Analogs(NamedTuple):
 @numba.njit(inline="always")
 def _term(b: float, mean: float) -> tuple[float, float, float]:
     """log p without its constant, and its slopes in b and in the mean."""
-    x = min(max(mean, _TINY), _UNBIASED)
+    lifted = np.sqrt(mean * mean + FLOOR * FLOOR)
+    x = min(lifted, _UNBIASED)
     inverse = 1.0 / (x * (x + _KNEE))
     near, u = x * inverse, x * x * inverse
     t, c, slope, curve = u * _STRETCH - 1.0, 0.0, 0.0, 0.0
     for coefficient in _SERIES:
         curve, slope, c = curve * t + slope, slope * t + c, c * t + coefficient
-    pace, gap = _STRETCH * _KNEE * near * near, b - mean
+    pace, gap = _STRETCH * _KNEE * near * near, b - lifted
     curve = 2 * pace * (curve * pace - slope * near) + _KNEE * (2 * x + _KNEE) * inverse * inverse
     slope = slope * pace - _KNEE * inverse
-    return c - log(u) + gap * (slope - 0.5 * gap), slope - gap, gap * (1 + curve * (x == mean))
+    by_mean = gap * (1 + curve * (x == lifted)) * mean / lifted
+    return c - log(u) + gap * (slope - 0.5 * gap), slope - gap, by_mean
 
 
 @tight
 def _rough_score(b: np.ndarray, means: np.ndarray, real: np.ndarray) -> float:
     total = 0.0
     for i in range(len(b)):
-        x, gap = max(means[i], _TINY), b[i] - means[i]
-        square = x * x
+        square = means[i] * means[i] + FLOOR * FLOOR
+        x = np.sqrt(square)
+        gap = b[i] - x
         bias = 1.0 / (x * (1.0 + square * (0.9 + 0.013 * square * square * square)))
         # The bits of a float are nearly its logarithm.
         bits = np.float64(1.0 + bias * (0.8 + 0.78 * bias)).view(np.int64) - (1023 << 52)

@@ -27,7 +27,7 @@ def learnt(problem):
 
 def truncated_logpdf(value, mean, sd):
     def bias(z):
-        return z + np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2)) - mean / sd
+        return z + np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2)) - np.hypot(mean / sd, 0.1)
 
     z = optimize.brentq(bias, -1e5, 1e3, xtol=1e-14)
     return stats.norm.logpdf(value, z * sd, sd) - stats.norm.logcdf(z)
@@ -59,9 +59,9 @@ def test_density_equals_an_enumeration(somewhere, check_gradient, sd):
 
 
 def test_the_correction_gives_draws_the_analogs_mean():
-    draws = draw_coefficients(np.full((40_000, 2), [0.2, 4.0]), 1.0, np.random.default_rng(0))
+    draws = draw_coefficients(np.full((40_000, 3), [0, 0.2, 4.0]), 1.0, np.random.default_rng(0))
     assert draws.min() > 0
-    np.testing.assert_allclose(draws.mean(axis=0), [0.2, 4], atol=0.015)
+    np.testing.assert_allclose(draws.mean(axis=0), np.hypot([0, 0.2, 4], 0.1), atol=0.015)
 
 
 def test_procrustes_distance_equals_scipys():
