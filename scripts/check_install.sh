@@ -22,7 +22,7 @@ git -C source -c user.name=check -c user.email=check@localhost commit --quiet --
 # -S skips the editable install, which would stand in for anything left out of the package.
 for installed in from_git from_wheel; do
     export PYTHONPATH="$scratch/$installed:$dependencies"
-    "$python" -S -m models list | grep -q cylindrical_field
+    "$python" -S -m models list | grep cylindrical_field >/dev/null
     "$python" -S -m models.kriging --dry-run >/dev/null
 done
 "$python" -S -m models.harmonic_regression --seed 1 --out fit >/dev/null

@@ -26,7 +26,7 @@ class Design(NamedTuple):
     example: Callable[[], Simulation] | None = None  # instead of the contract tests'
     held: tuple[str, ...] = ()  # what the problem learns from the response, and the model rests on
     unlabelled: str | None = None  # a dimension whose labels can swap, so that it is sorted
-    relearn: bool = False  # the frozen design only guides the sampler
+    relearn: bool = False  # the frozen design holds a copy of the response, or only starting values
     simulate: Callable[[int], Simulation] | None = None  # for coverage, where there is no joint law
     doubled: bool = False  # count every observation twice, which is wrong on purpose
 

@@ -52,4 +52,7 @@ def bale() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, bale)}
-PARTS["wrong_likelihood"] = partial(calibration, "harmonic_regression", Design(doubled=True))
+CALIBRATION = Design(relearn=True)
+PARTS["wrong_likelihood"] = partial(
+    calibration, "harmonic_regression", CALIBRATION._replace(doubled=True)
+)

@@ -87,7 +87,7 @@ class Posterior(BasePosterior):
         }
 
     def findings(self, fit: "Fit") -> list[Finding]:
-        preferred = int(self.problem.design["bic"].idxmin())
+        preferred = int(self.problem.design["bic"].to_series().idxmin())
         if self.problem.options.classes or self.problem.classes == preferred < 5:
             return []
         message = "BIC chose 5 classes, the most on offer, as it does for a smooth field."

@@ -21,7 +21,7 @@ def test_the_band_holds_its_level_and_sees_bias_and_wrong_spread():
 
 def test_a_doubled_likelihood_of_harmonic_regression_puts_the_truth_below_the_draws():
     right, wrong = (
-        pd.DataFrame(ranks("harmonic_regression", Design(doubled=doubled), range(10)))
+        pd.DataFrame(ranks("harmonic_regression", Design(relearn=True, doubled=doubled), range(10)))
         for doubled in (False, True)
     )
     assert wrong["log-likelihood"].mean() < 8 < right["log-likelihood"].mean()

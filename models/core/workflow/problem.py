@@ -46,7 +46,8 @@ class Problem:
     @property
     def repeats(self) -> str:
         """Of rows alike in place, time and all else. Without a place or time that is common."""
-        count = self.observed.duplicated().sum() if {"x", "time"} & set(self.table) else 0
+        rows = self.table.dropna(subset=self.schema.responses, how="all")
+        count = rows.duplicated().sum() if {"x", "time"} & set(rows) else 0
         return f"rows that repeat another exactly: {count}" if count else ""
 
     @classmethod

@@ -3,6 +3,7 @@
 import _thread
 import ctypes
 import itertools
+import signal
 from functools import cached_property
 
 import numpy as np
@@ -130,6 +131,7 @@ def test_chains_go_on_while_more_is_needed_and_keep_their_first_draws():
 
 
 def test_an_interrupt_keeps_the_draws_so_far():
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     calls = itertools.count()
 
     class Interrupted(Skewed):
