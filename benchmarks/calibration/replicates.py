@@ -61,7 +61,8 @@ def _with_response(base: Problem, y: np.ndarray, design: Design) -> Problem:
     table.loc[base.observed.index, base.schema.responses] = y.reshape(len(base.observed), -1)
     problem = dataclasses.replace(base, table=table)
     if design.relearn:
-        problem = dataclasses.replace(problem, design=problem.freeze())
+        bare = dataclasses.replace(problem, design=xr.Dataset())
+        problem = dataclasses.replace(problem, design=bare.freeze())
     vars(problem).update({name: getattr(base, name) for name in design.held})
     return problem
 
