@@ -25,7 +25,7 @@ from benchmarks.measuring import (
 from data_prep import datasets
 from models import Fit, load, zip_bivariate, zip_lognormal
 from models.core.counts.problem import CountProblem
-from models.core.workflow.spec import find_spec
+from models.core.workflow.spec import Simulation, find_spec
 
 SUISUN_FORMULA = "striped_bass + yellowfin_goby ~ s(temperature) + s(log(secchi))"
 COLUMNS = r"^(elpd_loo|high_k|(se_)?delta_|[GPD]\[)"
@@ -106,6 +106,11 @@ def plain_predictor(problem: CountProblem, prefix: str, columns: int) -> Any:
         if prefix.endswith("zero_")
         else total + problem.log_exposure(problem.observed)[:, None]
     )
+
+
+def few_rows(model: Any) -> Simulation:
+    """For calibration."""
+    return Simulation(model.simulate(0, rows=80).data, {}, model.SPEC.example().options)
 
 
 def survey(model: Any, factor: int) -> tuple[pd.DataFrame, dict[str, Any]]:

@@ -81,6 +81,8 @@ def ranks(name: str, design: Design, seeds: range) -> Iterator[dict[str, Any]]:
     example = (design.example or spec.example)()
     base = spec.prepare(example.data, **example.options)
     model = spec.part("model").build(base)
+    if not np.allclose(getattr(base, "modelled", base.response), base.response):
+        raise ValueError("the model draws on another scale than the table's: use no transform")
     named = [*model.free_RVs, *model.deterministics]
     for seed in seeds:
         draw, rng = (

@@ -6,6 +6,7 @@ from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import RESULTS, as_rows, coverage_of_truth, estimates, fit_figures, rmse
 from data_prep import datasets
 from models import tree_rings
+from models.core.workflow.spec import Simulation
 
 
 def simulation() -> dict[str, Any]:
@@ -66,4 +67,14 @@ def hudson() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, hudson)}
-CALIBRATION = Design(held=("anomaly_sd", "spread_units"))
+
+
+def _on_the_modelled_scale() -> Simulation:
+    """The model draws log climate, which must not be logged again."""
+    data = tree_rings.SPEC.example().data
+    is_climate = data["chronology"].fillna("") == ""
+    values = data["value"].mask(is_climate, np.log(data["value"][is_climate]))
+    return Simulation(data.assign(value=values), {}, {"log": False})
+
+
+CALIBRATION = Design(_on_the_modelled_scale, held=("anomaly_sd", "spread_units"))

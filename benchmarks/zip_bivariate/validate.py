@@ -1,9 +1,11 @@
+from functools import partial
 from typing import Any
 
 import numpy as np
 import statsmodels.api as sm
 
 from benchmarks import counts
+from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import estimates, fit_figures
 from data_prep import datasets
 from models import Fit, zip_bivariate
@@ -83,3 +85,4 @@ def held_out() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, health, suisun, held_out)}
+CALIBRATION = Design(partial(counts.few_rows, zip_bivariate))

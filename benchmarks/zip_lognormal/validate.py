@@ -1,6 +1,8 @@
+from functools import partial
 from typing import Any
 
 from benchmarks import counts
+from benchmarks.calibration.replicates import Design
 from models import zip_lognormal
 
 
@@ -20,3 +22,4 @@ def held_out() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, suisun, held_out)}
+CALIBRATION = Design(partial(counts.few_rows, zip_lognormal))

@@ -1,7 +1,7 @@
 """The neighbours of a grid's sites, and what the Potts model needs of them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import linalg, sparse
@@ -66,11 +66,17 @@ class Graph:
 
     def log_partition(self, classes: int, effort: float = 1.0) -> np.ndarray:
         """log Z at COUPLINGS, as the integral of the mean agreement in Swendsen-Wang sweeps."""
-        rng, sweeps = np.random.default_rng(0), max(int(effort * _SITE_SWEEPS / self.sites), 30)
-        labels, means = rng.integers(classes, size=self.sites), []
-        for coupling in COUPLINGS:
-            swendsen_wang(labels, self.edges, classes, coupling, 10 + sweeps // 10, rng)
-            means.append(swendsen_wang(labels, self.edges, classes, coupling, sweeps, rng))
-        return self.sites * np.log(classes) + CubicSpline(COUPLINGS, means).antiderivative()(
-            COUPLINGS
-        )
+        edges = self.edges.astype(np.int64).tobytes()
+        return _log_partition(edges, self.sites, classes, effort).copy()
+
+
+@lru_cache(maxsize=8)
+def _log_partition(pairs: bytes, sites: int, classes: int, effort: float) -> np.ndarray:
+    """It takes seconds, and maps on one grid share it."""
+    edges = np.frombuffer(pairs, np.int64).reshape(-1, 2).copy()
+    rng, sweeps = np.random.default_rng(0), max(int(effort * _SITE_SWEEPS / sites), 30)
+    labels, means = rng.integers(classes, size=sites), []
+    for coupling in COUPLINGS:
+        swendsen_wang(labels, edges, classes, coupling, 10 + sweeps // 10, rng)
+        means.append(swendsen_wang(labels, edges, classes, coupling, sweeps, rng))
+    return sites * np.log(classes) + CubicSpline(COUPLINGS, means).antiderivative()(COUPLINGS)

@@ -17,6 +17,7 @@ from models.core.ops.vector_math import exp
 
 _FEW, _SOME, _MANY = (np.array(hermegauss(count)) for count in (16, 24, 48))
 _LOWEST, _STEP, _INTERVALS, _TABLED_COUNTS = -40.0, 0.25, 200, 24
+_WIDEST_SD, _MOST_STEPS = 30.0, 1000  # noise of a factor 1e13, and the grid that it takes
 
 
 @numba.njit(inline="always")
@@ -32,9 +33,28 @@ def _moments(rule: np.ndarray, width: float, tilt: float, rate: float) -> Any:
     return total / math.sqrt(2 * math.pi), first / total, second / total
 
 
+@numba.njit(inline="always")
+def _lopsided_moments(width: float, tilt: float, rate: float, variance: float) -> Any:
+    """Wide noise gives a long slope that ends in a cliff, which only an even grid resolves."""
+    step, total, first, second = min(0.45, 0.7 * width), 1.0, 0.0, 0.0
+    for stride in (step, -step):
+        for k in range(1, _MOST_STEPS):
+            x = k * stride
+            growth = exp(x) - 1.0
+            mass = exp(tilt * x - rate * (growth - x) - 0.5 * x * x / variance)
+            total += mass
+            first += mass * growth
+            second += mass * growth * growth
+            if not mass > 1e-13:
+                break
+    return total * step / (width * math.sqrt(2 * math.pi)), first / total, second / total
+
+
 @kernel
 def by_quadrature(y: float, eta: float, sd: float) -> tuple[float, float, float]:
-    """The log probability and its first two derivatives in eta, by Gauss-Hermite about the mode."""
+    """The log probability and its first two derivatives in eta, from nodes about the mode."""
+    if not sd < _WIDEST_SD:
+        return -np.inf, 0.0, 0.0
     variance, target = sd * sd, math.log(y + 0.5) - eta
     error = target * variance * (y + 0.5) / (1.0 + variance * (y + 0.5))
     error = min(error, target + math.log1p(abs(target) / variance))
@@ -50,8 +70,10 @@ def by_quadrature(y: float, eta: float, sd: float) -> tuple[float, float, float]
         total, first, second = _moments(_FEW, width, tilt, rate)
     elif width < 0.35:
         total, first, second = _moments(_SOME, width, tilt, rate)
-    else:
+    elif sd <= 1.5:
         total, first, second = _moments(_MANY, width, tilt, rate)
+    else:
+        total, first, second = _lopsided_moments(width, tilt, rate, variance)
     value = y * (eta + error) - rate - log_factorial(y) - 0.5 * error * error / variance
     mean = rate * (1.0 + first)
     return value + math.log(total * width / sd), y - mean, rate**2 * (second - first**2) - mean

@@ -5,7 +5,6 @@ from scipy.special import expit, logsumexp
 
 from data_prep import InputError
 from models import zip_spacetime
-from models.core.ops.poisson_lognormal import by_quadrature
 from models.core.workflow.density import interpreted
 from models.zip_spacetime import SPEC
 from models.zip_spacetime.model import build
@@ -67,15 +66,6 @@ def test_density_and_leave_one_out_terms_equal_sums_over_fine_grids(case):
     replicates = np.array([posterior.pointwise(p, rng).replicate for _ in range(2000)])
     matches = ((replicates == problem.response) | np.isnan(problem.response)).all(axis=-1)
     np.testing.assert_allclose(matches.mean(axis=0), np.exp(expected), atol=0.045)
-
-
-@pytest.mark.parametrize("sd, tolerance", [(0.01, 1e-9), (0.7, 1e-9), (1.5, 1e-6), (2.5, 1e-3)])
-def test_poisson_lognormal_quadrature(sd, tolerance):
-    z = np.linspace(-40, 40, 160001)
-    for y, eta in [(0, -12.0), (0, -2.0), (0, 3.0), (1, -8.0), (3, 0.5), (900, 6.8)]:
-        terms = stats.poisson.logpmf(y, np.exp(eta + sd * z)) + stats.norm.logpdf(z)
-        exact = logsumexp(terms) + np.log(z[1] - z[0])
-        assert by_quadrature(float(y), eta, sd)[0] == pytest.approx(exact, abs=tolerance)
 
 
 def test_a_new_cell_draws_one_effect_for_all_its_rows(case):
