@@ -1,7 +1,8 @@
 """python -m benchmarks validate|bench [MODEL [PART ...]]
 
 Runs the functions in PARTS of benchmarks/MODEL/validate.py or bench.py, prints what each
-returns, and keeps it in results/. Every model also has the part `calibration`.
+returns, and keeps it in results/. Every model also has the parts `calibration` and
+`cross_validation`.
 """
 
 import importlib
@@ -12,6 +13,7 @@ from pathlib import Path
 
 from benchmarks.calibration.replicates import Design
 from benchmarks.calibration.run import calibration
+from benchmarks.held_out import cross_validation
 from benchmarks.measuring import RESULTS
 
 
@@ -24,6 +26,7 @@ def main(kind: str, model: str | None = None, *parts: str) -> int:
         if kind == "validate":
             design = getattr(module, "CALIBRATION", Design())
             available["calibration"] = partial(calibration, name, design)
+            available["cross_validation"] = partial(cross_validation, name)
         for part in parts or available:
             print(f"== {name}: {part}", flush=True)
             figures = available[part]()

@@ -11,17 +11,15 @@ import pytensor.tensor as pt
 
 from benchmarks.measuring import (
     RESULTS,
-    against_plain,
     as_rows,
     comparison,
     coverage_of_truth,
     estimates,
     fit_figures,
-    plain_variable,
     rmse,
-    run_length,
     scores,
 )
+from benchmarks.speed import Bench, plain_variable
 from data_prep import datasets
 from models import Fit, load, zip_bivariate, zip_lognormal
 from models.core.counts.problem import CountProblem
@@ -118,20 +116,16 @@ def survey(model: Any, factor: int) -> tuple[pd.DataFrame, dict[str, Any]]:
     return simulation.data, simulation.options
 
 
-def _ours(name: str, factor: int) -> dict[str, Any]:
-    spec = find_spec(name)
-    data, options = survey(spec, factor)
-    return fit_figures(spec.fit(data, seed=1, progress=False, **run_length(factor), **options))
+def _case(name: str, factor: int) -> Simulation:
+    data, options = survey(find_spec(name), factor)
+    return Simulation(data, {}, options)
 
 
 def speed_parts(name: str, plain: Callable[[int], Any]) -> dict[str, Callable[[], Any]]:
-    """Whole fits beside `plain`, at the publication's size and at ten times that."""
+    bench = Bench(name, partial(_case, name), plain)
 
     def sampling() -> dict[str, Any]:
-        figures = against_plain(partial(_ours, name), plain, 1)
+        figures = bench.sampling()
         return figures | {"targets": {"sampled in 90 s": figures["ours"]["sample_seconds"] < 90}}
 
-    return {
-        "sampling": sampling,
-        "tenfold": partial(against_plain, partial(_ours, name), plain, 10),
-    }
+    return bench.parts | {"sampling": sampling}

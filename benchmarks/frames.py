@@ -10,17 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import griddata
 
-from benchmarks.measuring import (
-    RESULTS,
-    fit_figures,
-    in_budget,
-    isolated,
-    plain_figures,
-    rmse,
-    run_length,
-    scores,
-    two_sizes,
-)
+from benchmarks.measuring import RESULTS, fit_figures, in_budget, isolated, rmse, scores
+from benchmarks.speed import Bench, plain_figures
 from data_prep import datasets
 from models.core.frames.simulate import simulate
 from models.core.workflow.spec import Simulation, find_spec
@@ -100,9 +91,10 @@ def whole_frames(**options: Any) -> Simulation:
     return Simulation(simulate(0, side=5, steps=8, missing=0).data, {}, options)
 
 
-def _ours(name: str, factor: int) -> dict[str, Any]:
-    made = find_spec(name).simulate(1, steps=50 * factor, missing=0.5 if factor == 1 else 0.25)
-    return fit_figures(find_spec(name).fit(made.data, seed=1, progress=False, **run_length(factor)))
+def _case(factor: int) -> Simulation:
+    """More values come from more frames and fewer gaps, to stay within the limit on gaps."""
+    steps, missing = (50, 0.5) if factor == 1 else (round(50 * factor * 2 / 3), 0.25)
+    return Simulation(simulate(1, steps=steps, missing=missing).data, {})
 
 
 def _plain(name: str, factor: int) -> dict[str, Any]:
@@ -114,8 +106,7 @@ def _plain(name: str, factor: int) -> dict[str, Any]:
     from models.core.frames.variables import frame_model, parameters
     from models.moving_knots.model import moving_field
 
-    made = find_spec(name).simulate(1, steps=50 * factor, missing=0.5 if factor == 1 else 0.25)
-    problem = find_spec(name).prepare(made.data)
+    problem = find_spec(name).prepare(_case(factor).data)
     scales, steps, size = problem.scales, len(problem.frames), len(problem.loadings)
     functions, fine = sparse.csr_array(scales.functions).toarray(), scales.of_column[size:] - 1
     with frame_model(problem) as model:
@@ -142,4 +133,4 @@ def _plain(name: str, factor: int) -> dict[str, Any]:
 
 
 def benchmarks(name: str) -> dict[str, Any]:
-    return two_sizes(partial(_ours, name), partial(_plain, name))
+    return Bench(name, _case, partial(_plain, name)).parts

@@ -1,14 +1,12 @@
 """Measurements that every model's benchmarks and validation share."""
 
 import multiprocessing
-import os
 import resource
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from models import Fit, compare
-from models.core.workflow.summaries import headline, summarise, with_truth
+from models.core.workflow.summaries import headline, with_truth
 from models.core.workflow.threads import available_cores, single_blas_thread
 
 RESULTS = Path("results")
@@ -41,22 +39,6 @@ def isolated(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[s
     return in_processes(_with_peak, [(function, *arguments)])[0]
 
 
-def against_plain(ours: Callable[..., Any], plain: Callable[..., Any], size: int) -> dict[str, Any]:
-    print("ours:", first := isolated(ours, size), flush=True)  # the plain model can take very long
-    second = isolated(plain, size)
-    return {
-        "ours": first,
-        "plain": second,
-        "ratio": first["ess_per_second"] / second["ess_per_second"],
-    }
-
-
-def two_sizes(ours: Callable[..., Any], plain: Callable[..., Any]) -> dict[str, Any]:
-    """The parts `sampling` and `tenfold`, for functions of a factor on the amount of data."""
-    sizes = {"sampling": 1, "tenfold": 10}
-    return {name: partial(against_plain, ours, plain, size) for name, size in sizes.items()}
-
-
 def milliseconds(function: Callable[[], Any], seconds: float = 2.0) -> float:
     """Median time of one call, on one BLAS thread."""
     times: list[float] = []
@@ -69,7 +51,7 @@ def milliseconds(function: Callable[[], Any], seconds: float = 2.0) -> float:
     return 1e3 * float(np.median(times))
 
 
-def _efficiency(summary: pd.DataFrame, seconds: float) -> dict[str, Any]:
+def efficiency(summary: pd.DataFrame, seconds: float) -> dict[str, Any]:
     return {
         "sample_seconds": seconds,
         "slowest": summary["ess_bulk"].idxmin(),
@@ -80,7 +62,7 @@ def _efficiency(summary: pd.DataFrame, seconds: float) -> dict[str, Any]:
 
 def fit_figures(fit: Fit) -> dict[str, Any]:
     """Sampling time includes the search for the mode and the warm-up."""
-    return _efficiency(fit.summary(), fit.run["sample_seconds"]) | {
+    return efficiency(fit.summary(), fit.run["sample_seconds"]) | {
         "compile_seconds": fit.run["compile_seconds"],
         "draws": fit.run["draws"],
         "target_accept": fit.run["target_accept"],
@@ -109,46 +91,6 @@ def coverage_of_truth(fit: Fit, truth: dict[str, Any]) -> dict[str, Any]:
         "covered": f"{len(table) - len(missed)} of {len(table)}",
         "missed": as_rows(missed[["truth", "lower", "upper"]]),
     }
-
-
-def plain_variable(problem: Any, name: str, *shape: int) -> Any:
-    """A variable of a hand-written model, with our prior."""
-    import pymc as pm
-
-    prior = problem.priors[name]
-    return getattr(pm, prior.family)(name, shape=shape, **prior.parameters)
-
-
-def run_length(factor: int) -> dict[str, int]:
-    """Settings for both sides. At ten times the data, short runs are enough to measure a rate."""
-    return {} if factor == 1 else {"chains": available_cores(), "tune": 200, "draws": 200}
-
-
-def plain_figures(model: Any, names: list[str], **settings: Any) -> dict[str, Any]:
-    """Sample a hand-written model with nutpie's defaults, a chain on each core.
-
-    A run is stopped after PATIENCE seconds. Its rate is then an upper bound: that of a run which
-    ended just then, with every draw independent.
-    """
-    import nutpie
-
-    began = time.perf_counter()
-    compiled = nutpie.compile_pymc_model(model)
-    ready, patience = time.perf_counter(), float(os.environ.get("PATIENCE", 1800))
-    settings = {"draws": 500} | settings
-    settings |= {"chains": available_cores(), "progress_bar": False, "save_warmup": False}
-    with single_blas_thread():
-        sampler = nutpie.sample(compiled, seed=1, blocking=False, **settings)
-        try:
-            trace = sampler.wait(timeout=patience)
-        except TimeoutError:
-            sampler.cancel()
-            bound = settings["chains"] * settings["draws"] / patience
-            return {"stopped_after_seconds": patience, "ess_per_second": bound}
-    seconds = time.perf_counter() - ready
-    figures = _efficiency(summarise(trace["posterior"].to_dataset()[names]), seconds)
-    divergences = int(trace["sample_stats"]["diverging"].sum())
-    return figures | {"compile_seconds": ready - began, "divergences": divergences}
 
 
 def scores(observed: Any, draws: np.ndarray) -> dict[str, float]:

@@ -10,6 +10,7 @@ from data_prep.errors import InputError, refuse_rows
 from data_prep.numbers import as_labels, blank_missing, parse_numbers
 
 _UNITS = {"day": 86400.0, "hour": 3600.0, "minute": 60.0, "second": 1.0}
+_YEAR_LAST = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{2,4})(.*)$"
 
 
 def parse_times(column: pd.Series) -> pd.Series:
@@ -29,7 +30,7 @@ def parse_times(column: pd.Series) -> pd.Series:
 
 
 def _parse_dates(text: pd.Series) -> pd.Series:
-    parts = text.str.extract(r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{2,4})(.*)$")
+    parts = text.str.extract(_YEAR_LAST)
     if parts[0].isna().all():
         has_year = text.str.contains(r"\d{4}", na=False)
         iso = text.dropna().str.match(r"\d{4}-\d\d").all()
@@ -62,7 +63,8 @@ def dates_in_format(column: pd.Series, order: str) -> pd.Series:
         dates = pd.to_datetime(text, format=order, errors="coerce", utc=True)
         meant = dates.notna()
     else:
-        parts = text.str.extract(r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})(.*)$")
+        parts = text.str.extract(_YEAR_LAST)
+        parts = parts.where(parts[2].str.len() == 4)
         dates, meant = _assembled(parts, order == "dmy"), parts[0].notna()
     if meant.sum() <= text.count() / 2:
         return column

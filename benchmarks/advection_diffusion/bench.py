@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.advection_diffusion.plain import NAMES, dense_arrays, plain_model
-from benchmarks.measuring import against_plain, fit_figures, isolated, milliseconds, plain_figures
+from benchmarks.measuring import fit_figures, isolated, milliseconds
+from benchmarks.speed import Bench, plain_figures
 from data_prep import datasets
 from models import advection_diffusion
 from models.advection_diffusion import SPEC
 from models.core.workflow.density import Density
+from models.core.workflow.spec import Simulation
 
 _PEER = Path(".venv-peer")
 
@@ -65,21 +67,20 @@ def gradient() -> dict[str, Any]:
     }
 
 
-def _ours(rows_factor: int) -> dict[str, Any]:
-    return fit_figures(advection_diffusion.fit(_data(rows_factor), seed=1, progress=False))
+def _case(factor: int) -> Simulation:
+    return Simulation(_data(factor), {})
 
 
 def _plain(rows_factor: int) -> dict[str, Any]:
     return plain_figures(plain_model(SPEC.prepare(_data(rows_factor))), NAMES)
 
 
+_BENCH = Bench("advection_diffusion", _case, _plain)
+
+
 def sampling() -> dict[str, Any]:
-    figures = against_plain(_ours, _plain, 1)
-    return figures | {"targets": {"ESS/s 5x plain PyMC": figures["ratio"] >= 5}}
-
-
-def tenfold() -> dict[str, Any]:
-    return against_plain(_ours, _plain, 10)
+    figures = _BENCH.sampling()
+    return figures | {"targets": {"ESS/s 5x plain PyMC": figures.get("ratio", 0) >= 5}}
 
 
 def _radar() -> dict[str, Any]:
@@ -95,4 +96,4 @@ def radar() -> dict[str, Any]:
     return figures | {"targets": {"radar in 5 minutes and 2 GB": within}}
 
 
-PARTS = {part.__name__: part for part in (gradient, sampling, tenfold, radar)}
+PARTS = _BENCH.parts | {part.__name__: part for part in (gradient, sampling, radar)}

@@ -4,22 +4,21 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, run_length, two_sizes
+from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import analog
 from models.core.ops.analog_kernels import FLOOR, location
+from models.core.workflow.spec import Simulation
 
 _NAMES = ["process_sd", "bandwidth"]
 
 
-def _ours(factor: int) -> dict[str, Any]:
-    made = analog.simulate(1, sites=1067 * factor)
-    settings = made.options | run_length(factor)
-    return fit_figures(analog.fit(made.data, seed=1, progress=False, **settings))
+def _case(factor: int) -> Simulation:
+    return analog.simulate(1, sites=1067 * factor)
 
 
 def _plain(factor: int) -> dict[str, Any]:
     """Every lag and number of analogs in one array, with the correction read from a table."""
-    made = analog.simulate(1, sites=1067 * factor)
+    made = _case(factor)
     problem = analog.SPEC.prepare(made.data, **made.options)
     (nearest, excess), design = problem.rankings, problem.design
     grid = 0.05 + 0.01 * np.arange(1001)
@@ -40,4 +39,4 @@ def _plain(factor: int) -> dict[str, Any]:
     return plain_figures(model, _NAMES, tune=100, draws=100)
 
 
-PARTS = two_sizes(_ours, _plain)
+PARTS = Bench("analog", _case, _plain).parts

@@ -26,6 +26,7 @@ class Design(NamedTuple):
     example: Callable[[], Simulation] | None = None  # instead of the contract tests'
     held: tuple[str, ...] = ()  # what the problem learns from the response, and the model rests on
     unlabelled: str | None = None  # a dimension whose labels can swap, so that it is sorted
+    angles: tuple[str, ...] = ()  # in degrees, which a fit may report a whole turn away
     relearn: bool = False  # the frozen design holds a copy of the response, or only starting values
     simulate: Callable[[int], Simulation] | None = None  # for coverage, where there is no joint law
     doubled: bool = False  # count every observation twice, which is wrong on purpose
@@ -102,6 +103,7 @@ def ranks(name: str, design: Design, seeds: range) -> Iterator[dict[str, Any]]:
         columns = {"log-likelihood": [terms(p, rng).joint_log_likelihood for p in points]}
         for variable in _ranked(posterior.expand_dims("chain")):
             own = np.array([point[variable] for point in points])
+            own = own % 360 if variable in design.angles else own
             own = np.sort(own) if design.unlabelled in posterior[variable].dims else own
             elements = own.reshape(BINS, -1).T
             columns |= dict(zip(element_names(posterior[variable]), elements, strict=True))

@@ -1,4 +1,3 @@
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -6,9 +5,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import linalg
 
-from benchmarks.measuring import against_plain, fit_figures, plain_figures, plain_variable
+from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import colocation
 from models.colocation.problem import FACTORS
+from models.core.workflow.spec import Simulation
 
 _SCALARS = [
     "mismatch_level",
@@ -20,14 +20,13 @@ _SCALARS = [
 ]
 
 
-def _ours(heights: int) -> dict[str, Any]:
-    return fit_figures(
-        colocation.fit(colocation.simulate(1, heights=heights).data, seed=1, progress=False)
-    )
+def _case(tenths: int) -> Simulation:
+    """Ten tenths are the chapter's 200 heights."""
+    return Simulation(colocation.simulate(1, heights=20 * tenths).data, {})
 
 
-def _plain(heights: int) -> dict[str, Any]:
-    problem = colocation.SPEC.prepare(colocation.simulate(1, heights=heights).data)
+def _plain(tenths: int) -> dict[str, Any]:
+    problem = colocation.SPEC.prepare(_case(tenths).data)
     (order, linked), unit = problem.upwards, problem.scale
     rows, factors = (
         problem.observed.iloc[order],
@@ -62,6 +61,4 @@ def _plain(heights: int) -> dict[str, Any]:
     return plain_figures(model, [*_SCALARS, "mismatch"], tune=200, draws=200)
 
 
-PARTS = {
-    name: partial(against_plain, _ours, _plain, n) for name, n in (("sampling", 200), ("tenth", 20))
-}
+PARTS = Bench("colocation", _case, _plain, usual=10).parts

@@ -4,9 +4,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import cylindrical_field
 from models.core.distributions import WrappedCauchyWeibull
+from models.core.workflow.spec import Simulation
 from models.cylindrical_field.potts import COUPLINGS, SHIFT
 
 _OPTIONS = {"classes": 2, "q": -1}
@@ -16,8 +17,8 @@ def _data(factor: int) -> Any:
     return cylindrical_field.simulate(1, rows=11 * factor).data
 
 
-def _ours(factor: int) -> dict[str, Any]:
-    return fit_figures(cylindrical_field.fit(_data(factor), seed=1, progress=False, **_OPTIONS))
+def _case(factor: int) -> Simulation:
+    return Simulation(_data(factor), {}, _OPTIONS)
 
 
 def _plain(factor: int) -> dict[str, Any]:
@@ -47,4 +48,4 @@ def _plain(factor: int) -> dict[str, Any]:
     return plain_figures(model, ["shape", "logs", "coupling"], draws=2000)
 
 
-PARTS = two_sizes(_ours, _plain)
+PARTS = Bench("cylindrical_field", _case, _plain).parts

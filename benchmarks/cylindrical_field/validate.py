@@ -57,4 +57,4 @@ def held_out() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, currents, held_out)}
-CALIBRATION = Design(unlabelled="regime", relearn=True)
+CALIBRATION = Design(unlabelled="regime", angles=("heading",), relearn=True)

@@ -5,8 +5,9 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import disease_clusters
+from models.core.workflow.spec import Simulation
 
 
 def _data(factor: int) -> Any:
@@ -16,8 +17,8 @@ def _data(factor: int) -> Any:
 _OPTIONS = {"family": "area_effects", "max_share": 0.05}
 
 
-def _ours(factor: int) -> dict[str, Any]:
-    return fit_figures(disease_clusters.fit(_data(factor), seed=1, progress=False, **_OPTIONS))
+def _case(factor: int) -> Simulation:
+    return Simulation(_data(factor), {}, _OPTIONS)
 
 
 def _plain(factor: int) -> dict[str, Any]:
@@ -35,4 +36,4 @@ def _plain(factor: int) -> dict[str, Any]:
     return plain_figures(model, ["gamma", "area_sd"], draws=2000)
 
 
-PARTS = two_sizes(_ours, _plain)
+PARTS = Bench("disease_clusters", _case, _plain).parts

@@ -5,8 +5,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.spatial.distance import cdist
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, run_length, two_sizes
+from benchmarks.speed import Bench, plain_figures, plain_variable, run_length
 from models import downscaler
+from models.core.workflow.spec import Simulation
 
 _NAMES = ["level", "gamma", "basis_sd", "basis_range", "field_sd", "range", "noise_sd"]
 
@@ -18,10 +19,8 @@ def _data(factor: int) -> Any:
     return whole[: 11 * 2160 * factor]
 
 
-def _ours(factor: int) -> dict[str, Any]:
-    return fit_figures(
-        downscaler.fit(_data(factor), basis_size=2, seed=1, progress=False, **run_length(factor))
-    )
+def _case(factor: int) -> Simulation:
+    return Simulation(_data(factor), {}, {"basis_size": 2})
 
 
 def _plain(factor: int) -> dict[str, Any]:
@@ -59,4 +58,4 @@ def _plain(factor: int) -> dict[str, Any]:
     return plain_figures(model, _NAMES, **run_length(factor))
 
 
-PARTS = two_sizes(_ours, _plain)
+PARTS = Bench("downscaler", _case, _plain).parts

@@ -4,18 +4,19 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from benchmarks.measuring import against_plain, fit_figures, plain_figures, plain_variable
+from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import gstar
+from models.core.workflow.spec import Simulation
 from models.gstar.terms import parameters
 
 
-def _ours(years: int) -> dict[str, Any]:
-    made = gstar.simulate(1, years=years)
-    return fit_figures(gstar.fit(made.data, seed=1, progress=False, **made.options))
+def _case(tenths: int) -> Simulation:
+    """Ten tenths are the chapter's 23 years."""
+    return gstar.simulate(1, years=round(2.3 * tenths))
 
 
-def _plain(years: int) -> dict[str, Any]:
-    made = gstar.simulate(1, years=years)
+def _plain(tenths: int) -> dict[str, Any]:
+    made, years = _case(tenths), round(2.3 * tenths)
     problem = gstar.SPEC.prepare(made.data, **made.options)
     x, shapes = (
         problem.regression(problem.observed)[1],
@@ -43,7 +44,4 @@ def _plain(years: int) -> dict[str, Any]:
     return plain_figures(model, list(shapes), tune=200, draws=200)
 
 
-PARTS = {
-    "sampling": lambda: against_plain(_ours, _plain, 23),
-    "tenth": lambda: against_plain(_ours, _plain, 2),
-}
+PARTS = Bench("gstar", _case, _plain, usual=10).parts

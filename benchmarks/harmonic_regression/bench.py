@@ -5,8 +5,9 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import harmonic_regression
+from models.core.workflow.spec import Simulation
 from models.harmonic_regression import terms
 
 _ORDERS = {"harmonics": 2, "ar": 1, "ma": 1}
@@ -14,16 +15,15 @@ _SHAPES = {"level": [1], "trend": [1], "effect": [1, 1], "harmonic": [4]}
 _SHAPES |= {"shock_sd": [], "ar_raw": [], "ma_raw": []}
 
 
-def _ours(factor: int) -> dict[str, Any]:
+def _case(factor: int) -> Simulation:
     made = harmonic_regression.simulate(1, months=432 * factor)
-    settings = made.options | _ORDERS
-    return fit_figures(harmonic_regression.fit(made.data, seed=1, progress=False, **settings))
+    return Simulation(made.data, made.truth, made.options | _ORDERS)
 
 
 def _plain(factor: int) -> dict[str, Any]:
     """The exact likelihood, by a Kalman filter in a scan."""
-    made = harmonic_regression.simulate(1, months=432 * factor)
-    problem = harmonic_regression.SPEC.prepare(made.data, **made.options | _ORDERS)
+    made = _case(factor)
+    problem = harmonic_regression.SPEC.prepare(made.data, **made.options)
     regressors = terms.regressors(problem, problem.fitted_columns, np.arange(len(problem.seen)))
     with pm.Model() as model:
         p = {name: plain_variable(problem, name, *shape) for name, shape in _SHAPES.items()}
@@ -55,4 +55,4 @@ def _plain(factor: int) -> dict[str, Any]:
     )
 
 
-PARTS = two_sizes(_ours, _plain)
+PARTS = Bench("harmonic_regression", _case, _plain).parts

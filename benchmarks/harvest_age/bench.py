@@ -4,21 +4,20 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import harvest_age
+from models.core.workflow.spec import Simulation
 from models.harvest_age.demography import log_catch, stable_ages
 
 _NAMES = ["selectivity", "p_adult", "alpha", "beta", "year_sd"]
 
 
-def _ours(factor: int) -> dict[str, Any]:
-    return fit_figures(
-        harvest_age.fit(harvest_age.simulate(1, years=5 * factor).data, seed=1, progress=False)
-    )
+def _case(factor: int) -> Simulation:
+    return Simulation(harvest_age.simulate(1, years=5 * factor).data, {})
 
 
 def _plain(factor: int) -> dict[str, Any]:
-    problem = harvest_age.SPEC.prepare(harvest_age.simulate(1, years=5 * factor).data)
+    problem = harvest_age.SPEC.prepare(_case(factor).data)
     counts = problem.counts.astype(int)
     with pm.Model() as model:
         selectivity, p_adult, alpha, beta, sd = (plain_variable(problem, name) for name in _NAMES)
@@ -33,4 +32,4 @@ def _plain(factor: int) -> dict[str, Any]:
     return plain_figures(model, _NAMES, draws=2000)
 
 
-PARTS = two_sizes(_ours, _plain)
+PARTS = Bench("harvest_age", _case, _plain).parts

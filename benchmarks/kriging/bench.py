@@ -4,8 +4,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.spatial.distance import cdist
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, run_length, two_sizes
+from benchmarks.speed import Bench, plain_figures, plain_variable, run_length
 from models import kriging
+from models.core.workflow.spec import Simulation
 
 _NAMES = ["level", "field_sd", "noise_sd", "range"]
 
@@ -15,8 +16,8 @@ def _data(factor: int) -> Any:
     return kriging.simulate(1, times=factor).data
 
 
-def _ours(factor: int) -> dict[str, Any]:
-    return fit_figures(kriging.fit(_data(factor), seed=1, progress=False, **run_length(factor)))
+def _case(factor: int) -> Simulation:
+    return Simulation(_data(factor), {})
 
 
 def _plain(factor: int) -> dict[str, Any]:
@@ -43,4 +44,4 @@ def _plain(factor: int) -> dict[str, Any]:
     return plain_figures(model, _NAMES, **run_length(factor))
 
 
-PARTS = two_sizes(_ours, _plain)
+PARTS = Bench("kriging", _case, _plain).parts

@@ -4,21 +4,21 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import poisson_var
+from models.core.workflow.spec import Simulation
 from models.poisson_var.dynamics import matrices
 
 _SHAPES = {"persistence": [3], "shock_sd": [3], "coupling": [6], "shock_link": [3]}
 _SHAPES |= {"drift": [3], "site_sd": [], "noise_sd": []}
 
 
-def _ours(factor: int) -> dict[str, Any]:
-    made = poisson_var.simulate(1, years=45 * factor)
-    return fit_figures(poisson_var.fit(made.data, seed=1, progress=False, **made.options))
+def _case(factor: int) -> Simulation:
+    return poisson_var.simulate(1, years=45 * factor)
 
 
 def _plain(factor: int) -> dict[str, Any]:
-    made = poisson_var.simulate(1, years=45 * factor)
+    made = _case(factor)
     problem = poisson_var.SPEC.prepare(made.data, **made.options)
     counts = problem.by_step_and_site(problem.response).astype(int)
     with pm.Model() as model:
@@ -38,4 +38,4 @@ def _plain(factor: int) -> dict[str, Any]:
     return plain_figures(model, list(_SHAPES), draws=1000)
 
 
-PARTS = two_sizes(_ours, _plain)
+PARTS = Bench("poisson_var", _case, _plain).parts

@@ -4,26 +4,22 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import reaction_diffusion
+from models.core.workflow.spec import Simulation
 from models.reaction_diffusion import dynamics
 
 _NAMES = ["diffusion", "process_sd", "first_level", "first_sd", "a0", "a1", "diffusion_sd"]
 
 
-def _simulation(factor: int) -> Any:
+def _case(factor: int) -> Simulation:
     """The thesis's design, with each cell counted once or ten times a step."""
     return reaction_diffusion.simulate(1, visits=factor)
 
 
-def _ours(factor: int) -> dict[str, Any]:
-    made = _simulation(factor)
-    return fit_figures(reaction_diffusion.fit(made.data, seed=1, progress=False, **made.options))
-
-
 def _plain(factor: int) -> dict[str, Any]:
     """Centred, so that all steps are one vectorised expression and need no scan."""
-    made = _simulation(factor)
+    made = _case(factor)
     problem = reaction_diffusion.SPEC.prepare(made.data, **made.options)
     cell = problem.lattice.interpolation(problem.sites.points)[0][problem.sites.of_row, 0]
     with pm.Model() as model:
@@ -46,4 +42,4 @@ def _plain(factor: int) -> dict[str, Any]:
     return plain_figures(model, _NAMES, draws=2000)
 
 
-PARTS = two_sizes(_ours, _plain)
+PARTS = Bench("reaction_diffusion", _case, _plain).parts

@@ -4,19 +4,19 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, two_sizes
+from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import separable_counts
+from models.core.workflow.spec import Simulation
 
 _NAMES = ["level", "range", "duration", "local_sd"]
 
 
-def _ours(factor: int) -> dict[str, Any]:
-    made = separable_counts.simulate(1, visits=factor)
-    return fit_figures(separable_counts.fit(made.data, seed=1, progress=False, **made.options))
+def _case(factor: int) -> Simulation:
+    return separable_counts.simulate(1, visits=factor)
 
 
 def _plain(factor: int) -> dict[str, Any]:
-    made = separable_counts.simulate(1, visits=factor)
+    made = _case(factor)
     problem = separable_counts.SPEC.prepare(made.data, **made.options)
     cell = problem.lattice.interpolation(problem.sites.points)[0][problem.sites.of_row, 0]
     lags = np.abs(problem.times[:, None] - problem.times)
@@ -34,4 +34,4 @@ def _plain(factor: int) -> dict[str, Any]:
     return plain_figures(model, _NAMES, tune=200, draws=400)
 
 
-PARTS = two_sizes(_ours, _plain)
+PARTS = Bench("separable_counts", _case, _plain).parts

@@ -5,8 +5,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.spatial.distance import cdist
 
-from benchmarks.measuring import against_plain, fit_figures, plain_figures, plain_variable
+from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import tree_rings
+from models.core.workflow.spec import Simulation
 from models.tree_rings.loadings import station_correlation
 from models.tree_rings.problem import POOLED
 
@@ -21,8 +22,8 @@ def _data(tenths: int) -> Any:
     ).data
 
 
-def _ours(tenths: int) -> dict[str, Any]:
-    return fit_figures(tree_rings.fit(_data(tenths), holdout="none", seed=1))
+def _case(tenths: int) -> Simulation:
+    return Simulation(_data(tenths), {}, {"holdout": "none"})
 
 
 def _plain(tenths: int) -> dict[str, Any]:
@@ -94,20 +95,18 @@ def _plain(tenths: int) -> dict[str, Any]:
     return plain_figures(model, _NAMES, draws=150, tune=150, maxdepth=8)
 
 
+_BENCH = Bench("tree_rings", _case, _plain, usual=10)
+
+
 def sampling() -> dict[str, Any]:
-    figures = against_plain(_ours, _plain, 10)
+    figures = _BENCH.sampling()
     ours = figures["ours"]
     targets = {
         "converged in 10 minutes": ours["converged"] and ours["sample_seconds"] < 600,
         "2 GB": ours["peak_gb"] < 2,
-        "5x plain PyMC": figures["ratio"] >= 5,
+        "5x plain PyMC": figures.get("ratio", 0) >= 5,
     }
     return figures | {"targets": targets}
 
 
-def tenth() -> dict[str, Any]:
-    """No ring record is ten times the thesis's, so growth is measured from a tenth of its years."""
-    return against_plain(_ours, _plain, 1)
-
-
-PARTS = {part.__name__: part for part in (sampling, tenth)}
+PARTS = _BENCH.parts | {"sampling": sampling}

@@ -7,7 +7,8 @@ import pytensor.tensor as pt
 from scipy.special import gammaln
 
 from benchmarks.counts import plain_predictor, speed_parts, survey
-from benchmarks.measuring import milliseconds, plain_figures, run_length
+from benchmarks.measuring import milliseconds
+from benchmarks.speed import plain_figures, run_length
 from data_prep import datasets
 from models import zip_bivariate
 from models.core.ops.shared_counts import shared_counts_logp

@@ -4,7 +4,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from benchmarks.counts import plain_predictor, speed_parts, survey
-from benchmarks.measuring import plain_figures, run_length
+from benchmarks.speed import plain_figures, run_length
 from models import zip_lognormal
 
 _NAMES = [

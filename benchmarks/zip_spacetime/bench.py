@@ -4,9 +4,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from benchmarks.measuring import fit_figures, plain_figures, plain_variable, run_length, two_sizes
+from benchmarks.speed import Bench, plain_figures, plain_variable, run_length
 from benchmarks.zip_bivariate.bench import padded_logp
 from models import zip_spacetime
+from models.core.workflow.spec import Simulation
 
 _NAMES = ["level", "effect", "mean_sd", "effect_sd", "noise_sd", "cell_sd", "zero_level"]
 
@@ -16,10 +17,8 @@ def _data(factor: int) -> Any:
     return zip_spacetime.simulate(1, columns=10, rows=6 * factor, times=12).data
 
 
-def _ours(factor: int) -> dict[str, Any]:
-    return fit_figures(
-        zip_spacetime.fit(_data(factor), seed=1, progress=False, **run_length(factor))
-    )
+def _case(factor: int) -> Simulation:
+    return Simulation(_data(factor), {})
 
 
 def _plain(factor: int) -> dict[str, Any]:
@@ -48,4 +47,4 @@ def _plain(factor: int) -> dict[str, Any]:
     return plain_figures(model, _NAMES, **run_length(factor))
 
 
-PARTS = two_sizes(_ours, _plain)
+PARTS = Bench("zip_spacetime", _case, _plain).parts

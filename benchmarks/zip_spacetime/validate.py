@@ -2,6 +2,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import (
     RESULTS,
     coverage_of_truth,
@@ -13,6 +14,7 @@ from benchmarks.measuring import (
 )
 from data_prep import datasets
 from models import zip_spacetime
+from models.core.workflow.spec import Simulation
 
 
 def simulation() -> dict[str, Any]:
@@ -65,4 +67,9 @@ def held_out() -> dict[str, Any]:
     return figures
 
 
+def _nine_cells() -> Simulation:
+    return Simulation(zip_spacetime.simulate(0, columns=3, rows=3, times=6).data, {}, {"knots": 4})
+
+
+CALIBRATION = Design(_nine_cells)
 PARTS = {part.__name__: part for part in (simulation, tornadoes, held_out)}

@@ -40,6 +40,14 @@ class Options(ModelOptions):
     )
 
 
+def choose_classes(bic: np.ndarray, agreement: np.ndarray) -> int:
+    """The position of the best BIC among maps that two starts found; failing any, of the first.
+
+    A map that only one start finds is one of many modes, and the chains would part there.
+    """
+    return int(np.where(agreement > _SAME_MAP, bic, np.inf).argmin())
+
+
 class VectorProblem(Problem):
     options: Options
 
@@ -85,8 +93,7 @@ class VectorProblem(Problem):
             strict=True,
         )
         bic = np.array([(p.raw.size + 1) * np.log(count) - 2 * p.bound for p in pilots])
-        # A map that only one start finds is one of many modes, and the chains would part there.
-        best = pilots[np.where(np.array(agreement) > _SAME_MAP, bic, np.inf).argmin()]
+        best = pilots[choose_classes(bic, np.array(agreement))]
         return xr.Dataset(
             {
                 "site": ("pixel", site),

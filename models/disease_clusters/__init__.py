@@ -18,6 +18,6 @@ SPEC = ModelSpec(
     example=example,
     sampling=Sampling(draws=1000, tune=400),
     whiten=False,
-    folds=None,
+    folds="sites",
 )
 build, fit = SPEC.build, SPEC.fit

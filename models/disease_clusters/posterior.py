@@ -27,10 +27,10 @@ class Posterior(BasePosterior):
         self._fitted = self.log_risks(problem.observed)
 
     def log_risks(self, rows: pd.DataFrame) -> Predictor:
-        """At a new time there is no cluster, and an area's effect is new."""
+        """At a new time there is no cluster. There, or in a new area, the area effect is new."""
         problem, (step, area) = self.problem, self.problem.cells_of(rows)
-        cluster = np.where(step < 0, -1, problem.design["cluster"].to_numpy()[step, area])
-        cells = np.full((len(problem.times) + 1, len(problem.areas)), -1)
+        cluster = problem.cluster_of(rows)
+        cells = np.full((len(problem.times) + 1, len(problem.areas) + 1), -1)
         cells[problem.cells] = np.arange(len(problem.observed))
         cell = cells[step, area]
 

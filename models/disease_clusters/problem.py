@@ -34,10 +34,6 @@ class ClusterProblem(Problem):
 
     options: Options
 
-    @cached_property
-    def rows(self) -> pd.DataFrame:
-        return self.table.dropna(subset="count")
-
     def require_observations(self) -> None:
         if not self.rows["count"].sum() > 0:
             raise InputError(f"column '{self.schema.columns['count']}' has no count above zero")
@@ -95,7 +91,6 @@ class ClusterProblem(Problem):
         for name in {"expected", "population"} & set(rows):
             refuse_rows(rows[name] < 0, rows[name].rename(self.schema.columns[name]), "is negative")
         if "cluster" in self.design:
-            refuse_rows(~rows["id"].isin(self.areas.index), rows["id"], "is not a fitted area")
             self.offset_of(rows, self.raw_expected(rows))
 
     def freeze(self) -> xr.Dataset:
@@ -113,9 +108,21 @@ class ClusterProblem(Problem):
         return pd.Index(np.unique(self.observed.get("time", 0.0)))
 
     def cells_of(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's step, or -1 at a new time, and its area."""
+        """Each row's step, and its area, or -1 for a new one."""
         times = rows.get("time", pd.Series(0.0, rows.index))
         return self.times.get_indexer(times), self.areas.index.get_indexer(rows["id"])
+
+    def cluster_of(self, rows: pd.DataFrame) -> np.ndarray:
+        """Or -1. A new area joins the first cluster whose circle holds it."""
+        (step, area), labels = self.cells_of(rows), self.design["cluster"].to_numpy()
+        cluster = np.where((step < 0) | (area < 0), -1, labels[step, area])
+        points, wanted = self.areas.to_numpy(), rows[["x", "y"]].to_numpy()
+        for k, centre in enumerate(points[self.design["centre"].to_numpy()]):
+            radius = np.hypot(*(points[(labels == k).any(axis=0)] - centre).T).max()
+            during = (step >= 0) & (labels == k).any(axis=1)[step]
+            inside = np.hypot(*(wanted - centre).T) <= radius
+            cluster[(area < 0) & (cluster < 0) & during & inside] = k
+        return cluster
 
     @cached_property
     def cells(self) -> tuple[np.ndarray, np.ndarray]:

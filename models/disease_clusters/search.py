@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import optimize, stats
 from scipy.special import expit, xlogy
 
-from models.core.ops.poisson_lognormal import log_kernel
+from models.core.ops.poisson_lognormal import WIDEST_SD, log_kernel
 from models.core.ops.window_kernels import GAMMAS, null_dic, scan_maxima, score_windows
 from models.disease_clusters import families
 
@@ -51,6 +51,8 @@ def _nuisance(problem: "ClusterProblem") -> tuple[np.ndarray, np.ndarray, float]
     mode = optimize.minimize_scalar(cost, bounds=(-8, 2)).x
     curvature = (cost(mode - 0.05) + cost(mode + 0.05) - 2 * cost(mode)) / 0.05**2
     nodes = mode + _NUISANCE_NODES / np.sqrt(max(curvature, 2.0))
+    if problem.options.family == "area_effects":
+        nodes = nodes[np.exp(nodes) < WIDEST_SD]
     return nodes, log_prior(nodes), mode
 
 

@@ -42,10 +42,6 @@ class HarmonicProblem(Problem):
         indices = xr.DataArray(series[used].to_numpy(), {"month": series.index, "index": used})
         return dataclasses.replace(self, design=xr.Dataset({"indices": indices}))
 
-    @cached_property
-    def rows(self) -> pd.DataFrame:
-        return self.table.dropna(subset="value")
-
     def require_observations(self) -> None:
         if self.rows.empty:
             raise InputError(f"column '{self.schema.columns['value']}' is empty in every row")

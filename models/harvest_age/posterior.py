@@ -52,8 +52,12 @@ class Posterior(BasePosterior):
             new = rng.normal(0, draw["year_sd"], recorded.shape)
             deviations = np.where((known < 0)[:, None], new, draw["deviation_raw"][known])
             shares = self.shares(draw, group, deviations)
-            whole = np.minimum(sizes / np.sum(shares * recorded, axis=1), 1e15)
-            return rng.multinomial(whole.round().astype(np.int64), shares)[at, age]
+            shares /= np.maximum(np.sum(shares * recorded, axis=1, keepdims=True), 1e-9)
+            counts = rng.multinomial(sizes.round().astype(np.int64), shares * recorded)
+            if not recorded.all():  # negative binomial given the year's others, as in `pointwise`
+                missed = rng.poisson(rng.gamma(np.maximum(sizes, 0.5))[:, None] * shares)
+                counts = np.where(recorded, counts, missed)
+            return counts[at, age]
 
         return predictor
 

@@ -19,6 +19,6 @@ SPEC = ModelSpec(
     sampling=Sampling(tune=200, target_accept=0.85),
     second_file=("climate", "instrumental totals by place and year, or by month with --months"),
     grids=True,
-    folds=None,
+    folds="periods",
 )
 build, fit = SPEC.build, SPEC.fit

@@ -83,6 +83,11 @@ class RingProblem(Problem):
             refuse_rows(unknown, rows["chronology"], "was not fitted; leave it empty for climate")
 
     @property
+    def scored(self) -> pd.DataFrame:
+        """The climate: the rings of its years stay, as they do in a reconstruction."""
+        return self.observed[~self.is_ring]
+
+    @property
     def is_pooled(self) -> bool:
         return self.options.form == "pooled"
 

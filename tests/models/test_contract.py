@@ -144,7 +144,7 @@ def test_same_seed_gives_the_same_draws_in_any_row_order(spec, fit, example):
 
 def test_a_fold_learns_nothing_from_the_rows_that_it_hides(spec, fit):
     problem, responses = fit.problem, fit.problem.schema.responses
-    fold = make_folds(problem, spec.folds or "rows", 4 if spec.folds == "sites" else 2)[-1]
+    fold = make_folds(problem, spec.folds, 4 if spec.folds == "sites" else 2)[-1]
     changed = problem.table.copy()
     changed.loc[fold.hidden, responses] = 2 * changed.loc[fold.hidden, responses] + 1
     changed = dataclasses.replace(problem, table=changed)
@@ -152,8 +152,7 @@ def test_a_fold_learns_nothing_from_the_rows_that_it_hides(spec, fit):
     first, second = (without(p, fold.hidden) for p in (problem, changed))
     xr.testing.assert_allclose(first.design, second.design)
     assert first.priors == second.priors and len(first.observed) < len(problem.observed)
-    if spec.folds:
-        first.check_new_rows(problem.table.loc[fold.predicted].drop(columns=responses))
+    first.check_new_rows(problem.table.loc[fold.predicted].drop(columns=responses))
 
 
 def test_bad_input_is_refused_by_name(spec, fit, example):

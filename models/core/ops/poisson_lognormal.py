@@ -17,7 +17,7 @@ from models.core.ops.vector_math import exp
 
 _FEW, _SOME, _MANY = (np.array(hermegauss(count)) for count in (16, 24, 48))
 _LOWEST, _STEP, _INTERVALS, _TABLED_COUNTS = -40.0, 0.25, 200, 24
-_WIDEST_SD, _MOST_STEPS = 30.0, 1000  # noise of a factor 1e13, and the grid that it takes
+WIDEST_SD, _MOST_STEPS = 30.0, 1000  # noise of a factor 1e13, and the grid that it takes
 
 
 @numba.njit(inline="always")
@@ -53,7 +53,7 @@ def _lopsided_moments(width: float, tilt: float, rate: float, variance: float) -
 @kernel
 def by_quadrature(y: float, eta: float, sd: float) -> tuple[float, float, float]:
     """The log probability and its first two derivatives in eta, from nodes about the mode."""
-    if not sd < _WIDEST_SD:
+    if not sd < WIDEST_SD:
         return -np.inf, 0.0, 0.0
     variance, target = sd * sd, math.log(y + 0.5) - eta
     error = target * variance * (y + 0.5) / (1.0 + variance * (y + 0.5))

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -61,17 +61,16 @@ def cross_validate(
     scheduler: str | None = None,
     keep: str | PathLike[str] | None = None,
 ) -> CrossValidation:
-    """Refit over left-out "sites", spatial "blocks", "future" windows or random "rows".
+    """Refit over left-out "sites", spatial "blocks", "future" windows, "periods" or "rows".
 
     The default suits the model. Folds run in other processes, or on the Dask `scheduler`; so in a
     script, call this under `if __name__ == "__main__"`. Finished folds are saved in the folder
     `keep`, and not run again.
     """
-    if not (scheme := scheme or fit.spec.folds):
-        raise InputError(f"no kind of fold suits all data of {fit.spec.name}; name one")
+    scheme = scheme or fit.spec.folds
     sampling = Sampling(**{option.name: fit.run[option.name] for option in Sampling.describe()})
-    # A fit that went on records the draws that it reached.
-    sampling = fit.spec.sampling if sampling.extend else sampling
+    if sampling.extend:  # a fit that went on records the draws that it reached
+        sampling = replace(sampling, draws=fit.spec.sampling.draws)
     problem, seed = fit.problem, fit.run["seed"]
     tasks = {
         f"{scheme} {k + 1} of {folds}": (fit.spec.name, problem.bare(), fold, sampling, seed)
@@ -119,7 +118,7 @@ def _score_fold(
         draws = np.atleast_3d(fit.map_draws(fit.posterior.predictor(rows.drop(columns=responses))))
         for k, name in enumerate(responses):
             seen = rows[name].dropna()
-            baseline = _resampled(left.table[name].dropna(), place, seen.index, rng)
+            baseline = _resampled(left.scored[name].dropna(), place, seen.index, rng)
             counts = problem.schema.kinds[name] == "count"
             for method, own in (("model", draws[:, rows[name].notna(), k]), ("baseline", baseline)):
                 labels = {

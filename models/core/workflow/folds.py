@@ -9,7 +9,7 @@ import pandas as pd
 from data_prep.errors import InputError
 from models.core.workflow.problem import Problem
 
-SCHEMES = ("sites", "blocks", "future", "rows")
+SCHEMES = ("sites", "blocks", "future", "periods", "rows")
 _FORECAST_SHARE = 0.25  # of the times, which the future folds cover between them
 
 
@@ -26,14 +26,14 @@ def places(rows: pd.DataFrame) -> np.ndarray:
 
 def make_folds(problem: Problem, scheme: str, count: int) -> list[Fold]:
     """They depend on the rows alone, so that all fits to one table share them."""
-    rows = problem.table.dropna(subset=problem.schema.responses, how="all")
+    rows = problem.scored
     if scheme not in SCHEMES or count < 2:
-        raise InputError("give two or more folds, of sites, blocks, future or rows")
-    needed = {"future": "time", "blocks": "x"}.get(scheme)
+        raise InputError(f"give two or more folds, of one of: {', '.join(SCHEMES)}")
+    needed = {"future": "time", "periods": "time", "blocks": "x"}.get(scheme)
     if needed and needed not in rows:
         raise InputError(f"folds of '{scheme}' need a table with {needed}")
     unit = np.arange(len(rows)) if scheme == "rows" else places(rows)
-    unit = pd.factorize(rows["time"], sort=True)[0] if scheme == "future" else unit
+    unit = pd.factorize(rows["time"], sort=True)[0] if needed == "time" else unit
     if (units := unit.max() + 1) < count + 3 * (scheme == "future"):
         raise InputError(f"{units} distinct units are too few for {count} folds of '{scheme}'")
     if scheme == "future":
@@ -41,7 +41,9 @@ def make_folds(problem: Problem, scheme: str, count: int) -> list[Fold]:
         fold = (unit - units) // width + count
         return [Fold(rows.index[fold == k], rows.index[fold >= k]) for k in range(count)]
     fold = np.random.default_rng(0).permutation(units) % count
-    if scheme == "blocks":
+    if scheme == "periods":
+        fold = np.arange(units) * count // units
+    elif scheme == "blocks":
         from sklearn.cluster import KMeans
 
         points = rows.filter(["x", "y"]).groupby(unit).first()

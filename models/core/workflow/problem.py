@@ -33,9 +33,19 @@ class Problem:
     carried: ClassVar[tuple[str, ...]] = ()  # the design's variables that hold the second file
 
     @cached_property
-    def observed(self) -> pd.DataFrame:
-        """The rows that have a response: one pointwise likelihood term each."""
+    def rows(self) -> pd.DataFrame:
+        """Those that have a response."""
         return self.table.dropna(subset=self.schema.responses, how="all")
+
+    @cached_property
+    def observed(self) -> pd.DataFrame:
+        """One pointwise likelihood term each: the rows, unless a model sums or reduces them."""
+        return self.rows
+
+    @property
+    def scored(self) -> pd.DataFrame:
+        """The rows that cross-validation leaves out in turn."""
+        return self.rows
 
     @property
     def response(self) -> np.ndarray:
@@ -46,8 +56,12 @@ class Problem:
     @property
     def repeats(self) -> str:
         """Of rows alike in place, time and all else. Without a place or time that is common."""
-        rows = self.table.dropna(subset=self.schema.responses, how="all")
+        rows, responses = self.rows, self.schema.responses
         count = rows.duplicated().sum() if {"x", "time"} & set(rows) else 0
+        if count and self.schema.kinds[responses[0]] == "count":
+            # Where visits to one place differ, others agree by chance, though never all of them.
+            revisited = rows.drop(columns=responses).duplicated().sum() > count
+            count *= not revisited or rows.duplicated(keep=False).all()
         return f"rows that repeat another exactly: {count}" if count else ""
 
     @classmethod

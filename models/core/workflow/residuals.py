@@ -10,13 +10,19 @@ from models.core.workflow.folds import places
 _BINS, _MOST_ROWS, _MOST_TIMES, _FEWEST_PAIRS = 10, 600, 100, 10
 
 
+def predictive_quantiles(
+    observed: np.ndarray, draws: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Uniform if each observation is like one more draw. Ties are broken at random."""
+    ties = 1 + np.sum(draws == observed, axis=0)
+    rank = np.sum(draws < observed, axis=0) + ties * rng.uniform(size=len(observed))
+    return rank / (len(draws) + 1)
+
+
 def quantile_residuals(
     observed: np.ndarray, draws: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Standard normal if each observation is like one more draw. Ties are broken at random."""
-    ties = 1 + np.sum(draws == observed, axis=0)
-    rank = np.sum(draws < observed, axis=0) + ties * rng.uniform(size=len(observed))
-    return ndtri(rank / (len(draws) + 1))
+    return ndtri(predictive_quantiles(observed, draws, rng))
 
 
 def _correlations(apart: np.ndarray, products: np.ndarray, bins: np.ndarray) -> pd.DataFrame:

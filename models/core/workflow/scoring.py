@@ -3,11 +3,13 @@
 import numpy as np
 from scipy import stats
 
+from models.core.workflow.residuals import predictive_quantiles
+
 
 def score_rows(
     observed: np.ndarray, draws: np.ndarray, counts: bool, rng: np.random.Generator
 ) -> dict:
-    """For each column of `draws`. The PIT breaks ties at random, so counts' too is uniform."""
+    """For each column of `draws`."""
     import scoringrules
 
     lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
@@ -16,9 +18,7 @@ def score_rows(
         "crps": scoringrules.crps_ensemble(observed, draws, 0),
         "log_score": -np.log(_density(observed, draws, counts) + 1e-300),
         "coverage": 1.0 * ((lower <= observed) & (observed <= upper)),
-        "pit": np.mean(
-            (draws < observed) + (draws == observed) * rng.random(len(observed)), axis=0
-        ),
+        "pit": predictive_quantiles(observed, draws, rng),
     }
 
 

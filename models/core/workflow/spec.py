@@ -52,7 +52,7 @@ class ModelSpec:
     whiten: bool = True  # False where the joint mode says little about the posterior
     start_reach: float = 1.0  # of unwhitened chains about `starts`; less where there are many modes
     second_file: tuple[str, str] | None = None  # the keyword of another input table, and its help
-    folds: str | None = "rows"  # the scheme that `cross_validate` takes by default
+    folds: str = "rows"  # the scheme that `cross_validate` takes by default
     grids: bool = False  # whether its Posterior has `field`
 
     @property

@@ -13,6 +13,7 @@ from models.core.workflow.density import INTERPRETED, interpreted
 from models.cylindrical_field import SPEC, fit
 from models.cylindrical_field.model import build
 from models.cylindrical_field.potts import COUPLINGS, SHIFT, Graph, corners, grid_edges
+from models.cylindrical_field.problem import choose_classes
 from models.cylindrical_field.regimes import draw_vectors, kernel_parameters
 
 DATA = SPEC.example().data
@@ -129,3 +130,10 @@ def test_directions_need_their_convention():
     ):
         with pytest.raises(InputError, match=message):
             SPEC.prepare(table, **options)
+
+
+@pytest.mark.parametrize(
+    "agreement, chosen", [([1, 1, 1], 2), ([1, 1, 0.6], 1), ([0.5, 0.9, 0.6], 0)]
+)
+def test_bic_chooses_only_among_maps_that_are_found_twice(agreement, chosen):
+    assert choose_classes(np.array([30.0, 20.0, 10.0]), np.array(agreement)) == chosen

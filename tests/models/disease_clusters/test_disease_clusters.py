@@ -129,3 +129,12 @@ def test_bad_areas_are_explained():
     ]:
         with pytest.raises(InputError, match=message):
             SPEC.prepare(data)
+
+
+def test_a_new_area_joins_the_cluster_whose_circle_holds_it():
+    problem = SPEC.prepare(simulate(1, areas=60, cases=3000, size=8).data)
+    rows = problem.observed
+    own = problem.cluster_of(rows)
+    assert (own == 0).sum() > 1
+    np.testing.assert_array_equal(problem.cluster_of(rows.assign(id="new")), own)
+    assert (problem.cluster_of(rows.assign(id="new", x=1e9)) == -1).all()

@@ -59,3 +59,14 @@ def test_bad_tables_are_explained():
     ]:
         with pytest.raises(InputError, match=message):
             SPEC.prepare(data, **options)
+
+
+def test_an_unrecorded_age_is_negative_binomial_given_the_others():
+    problem = SPEC.prepare(DATA.assign(count=DATA["count"].mask(DATA.index == 0)))
+    ages, posterior = problem.classes, Posterior(problem)
+    draw = {"age_share": np.full((1, ages), 1 / ages), "selectivity": np.ones(1), "year_sd": 0.1}
+    draw["deviation_raw"] = np.zeros(problem.counts.shape)
+    predict, rng = posterior.predictor(problem.table.loc[[0]]), np.random.default_rng(0)
+    counts = [predict(draw, rng)[0] for _ in range(4000)]
+    law = stats.nbinom(np.nansum(problem.counts[0]), 1 - 1 / ages)
+    assert (np.mean(counts), np.var(counts)) == pytest.approx(law.stats(), rel=0.08)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from models import kriging
+from models import kriging, tree_rings
 from models.core.workflow.folds import make_folds
 from models.core.workflow.scoring import score_rows
 
@@ -21,6 +21,18 @@ def test_a_forecast_hides_everything_from_its_window_on():
     for fold in make_folds(PROBLEM, "future", 2):
         assert times[fold.predicted].nunique() == 2
         assert times.drop(fold.hidden).max() < times[fold.predicted].min()
+
+
+def test_periods_are_runs_of_times_that_part_the_rows():
+    times = [PROBLEM.observed["time"][fold.hidden] for fold in make_folds(PROBLEM, "periods", 3)]
+    assert sum(map(len, times)) == len(PROBLEM.observed)
+    assert times[0].max() < times[1].min() <= times[1].max() < times[2].min()
+
+
+def test_tree_rings_leave_out_climate_and_keep_every_ring():
+    problem = tree_rings.SPEC.prepare(tree_rings.SPEC.example().data)
+    hidden = np.concatenate([fold.hidden for fold in make_folds(problem, "periods", 3)])
+    assert sorted(hidden) == sorted(problem.observed.index[~problem.is_ring])
 
 
 @pytest.mark.parametrize("law", [stats.norm(3, 2), stats.poisson(0.4), stats.nbinom(3, 0.02)])
