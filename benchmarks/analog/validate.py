@@ -1,4 +1,3 @@
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -8,6 +7,7 @@ from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import fit_figures, in_budget, isolated
 from data_prep import datasets
 from models import analog, poisson_var
+from models.core.workflow.spec import Simulation
 
 _ROBIN, _HELD_OUT = 7610, (1999, 2003, 2006, 2009, 2014)
 
@@ -61,4 +61,11 @@ PARTS = {part.__name__: part for part in (simulation, hindcast)} | {
     "robins_laplacian": lambda: _robins(analog, **_forced(reduction="laplacian")),
     "robins_var": lambda: _robins(poisson_var),
 }
-CALIBRATION = Design(simulate=partial(analog.simulate, sites=40, years=15, side=2))
+
+
+def _small(seed: int) -> Simulation:
+    made = analog.simulate(seed, sites=100, years=20, side=2)
+    return Simulation(made.data, made.truth, made.options | {"rank": 5, "most_lags": 33})
+
+
+CALIBRATION = Design(simulate=_small)

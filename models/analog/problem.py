@@ -147,7 +147,8 @@ class AnalogProblem(SurveyProblem):
         typical = max(float(np.median(self.rankings[1][:, -1])), 1e-6)
         return self.survey_priors() | {
             "bandwidth": Prior.of("LogNormal", np.log(typical), 1),
-            "process_sd": Prior.of("LogNormal", np.log(0.5), 0.5),
+            # Mutual analogs gain a power of 1 / sd by becoming equal, which this tail outweighs.
+            "process_sd": Prior.of("InverseGamma", 4.5, 2.1),
         }
 
     def describe(self) -> dict[str, str]:

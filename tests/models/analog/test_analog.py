@@ -129,3 +129,9 @@ def test_bad_forcing_is_explained():
             prepare(forcing=forcing)
     with pytest.raises(InputError, match="'1981' needs forcing up to 12 months before"):
         prepare().check_new_rows(DATA.assign(time=1981))
+
+
+def test_few_sites_do_not_let_the_process_noise_vanish():
+    made = SPEC.simulate(0, sites=40, years=15, side=2)
+    fit = SPEC.fit(made.data, seed=0, progress=False, chains=1, draws=30, tune=50, **made.options)
+    assert fit.samples("process_sd").min() > 0.1
