@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from models.core.workflow.fit import Fit
 
 _SURPRISING = 0.005
+_ZEROS_APART, _SD_APART = 0.01, 0.05  # with many rows, a smaller gap is surprising but harmless
 
 
 def replicate_findings(
@@ -27,7 +28,11 @@ def replicate_findings(
     replicates = fit.map_draws(lambda draw, rng: statistics(replicate(draw, rng)), draws)
     low, typical, high = np.quantile(replicates, [_SURPRISING, 0.5, 1 - _SURPRISING], axis=0)
     findings = []
-    for kind, k in np.argwhere((observed < low) | (observed > high)):
+    matters = np.abs(observed - typical) >= [
+        np.full(counts.shape[1], _ZEROS_APART),
+        _SD_APART * observed[1],
+    ]
+    for kind, k in np.argwhere(((observed < low) | (observed > high)) & matters):
         name, data, model = schema.columns[schema.responses[k]], observed[kind, k], typical[kind, k]
         if kind == 0:
             message = f"{name} is zero in {data:.1%} of rows, but in {model:.1%} of replicates."
