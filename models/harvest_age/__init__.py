@@ -15,7 +15,7 @@ SPEC = ModelSpec(
     problem=HarvestProblem,
     simulate=simulate,
     example=example,
-    sampling=Sampling(draws=1000, tune=500, target_accept=0.9),
+    sampling=Sampling(draws=1000, tune=500, target_accept=0.95),
     whiten=False,
 )
 build, fit = SPEC.build, SPEC.fit

@@ -49,7 +49,11 @@ def build(problem: HarvestProblem) -> pm.Model:
         pm.Deterministic("age_share", ages, dims=("group", "age"))
         blocks = np.indices(counts.shape)[1] * by_age
         deviations = pooled_normal(
-            "year", sd, blocks, overlapping=False, information=counts.ravel()
+            "year",
+            sd,
+            blocks,
+            overlapping=False,
+            **_as_seen(problem, ages[group], selectivity[group]),
         )
         pm.Deterministic("deviation_raw", deviations)
 
@@ -57,3 +61,14 @@ def build(problem: HarvestProblem) -> pm.Model:
         catch = log_catch(ages[group], deviations, selectivity[group], problem.classes, pt)
         integrated("count", logp, draw, [catch], problem.response)
     return model
+
+
+def _as_seen(problem: HarvestProblem, ages: Any, selectivity: Any) -> dict[str, Any]:
+    """What the counts alone say of each deviation. Many years would otherwise pin the ages down."""
+    counts, recorded = np.nan_to_num(problem.counts), np.isfinite(problem.counts)
+    shares = (counts + 0.5) / np.sum(counts + 0.5, axis=1, keepdims=True)
+    seen, mask = data(np.log(shares), recorded * 1.0)
+    catch = log_catch(ages, 0.0, selectivity, problem.classes, pt)
+    expected = catch - pt.log(pt.sum(mask * pt.exp(catch), 1))[:, None]
+    information = counts * (1 - shares) ** 2
+    return {"estimate": (seen - expected) / (1 - ages), "information": information.ravel()}

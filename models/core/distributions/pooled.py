@@ -46,12 +46,19 @@ class Pooling:
 
 
 def pooled_normal(
-    name: str, scale: Any, blocks: np.ndarray, *, overlapping: bool = True, information: Any = 0.0
+    name: str,
+    scale: Any,
+    blocks: np.ndarray,
+    *,
+    overlapping: bool = True,
+    information: Any = 0.0,
+    estimate: Any = None,
 ) -> Any:
     """Independent normals shaped like `blocks`, which indexes the flattened model variable `scale`.
 
     Basis functions are `overlapping`, and are rotated to the directions that the data inform; the
-    levels of a factor are not. `information` is a first guess at the data's.
+    levels of a factor are not. `information` is a first guess at the data's. Given the data's own
+    `estimate` of each level, which may depend on other variables, z = 0 is that estimate shrunk.
     """
     scale = scale if scale.name else pm.Deterministic(f"{name}_scale_raw", scale)
     rotation = pytensor.shared(np.eye(blocks.size)) if overlapping else None
@@ -60,7 +67,8 @@ def pooled_normal(
     )
     sd = scale[None] if scale.ndim == 0 else scale.ravel()[pytensor.shared(pooling.blocks)]
     spread = pt.sqrt(1 + sd**2 * pooling.information)
-    raw = pm.Normal(f"{name}_raw", 0.0, spread, shape=blocks.size)
+    shift = 0.0 if estimate is None else estimate.ravel() * sd * pooling.information / spread
+    raw = pm.Normal(f"{name}_raw", -shift, spread, shape=blocks.size)
     raw.tag.pooling = pooling
-    turned = sd * raw / spread
+    turned = sd * (raw if estimate is None else raw + shift) / spread
     return (turned if rotation is None else rotation @ turned).reshape(blocks.shape)
