@@ -106,9 +106,10 @@ def plain_predictor(problem: CountProblem, prefix: str, columns: int) -> Any:
     )
 
 
-def few_rows(model: Any) -> Simulation:
+def few_rows(name: str) -> Simulation:
     """For calibration."""
-    return Simulation(model.simulate(0, rows=80).data, {}, model.SPEC.example().options)
+    spec = find_spec(name)
+    return Simulation(spec.simulate(0, rows=80).data, {}, spec.example().options)
 
 
 def survey(model: Any, factor: int) -> tuple[pd.DataFrame, dict[str, Any]]:

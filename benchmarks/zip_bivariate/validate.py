@@ -85,4 +85,4 @@ def held_out() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, health, suisun, held_out)}
-CALIBRATION = Design(partial(counts.few_rows, zip_bivariate))
+CALIBRATION = Design(partial(counts.few_rows, "zip_bivariate"))

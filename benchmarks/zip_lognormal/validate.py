@@ -22,4 +22,4 @@ def held_out() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, suisun, held_out)}
-CALIBRATION = Design(partial(counts.few_rows, zip_lognormal))
+CALIBRATION = Design(partial(counts.few_rows, "zip_lognormal"))

@@ -1,6 +1,7 @@
 """Run independent tasks in local processes, or on a Dask cluster."""
 
 import multiprocessing
+import pickle
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -43,9 +44,11 @@ def _locally(function: Callable[..., Any], tasks: Tasks, workers: int) -> Iterat
 
 def _in_pool(function: Callable[..., Any], left: dict, workers: int) -> Iterator[tuple[str, Any]]:
     """Takes what finishes out of `left`."""
+    # A pool that itself fails to pickle a task can hang for ever as it shuts down.
+    calls = {name: pickle.dumps((function, arguments)) for name, arguments in left.items()}
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
     try:
-        futures = {pool.submit(function, *arguments): name for name, arguments in left.items()}
+        futures = {pool.submit(_call, call): name for name, call in calls.items()}
         for future in as_completed(futures):
             name, error = futures.pop(future), future.exception()
             if not isinstance(error, BrokenProcessPool):
@@ -53,6 +56,11 @@ def _in_pool(function: Callable[..., Any], left: dict, workers: int) -> Iterator
                 yield name, error or future.result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _call(pickled: bytes) -> Any:
+    function, arguments = pickle.loads(pickled)
+    return function(*arguments)
 
 
 def _on_cluster(

@@ -40,3 +40,8 @@ def test_a_task_that_always_dies_is_given_up_alone():
 def test_a_malformed_address_is_explained():
     with pytest.raises(InputError, match="cannot reach"):
         list(run_tasks(math.sqrt, {"a": (4,)}, "nonsense://"))
+
+
+def test_a_task_that_cannot_be_pickled_is_an_error_and_not_a_hang():
+    with pytest.raises(TypeError, match="pickle"):
+        list(run_tasks(repr, {str(k): (math,) for k in range(8)}))
