@@ -14,7 +14,7 @@ def refuse_rows(bad: np.ndarray | pd.Series, column: pd.Series, problem: str) ->
     if len(positions) == 0:
         return
     cell = column.iloc[positions[0]]
-    shown = "an empty cell" if pd.isna(cell) else repr(str(cell)[:60])
+    shown = "the value" if pd.isna(cell) else repr(str(cell)[:60])
     others = f" (and {len(positions) - 1} more)" if len(positions) > 1 else ""
     row = column.index[positions[0]] + 1
     raise InputError(f"column '{column.name}', row {row}{others}: {shown} {problem}")

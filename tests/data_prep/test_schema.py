@@ -55,8 +55,8 @@ def test_new_rows_use_the_stored_projection_and_time_axis():
     [
         ({"value": [1, -9999]}, "'value', row 2: '-9999.0' looks like a code"),
         ({"value": [1, np.inf]}, "'value', row 2.*not finite"),
-        ({"x": [np.nan, 1]}, "'x', row 1: an empty cell is missing"),
-        ({"depth": [1, np.nan]}, "'depth', row 2: an empty cell is missing"),
+        ({"x": [np.nan, 1]}, "'x', row 1: the value is missing"),
+        ({"depth": [1, np.nan]}, "'depth', row 2: the value is missing"),
         ({"time": ["01/02/2020", "03/02/2020"]}, "day/month or month/day"),
         ({"time": ["13/02/2020", "02/14/2020"]}, "row 2.*not a date"),
         ({"time": ["2020-01-01", "soon"]}, "row 2.*not a date"),
