@@ -46,6 +46,7 @@ class Bench:
         return self._beside_plain(large, 10) | {
             "onefold": again,
             "first_compile_seconds": cold,
+            "same_draws_again": first["max_r_hat"] == again["max_r_hat"],
             "growth": large["sample_seconds"] / again["sample_seconds"],
         }
 
