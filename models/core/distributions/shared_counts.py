@@ -10,6 +10,7 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
+from models.core.counts.posterior import LARGEST_RATE
 from models.core.ops.shared_counts import shared_counts_logp
 
 
@@ -28,7 +29,7 @@ class SharedCountsRV(SymbolicRandomVariable):
         following, gamma = pt.random.gamma(spread, scale=1 / spread, rng=rng, **draw)
         following, uniform = pt.random.uniform(0, 1, rng=following, **draw)
         rate = mu * pt.switch(poisson, 1.0, gamma) * (uniform >= p_zero)
-        following, z = pt.random.poisson(rate, rng=following, **draw)
+        following, z = pt.random.poisson(pt.minimum(rate, LARGEST_RATE), rng=following, **draw)
         inputs = [rng, size, mu, p_zero, alpha]
         return cls(inputs=inputs, outputs=[following, z[..., :-1] + z[..., -1:]])(*inputs)
 

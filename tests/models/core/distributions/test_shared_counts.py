@@ -134,3 +134,8 @@ def test_it_works_in_a_users_own_model():
 
     difference = (expected(0.3 + 1e-6) - expected(0.3 - 1e-6)) / 2e-6
     assert [*map(float, function({"eta": 0.3}))] == pytest.approx([expected(0.3), difference])
+
+
+def test_a_vague_priors_huge_rate_can_be_drawn_from():
+    counts = evaluate(BivariatePoisson.dist(1e30, 1.0, 0.0))
+    assert counts[0] > 1e14 > counts[1]
