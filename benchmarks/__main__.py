@@ -26,7 +26,8 @@ def main(kind: str, model: str | None = None, *parts: str) -> int:
         if kind == "validate":
             design = getattr(module, "CALIBRATION", Design())
             available["calibration"] = partial(calibration, name, design)
-            available["cross_validation"] = partial(cross_validation, name)
+            case = getattr(module, "HELD_OUT", None)
+            available["cross_validation"] = partial(cross_validation, name, case)
         for part in parts or available:
             print(f"== {name}: {part}", flush=True)
             figures = available[part]()

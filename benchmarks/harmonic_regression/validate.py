@@ -56,3 +56,4 @@ CALIBRATION = Design(relearn=True)
 PARTS["wrong_likelihood"] = partial(
     calibration, "harmonic_regression", CALIBRATION._replace(doubled=True)
 )
+HELD_OUT = partial(harmonic_regression.simulate, 0)
