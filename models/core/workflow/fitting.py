@@ -56,7 +56,7 @@ def run_fit(
     seed = int(seed)
 
     with single_blas_thread():
-        _say(progress, "Compiling (up to a minute the first time, seconds after that)")
+        _say(progress, "Compiling (a minute or two the first time, seconds after that)")
         began = time.perf_counter()
         model = spec.part("model").build(problem)
         density = Density(model, sampling.chains * sampling.draws)
