@@ -13,6 +13,8 @@ import numba
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from models.core.ops.self_contained import SelfContained
+
 
 @cache
 def source_hash(module: str) -> str:
@@ -30,7 +32,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile `function` lazily: cached on disk, free of the GIL, NaN instead of exceptions."""
     function.__qualname__ += f"_{source_hash(function.__module__)}"
     options |= {"fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
-    return numba.njit(cache=True, nogil=True, **options)(function)
+    return numba.njit(cache=True, nogil=True, pipeline_class=SelfContained, **options)(function)
 
 
 def tight(function: Callable[..., Any]) -> Any:

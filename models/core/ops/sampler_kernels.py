@@ -14,6 +14,7 @@ from llvmlite import ir
 from numba import types
 
 from models.core.ops.compilation import kernel, source_hash
+from models.core.ops.self_contained import SelfContained
 
 BEND_WIDTH, DRIVER_WIDTH, LEVELS_OFF = 1.5, 1.0, 3.0
 _HEADER, _ARRAY = 4, types.CPointer(types.double)
@@ -115,4 +116,5 @@ def callbacks() -> tuple[Any, Any]:
         function.__qualname__ += f"_{source_hash(__name__)}"
     step = types.int64(types.int64, *[_ARRAY] * 4)
     keep = types.int64(types.int64, types.int64, *[_ARRAY] * 3)
-    return numba.cfunc(step, cache=True)(_step), numba.cfunc(keep, cache=True)(_keep)
+    options = {"cache": True, "pipeline_class": SelfContained}
+    return numba.cfunc(step, **options)(_step), numba.cfunc(keep, **options)(_keep)

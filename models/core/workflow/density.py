@@ -23,6 +23,7 @@ from pytensor.link.numba.linker import NumbaLinker
 
 from data_prep.limits import require_memory
 from models.core.ops.binding import bind
+from models.core.ops.self_contained import SelfContained
 from models.core.workflow.threads import keep_freed_memory
 
 INTERPRETED = Mode(linker="py", optimizer="fast_compile")
@@ -36,7 +37,9 @@ class _ThreadedLinker(NumbaLinker):
     def jit_compile(self, fn_and_cache: Any) -> Any:
         function, key = fn_and_cache
         options = {"final_function": True, "nogil": True, "error_model": "numpy"}
-        return numba_njit(function.py_func, cache=key is not None, **options)
+        return numba_njit(
+            function.py_func, cache=key is not None, pipeline_class=SelfContained, **options
+        )
 
 
 def interpreted(inputs: Sequence[Any], outputs: Sequence[Any], **kwargs: Any) -> Any:

@@ -111,7 +111,7 @@ def test_data_without_a_cluster_still_give_a_report(tmp_path):
 def test_ny8_gives_the_chapters_clusters(real_data):
     problem = SPEC.prepare(datasets.load("ny8"))
     found = problem.design.isel(found=slice(3))
-    assert list(problem.areas.index[found["centre"]]) == [
+    assert list(problem.areas.index[found["centre"].to_numpy()]) == [
         "36007014300",
         "36023990600",
         "36067000400",
