@@ -1,9 +1,11 @@
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from benchmarks.calibration.replicates import Design
+from benchmarks.calibration.replicates import Design, covered
 from benchmarks.measuring import RESULTS, as_rows, estimates, fit_figures, scores
 from data_prep import datasets
 from models import disease_clusters
@@ -139,11 +141,34 @@ def speed() -> dict[str, Any]:
     }
 
 
-def _planted(seed: int) -> Simulation:
-    """The best cluster that is found is held to the planted one's risk, wherever it lies."""
-    made = disease_clusters.simulate(seed)
-    return Simulation(made.data, {"gamma": np.log(3)}, made.options)
+def _planted(seed: int, risk: float = 3.0) -> Simulation:
+    """The truth is the best window's mean count over its expected one, wherever it lies.
+
+    That is not the planted `risk`: expected counts follow the total, which the cluster raises.
+    """
+    made = disease_clusters.simulate(seed, risk=risk)
+    problem = SPEC.prepare(made.data, **made.options)
+    means = np.exp(made.data["z"]) * np.where(made.data.index.isin(made.truth["members"]), risk, 1)
+    means = means[problem.observed.index] * problem.response.sum() / means.sum()
+    best = problem.design["cluster"].to_numpy()[problem.cells] == 0
+    truth = (
+        {"gamma": np.log(means[best].sum() / problem.expected[best].sum())} if best.any() else {}
+    )
+    return Simulation(made.data, truth, made.options)
 
 
-PARTS = {part.__name__: part for part in (chapter, against_nuts, held_out, table_1, level, speed)}
+def weak_clusters() -> dict[str, Any]:
+    """Coverage where the search, more than the cluster, decides which window is best."""
+    figures = {}
+    for risk in (2.0, 1.5):
+        design = Design(simulate=partial(_planted, risk=risk))
+        held = pd.DataFrame(covered("disease_clusters", design, range(200)))["gamma"]
+        figures[str(risk)] = {"coverage": held.mean(), "of": held.count()}
+    return figures
+
+
+PARTS = {
+    part.__name__: part
+    for part in (chapter, against_nuts, held_out, table_1, level, speed, weak_clusters)
+}
 CALIBRATION = Design(simulate=_planted)
