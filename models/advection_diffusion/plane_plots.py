@@ -118,6 +118,7 @@ def _mesh_and_coefficients(fit: Any) -> Figure:
         panel.plot(*fit.samples(name).T, ".", color=INK, alpha=0.3, markersize=3)
         panel.set(title=f"{name} ({problem.units()[name]})", xlabel="along x", ylabel="along y")
         panel.set_box_aspect(1)
+        panel.locator_params(axis="x", nbins=4)
     return figure
 
 

@@ -74,7 +74,7 @@ def _add_folds(add: Any) -> None:
 
 
 def _cross_validate(fit: Fit, path: Path, arguments: argparse.Namespace) -> CrossValidation:
-    print(f"Fitting {arguments.folds} folds of {path}", file=sys.stderr, flush=True)
+    print(f"Cross-validating {path} in {arguments.folds} folds", file=sys.stderr, flush=True)
     settings = {"scheduler": arguments.scheduler, "keep": _folder(path) / "folds"}
     with console.printing_warnings():
         return cross_validate(fit, arguments.scheme, arguments.folds, **settings)
