@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.calibration.replicates import Design
+from benchmarks.calibration.replicates import Design, covered
 from benchmarks.measuring import (
     RESULTS,
     coverage_of_truth,
@@ -100,5 +100,14 @@ def held_out() -> dict[str, Any]:
     )
 
 
-PARTS = {part.__name__: part for part in (simulation, outliers, changes, held_out)}
-CALIBRATION = Design(simulate=partial(gstar.simulate, stations=8, years=1, closed=0.3))
+_SMALL = partial(gstar.simulate, stations=8, years=1, closed=0.3)
+
+
+def without_gaps() -> dict[str, Any]:
+    """Calibration's simulations with no day lost, to show how much of its shortfall gaps cause."""
+    design = Design(simulate=partial(_SMALL, lost=0))
+    return pd.DataFrame(covered("gstar", design, range(200))).mean().to_dict()
+
+
+PARTS = {part.__name__: part for part in (simulation, outliers, changes, held_out, without_gaps)}
+CALIBRATION = Design(simulate=_SMALL)

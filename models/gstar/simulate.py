@@ -8,11 +8,16 @@ from models.core.workflow.spec import Simulation
 
 
 def simulate(
-    seed: int | None = None, *, stations: int = 27, years: int = 23, closed: float = 0.48
+    seed: int | None = None,
+    *,
+    stations: int = 27,
+    years: int = 23,
+    closed: float = 0.48,
+    lost: float = 0.03,
 ) -> Simulation:
-    """Stations are `closed` for whole years, and lose 3% of other days. Errors are Student's.
+    """Stations are `closed` for whole years, and a share of their other days is `lost`.
 
-    The treatment group's intercept rises by 0.1 halfway through.
+    Errors are Student's. The treatment group's intercept rises by 0.1 halfway through.
     """
     rng, dates = (
         np.random.default_rng(seed),
@@ -37,7 +42,7 @@ def simulate(
         values.append(
             mean + 0.5 * values[-1] + spreading[year] @ (0.12 * rng.standard_t(5, stations))
         )
-    seen = running[season // 4] & (rng.random(means.shape) > 0.03)
+    seen = running[season // 4] & (rng.random(means.shape) >= lost)
     places = pd.DataFrame(
         {"site": [f"S{k:02d}" for k in range(stations)], "x": points[:, 0], "y": points[:, 1]}
     )
