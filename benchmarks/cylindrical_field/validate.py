@@ -39,11 +39,11 @@ def currents() -> dict[str, Any]:
 
 
 def held_out() -> dict[str, Any]:
-    """A twentieth of the vectors, with two classes, beside the nearest vector and the mean."""
+    """A twentieth of the vectors, beside the nearest vector and the mean."""
     data = datasets.load("hf_radar_midatlantic")
     test = data.sample(frac=0.05, random_state=1)
     train, truth = data.drop(test.index), test[["u", "v"]].to_numpy()
-    fit, vectors = cylindrical_field.fit(train, classes=2, seed=1), train[["u", "v"]].to_numpy()
+    fit, vectors = cylindrical_field.fit(train, seed=1), train[["u", "v"]].to_numpy()
     nearest = KDTree(train[["lon", "lat"]]).query(test[["lon", "lat"]])[1]
     baselines = {
         "nearest": rmse(truth, vectors[nearest]),
