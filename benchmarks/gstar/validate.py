@@ -109,5 +109,22 @@ def without_gaps() -> dict[str, Any]:
     return pd.DataFrame(covered("gstar", design, range(200))).mean().to_dict()
 
 
-PARTS = {part.__name__: part for part in (simulation, outliers, changes, held_out, without_gaps)}
+def scattered_gaps() -> dict[str, Any]:
+    """One simulation with ever more days lost at random. Means are over the two groups."""
+    figures = {}
+    for lost in (0, 0.03, 0.1, 0.3):
+        made = gstar.simulate(1, years=4, lost=lost)
+        fit = gstar.fit(made.data, seed=1, progress=False, **made.options)
+        means = {name: fit.samples(name).mean() for name in ("rho", "lag", "error_sd")}
+        figures[f"{lost:.0%} lost"] = means | {
+            "sd of rho": fit.samples("rho").std(axis=0).mean(),
+            "converged": fit.check().converged,
+        }
+    return figures
+
+
+PARTS = {
+    part.__name__: part
+    for part in (simulation, outliers, changes, held_out, without_gaps, scattered_gaps)
+}
 CALIBRATION = Design(simulate=_SMALL)

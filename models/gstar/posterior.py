@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from models.core.workflow.fit import Fit
 
 _FEWEST_DAYS = 20  # on which a group must report for its season to be compared
+_HARMLESS_GAPS = 0.01  # share of station-days; at 0.03 rho's intervals already miss too often
 
 
 class Posterior(BasePosterior):
@@ -97,6 +98,19 @@ class Posterior(BasePosterior):
         return tables
 
     def findings(self, fit: "Fit") -> list[Finding]:
+        return [*self.gap_findings(), *self._shift_findings(fit)]
+
+    def gap_findings(self) -> list[Finding]:
+        missing = 1 - np.hstack([network.present for network in self.problem.networks]).mean()
+        if missing <= _HARMLESS_GAPS:
+            return []
+        advice = (
+            "rho and error_sd describe the stations that report on each day. Without gaps rho "
+            "would be higher and error_sd lower; their intervals do not allow for that."
+        )
+        return [Finding("warning", f"{missing:.0%} of station-days are missing.", advice)]
+
+    def _shift_findings(self, fit: "Fit") -> list[Finding]:
         if "differences" not in fit.tidy_tables:
             return []
         level = fit.tidy_tables["differences"].query("coefficient == 'level'")

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from data_prep import InputError
 from models.core.distributions.errors import draw_errors, log_density
 from models.core.workflow.density import interpreted
-from models.gstar import SPEC
+from models.gstar import SPEC, simulate
 from models.gstar.changes import change_probabilities
 from models.gstar.model import build
 from models.gstar.posterior import Posterior
@@ -77,6 +77,13 @@ def test_shifts_are_found_and_seasons_and_drift_are_not():
     assert sum(change_probabilities(series, t % 4)[1] < 0.05 for series in quiet) <= 2
     each, none = change_probabilities(quiet[0] + 7 * (t >= 12) + 7 * (t >= 28), t % 4)
     assert none < 0.01 and np.flatnonzero(each > 0.5).tolist() == [12, 28]
+
+
+def test_gaps_are_warned_of_and_a_whole_record_is_not():
+    whole = simulate(0, stations=6, years=1, closed=0, lost=0).data
+    assert Posterior(SPEC.prepare(whole)).gap_findings() == []
+    (finding,) = Posterior(SPEC.prepare(whole.sample(frac=0.8, random_state=0))).gap_findings()
+    assert finding.level == "warning" and finding.message.startswith("20% of station-days")
 
 
 def test_bad_networks_are_explained():
