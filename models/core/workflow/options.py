@@ -16,9 +16,16 @@ from data_prep.schema import Role
 _TRUTHS = {"yes": True, "true": True, "no": False, "false": False}
 
 
-def option(default: Any, help: str, *, above: float | None = None) -> Any:
-    """Declare a field. A number must exceed `above`."""
-    return dataclasses.field(default=default, metadata={"help": help, "above": above})
+def option(
+    default: Any, help: str, *, above: float | None = None, earlier: Any = dataclasses.MISSING
+) -> Any:
+    """Declare a field. A number must exceed `above`.
+
+    A fit saved before the field existed is read with `earlier`: the value that gives its model.
+    """
+    earlier = default if earlier is dataclasses.MISSING else earlier
+    metadata = {"help": help, "above": above, "earlier": earlier}
+    return dataclasses.field(default=default, metadata=metadata)
 
 
 class Option(NamedTuple):
@@ -28,6 +35,7 @@ class Option(NamedTuple):
     default: Any
     help: str
     above: float | None
+    earlier: Any
 
     @property
     def flag(self) -> str:
@@ -84,6 +92,11 @@ class Record:
         if unknown := sorted(set(values) - set(names)):
             raise InputError(f"there is no option '{unknown[0]}'; choose from {', '.join(names)}")
         return cls(**values)
+
+    @classmethod
+    def from_saved(cls, values: Mapping[str, Any]) -> Self:
+        """Terms that were added after a fit was saved stay switched off in it."""
+        return cls.from_mapping({field.name: field.earlier for field in cls.describe()} | {**values})
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from models.core.workflow.priors import Prior
 from models.core.workflow.problem import Problem
 from models.core.workflow.spec import ModelSpec, find_spec, naming
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def refuse_existing(path: str | PathLike[str], overwrite: bool, remedy: str) -> None:
@@ -95,7 +95,7 @@ def _unpack(tree: xr.DataTree) -> tuple[ModelSpec, Problem, xr.DataTree, dict[st
     problem = spec.problem(
         pd.DataFrame(columns, index=stored["row"].to_numpy()),
         Schema.from_json(setting("schema")),
-        spec.options.from_mapping(setting("options")),
+        spec.options.from_saved(setting("options")),
         setting("source"),
         tree["design"].to_dataset(),
         priors,
