@@ -1,5 +1,7 @@
+import lzma
 import os
 from functools import cache
+from pathlib import Path
 
 import hypothesis
 import numpy as np
@@ -33,6 +35,20 @@ def _example_fit(name):
 def example_fit():
     """A short fit of a model's smallest example, by the model's name; made once per process."""
     return _example_fit
+
+
+@pytest.fixture
+def saved_fit(tmp_path_factory):
+    """A tiny fit from tests/saved_fits, for tests that need not sample."""
+    from models import load
+
+    def opened(name, version="format_1"):
+        packed = Path(__file__).parent / "tests/saved_fits" / version / f"{name}.nc.xz"
+        folder = tmp_path_factory.mktemp("saved")
+        (folder / "fit.nc").write_bytes(lzma.decompress(packed.read_bytes()))
+        return load(folder)
+
+    return opened
 
 
 def _somewhere(model, seed=0):

@@ -1,11 +1,18 @@
-"""Save a tiny fit of each model that lacks one. Later releases must open these, so never redo."""
+"""Save a tiny fit of each model that lacks one, and what it predicts.
+
+Later releases must open these and predict the same, so they are never made again.
+"""
 
 import lzma
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
+from models import load
 from models.core.workflow import storage
 from models.core.workflow.spec import find_spec, model_names
+from tests.saved_fits.predictions import predictions
 
 FOLDER = Path(__file__).parents[1] / "tests/saved_fits" / f"format_{storage.FORMAT_VERSION}"
 
@@ -20,3 +27,4 @@ for name in model_names():
     with tempfile.TemporaryDirectory() as scratch:
         storage.write_fit(spec, fit.problem, fit.draws, fit.run, Path(scratch, "fit.nc"))
         target.write_bytes(lzma.compress(Path(scratch, "fit.nc").read_bytes()))
+        np.savez_compressed(FOLDER / f"{name}.npz", **predictions(load(scratch)))

@@ -1,6 +1,5 @@
 """Fits saved by earlier code, made by scripts/save_fixtures.py, must open whole."""
 
-import lzma
 import subprocess
 import sys
 from pathlib import Path
@@ -8,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from models import load
 from models.core.workflow.spec import model_names
+from tests.saved_fits.predictions import predictions
 
 SAVED = sorted(Path(__file__).parent.glob("saved_fits/*/*.nc.xz"))
 
@@ -19,15 +18,11 @@ def test_every_model_has_one():
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.name}")
-def test_an_old_fit_still_describes_its_data(path, tmp_path):
-    (tmp_path / "fit.nc").write_bytes(lzma.decompress(path.read_bytes()))
-    fit = load(tmp_path)
-    rows, responses = fit.problem.table, fit.problem.schema.responses
-    draws = np.atleast_3d(fit.map_draws(fit.posterior.predictor(rows.drop(columns=responses))))
-    seen = rows[responses].to_numpy(float)
-    inside = (draws.min(axis=0) <= seen) & (seen <= draws.max(axis=0))
-    assert inside[~np.isnan(seen)].mean() > 0.85
-    assert np.isfinite(fit.idata["joint_log_likelihood"]["at_draws"]).all()
+def test_an_old_fit_predicts_what_it_did_when_it_was_saved(path, saved_fit):
+    name = path.name.removesuffix(".nc.xz")
+    now = predictions(saved_fit(name, path.parent.name))
+    for kind, then in np.load(path.with_name(f"{name}.npz")).items():
+        np.testing.assert_allclose(now[kind], then, 1e-5, 1e-6 * np.abs(then).max(), err_msg=kind)
 
 
 def test_a_process_killed_while_writing_leaves_the_earlier_file(tmp_path):
