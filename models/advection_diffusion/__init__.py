@@ -22,5 +22,6 @@ SPEC = ModelSpec(
     simulate=simulate,
     example=example,
     folds="future",
+    results=("field.csv", "forecast.csv"),
 )
 build, fit = SPEC.build, SPEC.fit

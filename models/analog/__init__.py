@@ -20,5 +20,6 @@ SPEC = ModelSpec(
     sampling=Sampling(draws=300, tune=100),
     second_file=("forcing", "monthly values of a field such as SST, or of several indices"),
     folds="future",
+    results=("intensity.csv", "intensity.nc", "analogs.csv", "choices.csv"),
 )
 build, fit = SPEC.build, SPEC.fit

@@ -14,5 +14,6 @@ SPEC = ModelSpec(
     problem=PairProblem,
     simulate=simulate,
     example=example,
+    results=("budget.csv", "rmse.csv", "smoothing.csv", "best_smoothing.csv"),
 )
 build, fit = SPEC.build, SPEC.fit

@@ -18,5 +18,6 @@ SPEC = ModelSpec(
     sampling=Sampling(draws=1000, tune=500),
     whiten=False,
     start_reach=0.15,
+    results=("segments.csv", "segments.nc", "classes.csv"),
 )
 build, fit = SPEC.build, SPEC.fit

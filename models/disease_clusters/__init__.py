@@ -19,5 +19,6 @@ SPEC = ModelSpec(
     sampling=Sampling(draws=1000, tune=400),
     whiten=False,
     folds="sites",
+    results=("clusters.csv", "risks.csv", "adjustment.csv"),
 )
 build, fit = SPEC.build, SPEC.fit

@@ -19,5 +19,12 @@ SPEC = ModelSpec(
     sampling=Sampling(tune=200, target_accept=0.85),
     grids=True,
     folds="sites",
+    results=(
+        "scores_leaving_stations_out.csv",
+        "size_of_basis.csv",
+        "left_out.csv",
+        "basis.csv",
+        "coefficient_*.nc",
+    ),
 )
 build, fit = SPEC.build, SPEC.fit

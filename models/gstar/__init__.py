@@ -14,5 +14,6 @@ SPEC = ModelSpec(
     problem=StationProblem,
     simulate=simulate,
     example=example,
+    results=("levels.csv", "differences.csv"),
 )
 build, fit = SPEC.build, SPEC.fit

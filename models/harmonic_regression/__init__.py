@@ -20,5 +20,6 @@ SPEC = ModelSpec(
     sampling=Sampling(draws=1000),
     grids=True,
     folds="future",
+    results=("effects.csv", "selection.csv", "forecast.csv", "patterns.nc", "field.nc"),
 )
 build, fit = SPEC.build, SPEC.fit

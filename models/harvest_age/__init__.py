@@ -17,5 +17,6 @@ SPEC = ModelSpec(
     example=example,
     sampling=Sampling(draws=1000, tune=500, target_accept=0.95),
     whiten=False,
+    results=("harvest_ratio.csv", "age_distribution.csv"),
 )
 build, fit = SPEC.build, SPEC.fit

@@ -18,5 +18,6 @@ SPEC = ModelSpec(
     sampling=Sampling(draws=400, tune=100),
     grids=True,
     folds="blocks",
+    results=("field.nc",),
 )
 build, fit = SPEC.build, SPEC.fit

@@ -19,5 +19,6 @@ SPEC = ModelSpec(
     sampling=Sampling(draws=1000, tune=400, target_accept=0.95),
     whiten=False,
     folds="future",
+    results=("intensity.csv", "intensity.nc"),
 )
 build, fit = SPEC.build, SPEC.fit

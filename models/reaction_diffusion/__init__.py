@@ -19,5 +19,6 @@ SPEC = ModelSpec(
     sampling=Sampling(draws=1000, tune=400, target_accept=0.9),
     whiten=False,
     folds="future",
+    results=("intensity.csv", "intensity.nc", "diffusion.csv", "arrival.csv"),
 )
 build, fit = SPEC.build, SPEC.fit

@@ -20,5 +20,6 @@ SPEC = ModelSpec(
     second_file=("climate", "instrumental totals by place and year, or by month with --months"),
     grids=True,
     folds="periods",
+    results=("reconstruction.csv", "regional.csv", "held_out_skill.csv", "field.nc"),
 )
 build, fit = SPEC.build, SPEC.fit

@@ -20,5 +20,6 @@ SPEC = ModelSpec(
     whiten=False,
     grids=True,
     folds="future",
+    results=("field.nc",),
 )
 build, fit = SPEC.build, SPEC.fit

@@ -19,6 +19,7 @@ from models.core.workflow import model_command, zoo_command
 from models.core.workflow.coordinates import Coordinates
 from models.core.workflow.density import INTERPRETED, Density
 from models.core.workflow.folds import make_folds, without
+from models.core.workflow.outputs import OF_EVERY_FIT
 from models.core.workflow.spec import find_spec, model_names
 
 SHORT = {"draws": 100, "chains": 2, "progress": False}
@@ -198,6 +199,9 @@ def test_command_line_writes_every_file(spec, example, tmp_path, capsys):
     report = (out / "report.html").read_text()
     assert "has not converged" in report and report.count("data:image/png") >= 4
     assert 'src="http' not in report and "<script" not in report
+
+    declared = [*OF_EVERY_FIT, "predictions.csv", *spec.results]
+    assert {path for name in declared for path in out.glob(name)} == set(out.iterdir())
 
     first = (out / "predictions.csv").read_text()
     (out / "predictions.csv").unlink()

@@ -3,13 +3,13 @@
 import argparse
 import dataclasses
 import io
-import json
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
@@ -17,17 +17,58 @@ import pandas as pd
 from data_prep import read_table
 from data_prep.errors import InputError
 from data_prep.reading import Reading
-from models.core.workflow.files import replacing, write_csv, write_netcdf, write_text
+from models.core.workflow.files import write_bytes, write_csv, write_netcdf
 from models.core.workflow.fit import Fit
+from models.core.workflow.outputs import Outputs
 
 DONE, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 2, 3, 130
+
+
+class _Outlasting:
+    """A stream whose reader may leave, as `head` does, without costing the user a fit."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self.reader_left = stream, False
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+        except BrokenPipeError:
+            self._discard_the_rest()
+        return len(text)
+
+    def flush(self) -> None:
+        try:
+            self._stream.flush()
+        except BrokenPipeError:
+            self._discard_the_rest()
+
+    def _discard_the_rest(self) -> None:
+        self.reader_left = True
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), self._stream.fileno())
 
 
 def guarded(command: Callable[[], int]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may be beyond the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")
+    with redirect_stdout(_Outlasting(sys.stdout)) as out, redirect_stderr(_Outlasting(sys.stderr)):
+        try:
+            return _explained(command)
+        finally:
+            out.flush()
+            if out.reader_left:
+                note = "note: the output pipe was closed, so the command went on without printing"
+                print(note, file=sys.stderr, flush=True)
+
+
+def _explained(command: Callable[[], int]) -> int:
     try:
-        return command()
+        with printing_warnings():
+            return command()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT
@@ -62,10 +103,17 @@ def read(path: str, arguments: argparse.Namespace, *, main: bool = True) -> pd.D
 
 @contextmanager
 def printing_warnings() -> Iterator[None]:
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as cautions:
+    """As they arise, once each, and without the line of source."""
+    said = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"warning: {message}", file=sys.stderr, flush=True)
+
+    with warnings.catch_warnings(action="always", category=UserWarning):
+        warnings.showwarning = show
         yield
-    for caution in cautions:
-        print(f"warning: {caution.message}", file=sys.stderr)
 
 
 def print_facts(facts: Mapping[str, object]) -> None:
@@ -90,9 +138,9 @@ def format_table(table: pd.DataFrame) -> pd.DataFrame:
     return table.apply(shown)
 
 
-def write_summaries(fit: Fit, folder: Path) -> None:
+def write_summaries(fit: Fit, outputs: Outputs) -> None:
     summary = fit.summary()
-    write_csv(folder / "summary.csv", summary.reset_index())
+    outputs.write(outputs.folder / "summary.csv", write_csv, summary.reset_index())
     extremes = {
         "max_r_hat": summary["r_hat"].max(),
         "min_ess_bulk": summary["ess_bulk"].min(),
@@ -105,27 +153,35 @@ def write_summaries(fit: Fit, folder: Path) -> None:
         "divergences": int(fit.draws["sample_stats"]["diverging"].sum()),
         **{name: value for name, value in fit.run.items() if name != "truth"},
     }
-    write_text(folder / "run.json", json.dumps(record, indent=2) + "\n")
+    outputs.describe_run(record)
 
 
-def write_grid(fit: Fit, rows: pd.DataFrame, threshold: float | None, path: Path) -> None:
+def grid_files(path: Path) -> list[Path]:
+    return [path, path.with_suffix(".png")]
+
+
+def write_grid(
+    fit: Fit, rows: pd.DataFrame, threshold: float | None, path: Path, outputs: Outputs
+) -> None:
     """The NetCDF file, and its maps beside it."""
     from models.core.workflow.figures import house_style, png
     from models.core.workflow.maps import grid_figure
 
     grid = fit.predict_grid(rows, threshold=threshold)
-    write_netcdf(path, grid)
-    with house_style(), replacing(path.with_suffix(".png")) as scratch:
-        scratch.write_bytes(png(grid_figure(fit.problem.schema, grid)))
+    outputs.write(path, write_netcdf, grid)
+    with house_style():
+        picture = png(grid_figure(fit.problem.schema, grid))
+    outputs.write(path.with_suffix(".png"), write_bytes, picture)
     print(f"Grid: {path.resolve()}")
 
 
-def write_report(fit: Fit, folder: Path) -> None:
+def write_report(fit: Fit, outputs: Outputs) -> None:
     """The report, and the model's own tables that its figures show."""
     print("Drawing fields and writing the report", file=sys.stderr, flush=True)
+    folder = outputs.folder
     for name, table in fit.tables().items():
-        write_csv(folder / f"{name}.csv", table)
+        outputs.write(folder / f"{name}.csv", write_csv, table)
     for name, field in fit.fields().items():
-        write_netcdf(folder / f"{name}.nc", field)
-    fit.report(folder / "report.html")
+        outputs.write(folder / f"{name}.nc", write_netcdf, field)
+    outputs.write(folder / "report.html", lambda path, own: own.report(path), fit)
     print(f"Report: {(folder / 'report.html').resolve()}")

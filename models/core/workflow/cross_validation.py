@@ -19,6 +19,7 @@ from models.core.workflow.folds import Fold, make_folds, places, without
 from models.core.workflow.options import Sampling
 from models.core.workflow.problem import Problem
 from models.core.workflow.spec import find_spec
+from models.core.workflow.storage import FORMAT_VERSION
 
 _CHUNK_ROWS, _BASELINE_DRAWS, _FEWEST_OWN = 5000, 1000, 5
 
@@ -29,6 +30,7 @@ class CrossValidation:
 
     scheme: str
     rows: pd.DataFrame
+    baseline: str = ""  # in words
 
     def scores(self) -> pd.DataFrame:
         """Pooled over the folds. Lower is better, except that coverage should be 95%."""
@@ -76,8 +78,7 @@ def cross_validate(
         f"{scheme} {k + 1} of {folds}": (fit.spec.name, problem.bare(), fold, sampling, seed)
         for k, fold in enumerate(make_folds(problem, scheme, folds))
     }
-    identity = json.dumps([fit.run[key] for key in ("seed", "compile_seconds", "sample_seconds")])
-    stamp = hashlib.sha256(identity.encode()).hexdigest()[:8]
+    stamp = fold_stamp(fit)
     paths = (
         {name: Path(keep, f"{stamp} {name}.parquet".replace(" ", "_")) for name in tasks}
         if keep
@@ -101,6 +102,15 @@ def cross_validate(
         warnings.warn(f"folds that have not converged: {', '.join(unconverged)}", stacklevel=2)
     rows = pd.concat([done[name].assign(fold=k + 1) for k, name in enumerate(tasks)])
     return CrossValidation(scheme, rows.reset_index(drop=True))
+
+
+def fold_stamp(fit: Fit) -> str:
+    """Begins the name of each kept fold, so that none outlives its fit or its way of scoring."""
+    identity = [
+        FORMAT_VERSION,
+        *(fit.run[k] for k in ("seed", "compile_seconds", "sample_seconds")),
+    ]
+    return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:8]
 
 
 def _score_fold(

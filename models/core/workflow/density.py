@@ -6,6 +6,7 @@ once beforehand and passed in, which keeps it out of the hot loop and out of the
 
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from functools import lru_cache
 from typing import Any
 
@@ -23,6 +24,7 @@ from pytensor.link.numba.linker import NumbaLinker
 
 from data_prep.limits import require_memory
 from models.core.ops.binding import bind
+from models.core.ops.kernel_cache import compiling
 from models.core.ops.self_contained import SelfContained
 from models.core.workflow.threads import keep_freed_memory
 
@@ -40,6 +42,11 @@ class _ThreadedLinker(NumbaLinker):
         return numba_njit(
             function.py_func, cache=key is not None, pipeline_class=SelfContained, **options
         )
+
+
+def double_precision() -> AbstractContextManager[None]:
+    """The kernels and the sampler take float64, whatever floatX the user has set."""
+    return pytensor.config.change_flags(floatX="float64", warn_float64="ignore")
 
 
 def interpreted(inputs: Sequence[Any], outputs: Sequence[Any], **kwargs: Any) -> Any:
@@ -85,7 +92,8 @@ class Density:
             f"keeping {draws:,} draws of {width:,} values",
             "take fewer --draws or --chains, or a coarser grid",
         )
-        self._compile(flat, graph_replace(model.logp(), pieces, strict=False))
+        with compiling(repr(self.slices)):
+            self._compile(flat, graph_replace(model.logp(), pieces, strict=False))
 
     def _compile(self, flat: Any, logp: Any) -> None:
         # Otherwise an Op that two terms share runs, and is pulled back, once for each.

@@ -38,6 +38,11 @@ def write_text(path: str | PathLike[str], text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def write_bytes(path: str | PathLike[str], content: bytes) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
 def write_netcdf(path: str | PathLike[str], dataset: xr.Dataset) -> None:
     with replacing(path) as scratch:
         dataset.to_netcdf(scratch, engine="h5netcdf")

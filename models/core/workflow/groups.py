@@ -19,6 +19,7 @@ from models.core.workflow.executor import run_tasks
 from models.core.workflow.files import write_csv
 from models.core.workflow.fit import Fit, load
 from models.core.workflow.options import Sampling
+from models.core.workflow.outputs import Outputs
 from models.core.workflow.problem import Problem
 from models.core.workflow.spec import ModelSpec, find_spec
 
@@ -76,28 +77,34 @@ def fit_groups(
     spec: ModelSpec,
     groups: Collection[str],
     prepare: Callable[[str], Problem],
-    write: Callable[[str, Fit, Path], None],
+    write: Callable[[str, Fit, Outputs], None],
     settings: tuple[Sampling, int],
-    folder: Path,
-    overwrite: bool,
+    outputs: Outputs,
+    written: list[str],
     scheduler: str | None,
 ) -> int:
     """One group's failure stops no other. groups.csv says how each ended."""
     folders, problems, outcomes = _folder_names(list(groups)), {}, {}
+    folder, overwrite = outputs.folder, outputs.overwrite
+    outputs.require_names(["groups.csv"])
+    own = {g: Outputs(folder / name, outputs.inputs, overwrite) for g, name in folders.items()}
 
     def finish(group: str, result: Any, fresh: bool = True) -> None:
         if isinstance(result, BaseException):
             outcomes[group] = f"failed: {result}"
         else:
-            if fresh or not (folder / folders[group] / "report.html").exists():
-                write(group, result, folder / folders[group])
+            if fresh or not (own[group].folder / "report.html").exists():
+                write(group, result, own[group])
             outcomes[group] = "converged" if result.check().converged else "not converged"
         print(f"{group}: {outcomes[group]}", file=sys.stderr, flush=True)
 
     for group in groups:
         try:
             problem = prepare(group)
-            if not overwrite and (fit := _earlier(problem, folder / folders[group])):
+            fit = None if overwrite else _earlier(problem, own[group].folder)
+            if not fit or not (own[group].folder / "report.html").exists():
+                own[group].require_names(written)
+            if fit:
                 finish(group, fit, fresh=False)
             else:
                 problems[group] = problem
@@ -108,7 +115,7 @@ def fit_groups(
         problem = problems.pop(group)
         finish(group, result if isinstance(result, BaseException) else Fit(spec, problem, *result))
     table = pd.DataFrame({"folder": folders, "outcome": outcomes}).rename_axis("group")
-    write_csv(folder / "groups.csv", table.reset_index())
+    outputs.write(folder / "groups.csv", write_csv, table.reset_index())
     if table["outcome"].str.startswith("failed").any():
         return console.BAD_INPUT
     return console.DONE if (table["outcome"] == "converged").all() else console.NOT_CONVERGED

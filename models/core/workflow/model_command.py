@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from data_prep import datasets
 from data_prep.datasets import registry
@@ -21,11 +22,9 @@ from models.core.workflow.fit import Fit
 from models.core.workflow.grids import Grid
 from models.core.workflow.model_flags import model_parser
 from models.core.workflow.options import Sampling
+from models.core.workflow.outputs import OF_EVERY_FIT, Outputs, named_files
 from models.core.workflow.spec import ModelSpec, read_new_rows
 from models.core.workflow.summaries import headline, with_truth
-
-_DERIVED = ("summary.csv", "run.json", "report.html", "predictions.csv", "grid.nc", "grid.png")
-_DERIVED_LATER = ("nowcast.nc", "cv.csv", "cv_rows.csv", "cv.png")
 
 
 def main(spec: ModelSpec, argv: Sequence[str] | None = None) -> int:
@@ -101,8 +100,11 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
         console.print_facts({f"prior {name}": prior for name, prior in problem.priors.items()})
         return console.DONE
 
-    folder = arguments.out or Path("results", spec.name)
+    outputs = _outputs(spec, arguments)
+    folder = outputs.folder
+    outputs.require_names(name for name in _written(spec, arguments) if name != "fit.nc")
     storage.refuse_existing(folder / "fit.nc", arguments.overwrite, "--overwrite")
+    outputs.require_free(folder / "fit.nc")
     with replacing(folder / ".writable") as probe:  # find out now, not after sampling
         probe.touch()
     (folder / ".writable").unlink()
@@ -112,10 +114,25 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     fit = run_fit(spec, problem, sampling, seed, True, arguments.scheduler)
     if known := set(truth) & set(fit.draws["posterior"].data_vars):
         fit.run["truth"] = {name: np.asarray(truth[name]).tolist() for name in sorted(known)}
-    _write_results(fit, folder, rows)
+    _write_results(fit, outputs, rows)
     if grid is not None and not fit.run["partial"]:
-        console.write_grid(fit, grid, arguments.threshold, folder / "grid.nc")
+        console.write_grid(fit, grid, arguments.threshold, folder / "grid.nc", outputs)
     return console.DONE if fit.check().converged else console.NOT_CONVERGED
+
+
+def _outputs(spec: ModelSpec, arguments: argparse.Namespace) -> Outputs:
+    folder = arguments.out or Path("results", spec.name)
+    return Outputs(folder, named_files(arguments), arguments.overwrite)
+
+
+def _written(spec: ModelSpec, arguments: argparse.Namespace) -> list[str]:
+    """The names in a fit's folder that this command may write."""
+    names = [*OF_EVERY_FIT, *spec.results]
+    if arguments.predict:
+        names.append("predictions.csv")
+    if arguments.grid:
+        names += map(str, console.grid_files(Path("grid.nc")))
+    return names
 
 
 def _run_many(
@@ -146,23 +163,29 @@ def _run_many(
             read_new_rows(problem, wanted[group])
         return problem
 
-    def write(name: str, fit: Fit, folder: Path) -> None:
-        _write_results(fit, folder, wanted.get(cases[name][0]))
+    def write(name: str, fit: Fit, outputs: Outputs) -> None:
+        _write_results(fit, outputs, wanted.get(cases[name][0]))
 
     if arguments.dry_run:
         for name in cases:
             console.print_facts({arguments.by or "variant": name} | checked(name).describe())
         return console.DONE
-    place = (arguments.out or Path("results", spec.name), arguments.overwrite, arguments.scheduler)
+    place = (_outputs(spec, arguments), _written(spec, arguments), arguments.scheduler)
     return groups.fit_groups(spec, cases, checked, write, (sampling, seed), *place)
 
 
-def _write_results(fit: Fit, folder: Path, rows: Any) -> None:
-    replaced = (folder / "fit.nc").exists()
-    storage.write_fit(fit.spec, fit.problem, fit.draws, fit.run, folder / "fit.nc")
-    for name in _DERIVED + _DERIVED_LATER if replaced else ():
-        (folder / name).unlink(missing_ok=True)
-    console.write_summaries(fit, folder)
+def _write_results(fit: Fit, outputs: Outputs, rows: Any) -> None:
+    folder = outputs.folder
+
+    def write_draws(path: Path, draws: xr.DataTree) -> None:
+        storage.write_fit(fit.spec, fit.problem, draws, fit.run, path)
+
+    # Nothing of an earlier fit is removed until the new draws are on disk.
+    write_draws(folder / "fit.nc", fit.draws)
+    if outputs.overwrite:
+        outputs.remove_earlier_fit()
+    outputs.adopt([folder / "fit.nc"])
+    console.write_summaries(fit, outputs)
     posterior = fit.draws["posterior"].to_dataset()
     table = with_truth(headline(fit.summary(), posterior), posterior, fit.run.get("truth", {}))
     print(console.format_table(table).to_string(index_names=False), fit.check(), sep="\n\n")
@@ -170,7 +193,7 @@ def _write_results(fit: Fit, folder: Path, rows: Any) -> None:
         print(f"The draws so far are in {folder / 'fit.nc'}, marked as partial.")
         return
     print("Computing the pointwise likelihood", file=sys.stderr, flush=True)
-    fit.save(folder / "fit.nc", overwrite=True)
+    outputs.write(folder / "fit.nc", write_draws, fit.idata)
     if rows is not None:
-        write_csv(folder / "predictions.csv", fit.predict(rows))
-    console.write_report(fit, folder)
+        outputs.write(folder / "predictions.csv", write_csv, fit.predict(rows))
+    console.write_report(fit, outputs)

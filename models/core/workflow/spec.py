@@ -54,6 +54,7 @@ class ModelSpec:
     second_file: tuple[str, str] | None = None  # the keyword of another input table, and its help
     folds: str = "rows"  # the scheme that `cross_validate` takes by default
     grids: bool = False  # whether its Posterior has `field`
+    results: tuple[str, ...] = ()  # the files of its own tables and fields; * stands for any text
 
     @property
     def name(self) -> str:
@@ -116,7 +117,11 @@ class ModelSpec:
         **options: Any,
     ) -> "pm.Model":
         """A plain PyMC model of `data`. The arguments are those of `fit`."""
-        return self.part("model").build(self.prepare(data, columns, priors, **options))
+        problem = self.prepare(data, columns, priors, **options)
+        from models.core.workflow.density import double_precision
+
+        with double_precision():
+            return self.part("model").build(problem)
 
     def fit(
         self,

@@ -11,10 +11,11 @@ import pandas as pd
 from data_prep.errors import InputError
 from models.core.workflow import console
 from models.core.workflow.comparison import compare
-from models.core.workflow.cross_validation import CrossValidation, cross_validate
-from models.core.workflow.files import replacing, write_csv, write_netcdf
+from models.core.workflow.cross_validation import CrossValidation, cross_validate, fold_stamp
+from models.core.workflow.files import write_bytes, write_csv, write_netcdf
 from models.core.workflow.fit import Fit, load
 from models.core.workflow.folds import SCHEMES
+from models.core.workflow.outputs import RECORD, Outputs, named_files
 from models.core.workflow.spec import find_spec, model_names
 
 _BLOCKS = {
@@ -34,6 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     def command(name: str, run: object, help: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=help, description=help, allow_abbrev=False)
         added.set_defaults(run=run)
+        if run is not _list:
+            what = "replace files that are not as fieldzoo wrote them"
+            added.add_argument("--overwrite", action="store_true", help=what)
         return added
 
     command("list", _list, "name the models")
@@ -73,23 +77,35 @@ def _add_folds(add: Any) -> None:
     add("--scheduler", metavar="ADDRESS", help="run the folds on a Dask cluster")
 
 
+def _outputs(saved: Path, arguments: argparse.Namespace) -> Outputs:
+    """Those of the fit saved there. No result replaces a fit that the command reads."""
+    fits = [_folder(Path(own)) / "fit.nc" for own in getattr(arguments, "folders", [saved])]
+    return Outputs(_folder(saved), [*named_files(arguments), *fits], arguments.overwrite)
+
+
 def _cross_validate(fit: Fit, path: Path, arguments: argparse.Namespace) -> CrossValidation:
+    outputs, keep = _outputs(path, arguments), _folder(path) / "folds"
+    outputs.require_names([])
     print(f"Cross-validating {path} in {arguments.folds} folds", file=sys.stderr, flush=True)
-    settings = {"scheduler": arguments.scheduler, "keep": _folder(path) / "folds"}
-    with console.printing_warnings():
+    settings = {"scheduler": arguments.scheduler, "keep": keep}
+    try:
         return cross_validate(fit, arguments.scheme, arguments.folds, **settings)
+    finally:
+        if kept := list(keep.glob(f"{fold_stamp(fit)}_*.parquet")):
+            outputs.adopt(kept)
 
 
 def _cv(arguments: argparse.Namespace) -> int:
     from models.core.workflow.figures import png
 
-    folder = _folder(arguments.folder)
-    result = _cross_validate(load(arguments.folder), arguments.folder, arguments)
-    write_csv(folder / "cv.csv", result.scores().reset_index())
-    write_csv(folder / "cv_rows.csv", result.rows)
-    with replacing(folder / "cv.png") as scratch:
-        scratch.write_bytes(png(result.plot()))
-    print(f"Held out: {result.scheme}\n{console.format_table(result.scores()).to_string()}")
+    fit, outputs = load(arguments.folder), _outputs(arguments.folder, arguments)
+    outputs.require_names(["cv.csv", "cv_rows.csv", "cv.png"])
+    result = _cross_validate(fit, arguments.folder, arguments)
+    outputs.write(outputs.folder / "cv.csv", write_csv, result.scores().reset_index())
+    outputs.write(outputs.folder / "cv_rows.csv", write_csv, result.rows)
+    outputs.write(outputs.folder / "cv.png", write_bytes, png(result.plot()))
+    print(f"Held out: {result.scheme}\nBaseline: {result.baseline}")
+    print(console.format_table(result.scores()).to_string())
     return console.DONE if result.rows["converged"].all() else console.NOT_CONVERGED
 
 
@@ -100,11 +116,13 @@ def _list(arguments: argparse.Namespace) -> int:
 
 def _compare(arguments: argparse.Namespace) -> int:
     fits = {folder: load(folder) for folder in arguments.folders}
-    cv = {k: _cross_validate(fit, Path(k), arguments) for k, fit in fits.items() if arguments.cv}
-    with console.printing_warnings():
-        _print_comparison(table := compare(fits, k=arguments.k, cv=cv or None))
+    outputs = _outputs(Path(arguments.folders[0]), arguments)
     if arguments.out:
-        write_csv(arguments.out, table.reset_index())
+        _require_output(outputs, [arguments.out])
+    cv = {k: _cross_validate(fit, Path(k), arguments) for k, fit in fits.items() if arguments.cv}
+    _print_comparison(table := compare(fits, k=arguments.k, cv=cv or None))
+    if arguments.out:
+        outputs.write(arguments.out, write_csv, table.reset_index())
     return console.DONE
 
 
@@ -112,32 +130,37 @@ def _print_comparison(table: pd.DataFrame) -> None:
     if "rank_cv" in table:
         block = table.filter(regex="_cv$").rename(columns=lambda name: name.removesuffix("_cv"))
         print(f"Cross-validation\n{console.format_table(block).to_string(index_names=False)}\n")
-    for criterion, (title, own) in _BLOCKS.items():
+    ranked = {name: block for name, block in _BLOCKS.items() if f"rank_{name}" in table}
+    for criterion, (title, own) in ranked.items():
         names = [c for c in table if c.partition("[")[0] in own or c.endswith(f"_{criterion}")]
         block = table[[c for c in names if c != "se_loo"]].sort_values(f"rank_{criterion}")
         block = block.rename(
             columns=lambda c, own=own: c if c in own else c.rpartition("_")[0] or c
         )
         print(f"{title}\n{console.format_table(block).to_string(index_names=False)}\n")
-    print("delta is the shortfall from the best; tie says that it is too small to tell from noise.")
+    if ranked or "rank_cv" in table:
+        print("delta is the shortfall from the best; a tie is too small to tell from noise.")
+    else:
+        print("These fits are not ranked: no in-sample criterion holds for all of them. Use --cv.")
 
 
-def _output(arguments: argparse.Namespace, name: str, inputs: list[str]) -> Path:
-    path = arguments.out or _folder(arguments.folder) / name
-    if path.exists() and any(map(path.samefile, inputs)):
-        raise InputError(f"{path} is the file to read; choose another with --out")
-    return path
+def _require_output(outputs: Outputs, paths: list[Path]) -> None:
+    if (outputs.folder / RECORD).resolve() in map(Path.resolve, paths):
+        raise InputError(f"{paths[0]} is the record of the fit; choose another file with --out")
+    outputs.require_free(*paths)
 
 
 def _predict(arguments: argparse.Namespace) -> int:
     fit, rows = load(arguments.folder), console.read(arguments.file, arguments)
     if arguments.threshold is not None and not arguments.grid:
         raise InputError("--threshold has no effect without --grid")
-    path = _output(arguments, "grid.nc" if arguments.grid else "predictions.csv", [arguments.file])
+    outputs = _outputs(arguments.folder, arguments)
+    path = arguments.out or outputs.folder / ("grid.nc" if arguments.grid else "predictions.csv")
+    _require_output(outputs, console.grid_files(path) if arguments.grid else [path])
     if arguments.grid:
-        console.write_grid(fit, rows, arguments.threshold, path)
+        console.write_grid(fit, rows, arguments.threshold, path, outputs)
     else:
-        write_csv(path, fit.predict(rows))
+        outputs.write(path, write_csv, fit.predict(rows))
         print(f"Predictions: {path.resolve()}")
     if not fit.check().converged:
         print(f"warning: {fit.check().verdict}", file=sys.stderr)
@@ -149,16 +172,19 @@ def _update(arguments: argparse.Namespace) -> int:
         [console.read(file, arguments) for file in arguments.files], ignore_index=True
     )
     frames.attrs["source"] = ", ".join(arguments.files)
-    path = _output(arguments, "nowcast.nc", arguments.files)
-    write_netcdf(path, load(arguments.folder).update(frames).fields()["field"])
+    outputs = _outputs(arguments.folder, arguments)
+    path = arguments.out or outputs.folder / "nowcast.nc"
+    _require_output(outputs, [path])
+    outputs.write(path, write_netcdf, load(arguments.folder).update(frames).fields()["field"])
     print(f"Nowcast: {path.resolve()}")
     return console.DONE
 
 
 def _report(arguments: argparse.Namespace) -> int:
-    fit, folder = load(arguments.folder), _folder(arguments.folder)
-    console.write_summaries(fit, folder)
-    console.write_report(fit, folder)
+    fit, outputs = load(arguments.folder), _outputs(arguments.folder, arguments)
+    outputs.require_names(["summary.csv", "report.html", *fit.spec.results])
+    console.write_summaries(fit, outputs)
+    console.write_report(fit, outputs)
     return console.DONE
 
 
