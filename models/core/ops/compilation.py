@@ -13,7 +13,10 @@ import numba
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from models.core.ops import kernel_cache
 from models.core.ops.self_contained import SelfContained
+
+kernel_cache.guard()
 
 
 @cache

@@ -7,7 +7,6 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
-from data_prep.errors import InputError
 from models.core.workflow.threads import available_cores
 
 _TRIES = 3
@@ -26,7 +25,9 @@ def run_tasks(
     if not tasks:
         return iter(())
     if scheduler:
-        return _on_cluster(function, tasks, scheduler)
+        from models.core.workflow.cluster import on_cluster
+
+        return on_cluster(function, tasks, scheduler)
     return _locally(function, tasks, max(available_cores() // cores_each, 1))
 
 
@@ -61,20 +62,3 @@ def _in_pool(function: Callable[..., Any], left: dict, workers: int) -> Iterator
 def _call(pickled: bytes) -> Any:
     function, arguments = pickle.loads(pickled)
     return function(*arguments)
-
-
-def _on_cluster(
-    function: Callable[..., Any], tasks: Tasks, address: str
-) -> Iterator[tuple[str, Any]]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("a scheduler needs Dask: pip install 'fieldzoo[cluster]'") from None
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address} ({error})") from None
-    with client:
-        futures = {client.submit(function, *own, pure=False): name for name, own in tasks.items()}
-        for future in distributed.as_completed(list(futures), loop=client.loop):
-            yield futures.pop(future), future.exception() or future.result()

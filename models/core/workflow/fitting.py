@@ -18,7 +18,7 @@ import xarray as xr
 from data_prep.errors import InputError
 from models.core.workflow.checks import longer_may_help, mixes_slowly, sampler_summary
 from models.core.workflow.coordinates import Coordinates
-from models.core.workflow.density import Density
+from models.core.workflow.density import Density, double_precision
 from models.core.workflow.fit import Fit
 from models.core.workflow.laplace import Mode, find_mode, retune_pooling
 from models.core.workflow.learnt_coordinates import LearntCoordinates
@@ -27,7 +27,7 @@ from models.core.workflow.problem import Problem
 from models.core.workflow.remote_chains import on_cluster
 from models.core.workflow.sampler import Chains, Elsewhere, run_nuts
 from models.core.workflow.spec import ModelSpec
-from models.core.workflow.threads import single_blas_thread
+from models.core.workflow.threads import release_freed_memory, single_blas_thread
 
 _PRIOR_DRAWS = 400
 _CAREFUL_ACCEPT = (0.9, 0.97)
@@ -55,7 +55,7 @@ def run_fit(
         raise InputError(f"seed is {seed!r}; it must be a whole number from 0")
     seed = int(seed)
 
-    with single_blas_thread():
+    with single_blas_thread(), double_precision():
         _say(progress, "Compiling (a minute or two the first time, seconds after that)")
         began = time.perf_counter()
         model = spec.part("model").build(problem)
@@ -67,6 +67,7 @@ def run_fit(
         )
         sampled = time.perf_counter()
         prior = {k: v[None] for k, v in density.draw_prior(_PRIOR_DRAWS, seed).items()}
+    release_freed_memory(sampling.chains)
 
     groups = {
         "posterior": posterior[list(dict.fromkeys([*problem.leading, *posterior.data_vars]))],

@@ -3,7 +3,7 @@
 import numpy as np
 
 from data_prep.errors import InputError
-from models.core.workflow.density import Density
+from models.core.workflow.density import Density, double_precision
 from models.core.workflow.executor import run_tasks
 from models.core.workflow.problem import Problem
 from models.core.workflow.sampler import ChainSetup, Elsewhere, Trace, run_chain
@@ -26,6 +26,7 @@ def on_cluster(model: str, problem: Problem, density: Density, scheduler: str) -
 def _run(
     model: str, problem: Problem, fixed: list[np.ndarray], length: int, setup: ChainSetup
 ) -> Trace:
-    density = Density(find_spec(model).part("model").build(problem))
-    density.refresh(fixed)  # the search for the mode has tuned some of these
+    with double_precision():
+        density = Density(find_spec(model).part("model").build(problem))
+        density.refresh(fixed)  # the search for the mode has tuned some of these
     return run_chain(density, setup, length)

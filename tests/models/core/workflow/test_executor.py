@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 
 import pytest
 
@@ -14,11 +15,7 @@ def scheduler(request):
     if request.param == "local":
         yield None
         return
-    from distributed import LocalCluster
-
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as cluster:
+    with local_cluster(2) as cluster:
         yield cluster.scheduler_address
 
 
@@ -40,6 +37,36 @@ def test_a_task_that_always_dies_is_given_up_alone():
 def test_a_malformed_address_is_explained():
     with pytest.raises(InputError, match="cannot reach"):
         list(run_tasks(math.sqrt, {"a": (4,)}, "nonsense://"))
+
+
+def local_cluster(workers, **settings):
+    from distributed import LocalCluster
+
+    address = {"host": "127.0.0.1", "dashboard_address": None}
+    return LocalCluster(n_workers=workers, threads_per_worker=1, **address, **settings)
+
+
+def test_a_cluster_without_workers_is_explained(monkeypatch):
+    monkeypatch.setenv("FIELDZOO_WORKER_WAIT", "0.1")
+    with local_cluster(0) as cluster, pytest.raises(InputError, match="has no workers"):
+        list(run_tasks(math.sqrt, {"a": (4,)}, cluster.scheduler_address))
+
+
+def test_a_lost_scheduler_is_explained():
+    with local_cluster(0) as cluster, pytest.raises(InputError, match="lost the Dask scheduler"):
+        threading.Timer(3, cluster.close).start()
+        list(run_tasks(math.sqrt, {"a": (4,)}, cluster.scheduler_address))
+
+
+def test_a_worker_with_other_source_is_refused(tmp_path):
+    (tmp_path / "models").mkdir()
+    (tmp_path / "models/__init__.py").write_text("")
+    preload = f"import sys\nsys.path.insert(0, {str(tmp_path)!r})\nsys.modules.pop('models', None)"
+    with (
+        local_cluster(1, preload=[preload]) as cluster,
+        pytest.raises(InputError, match="another version of fieldzoo"),
+    ):
+        list(run_tasks(math.sqrt, {"a": (4,)}, cluster.scheduler_address))
 
 
 def test_a_task_that_cannot_be_pickled_is_an_error_and_not_a_hang():
