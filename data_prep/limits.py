@@ -2,30 +2,60 @@
 
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from data_prep.errors import InputError
 
 MOST_FILE_BYTES, MOST_ROWS = 2_000_000_000, 50_000_000
+_MEMBERSHIPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _SMALLER = "keep only the columns, region and period that you need"
 
 
 def usable_memory() -> float:
-    """Bytes: the least of the machine's, its container's, and what a ulimit leaves."""
+    """Bytes: the least of the machine's, its container's, its job's, and what a ulimit leaves."""
     if sys.platform == "win32":
         return float("inf")
     import resource
 
     page = os.sysconf("SC_PAGE_SIZE")
-    limits = [page * os.sysconf("SC_PHYS_PAGES"), _first_number("/sys/fs/cgroup/memory.max")]
+    limits = [page * os.sysconf("SC_PHYS_PAGES"), *_cgroup_limits(), _slurm_limit()]
     if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        limits.append(max(cap - page * _first_number("/proc/self/statm"), 1))
+        limits.append(max(cap - page * _first_number(Path("/proc/self/statm")), 1))
     return min(limit for limit in limits if limit)
 
 
-def _first_number(path: str) -> int:
+def _cgroup_limits() -> Iterator[int]:
+    """Of this process's control group and of every group above it, in version 1 or 2."""
     try:
-        return int(Path(path).read_text().split()[0])
+        memberships = _MEMBERSHIPS.read_text().splitlines()
+    except OSError:
+        memberships = ["0::/", "1:memory:/"]
+    for line in memberships:
+        _, controllers, group = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        file = "memory.limit_in_bytes" if controllers else "memory.max"
+        # A container mounts its own group at the top, so the lower folders may not exist.
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):
+            yield _first_number(_CGROUPS / controllers / folder / file)
+
+
+def _slurm_limit() -> int:
+    """Some clusters enforce it by polling, and then no control group shows it. 0 is no limit."""
+
+    def setting(name: str) -> int:
+        text = os.environ.get(f"SLURM_{name}", "")
+        return int(text) if text.isdecimal() else 0
+
+    processors = setting("CPUS_ON_NODE") or setting("CPUS_PER_TASK") or 1
+    return 2**20 * (setting("MEM_PER_NODE") or setting("MEM_PER_CPU") * processors)
+
+
+def _first_number(path: Path) -> int:
+    try:
+        return int(path.read_text().split()[0])
     except (OSError, ValueError):
         return 0
 
