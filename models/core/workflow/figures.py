@@ -6,7 +6,9 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 
 INK, ACCENT = "#1f5f8b", "#c8553d"
 WIDTH = 10.0
@@ -26,9 +28,29 @@ def house_style() -> AbstractContextManager[Any]:
     )
 
 
+class _PlainLogLabels(LogFormatter):
+    """0.01 and 100, at the ticks that matplotlib would label."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.fix_minus(f"{x:g}") if super().__call__(x, pos) else ""
+
+
+class _PlainFigure(Figure):
+    """Matplotlib labels log axes and colour bars in math notation, which the house style is
+    without. They are relabelled at the last moment, since a change of scale resets them."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        for axis in (axis for panel in self.axes for axis in (panel.xaxis, panel.yaxis)):
+            if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+                axis.set_major_formatter(_PlainLogLabels())
+            if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+                axis.set_minor_formatter(_PlainLogLabels())
+        super().draw(renderer)
+
+
 def panels(rows: int, columns: int, height: float, **kwargs: Any) -> tuple[Figure, np.ndarray]:
     """A figure outside pyplot's registry, and its 2-D array of axes."""
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = _PlainFigure(figsize=(WIDTH, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **kwargs)
 
 
