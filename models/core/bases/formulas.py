@@ -10,12 +10,18 @@ import numpy as np
 import pandas as pd
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
+from formulaic.materializers.types import FactorValues
+from formulaic.transforms import basis_spline, stateful_transform
 from formulaic.transforms.contrasts import C, TreatmentContrasts
 
 from data_prep.errors import InputError, refuse_rows
 from data_prep.numbers import as_labels
+from models.core.bases.r_notation import factor_columns, split_offsets, translated
 
-_NUMPY = {n: getattr(np, n) for n in ("log", "log10", "log1p", "sqrt", "exp", "sin", "cos", "abs")}
+_NUMPY = {
+    name: getattr(np, name)
+    for name in ("log", "log2", "log10", "log1p", "sqrt", "exp", "sin", "cos", "abs")
+}
 _FUNCTIONS = {*_NUMPY, "I", "C", "center", "scale", "poly", "bs", "cr"}
 _SYNTAX = (
     *(ast.Expression, ast.Name, ast.Load, ast.Constant, ast.Call, ast.keyword, ast.Compare),
@@ -29,19 +35,44 @@ def _factor(column: Any, baseline: Any = None) -> Any:
     return C(labels) if baseline is None else C(labels, TreatmentContrasts(str(baseline)))
 
 
-_CONTEXT = _NUMPY | {"pi": np.pi, "C": _factor}
+@stateful_transform
+def _b_splines(
+    x: pd.Series, *arguments: object, _state: dict[str, float], **settings: object
+) -> FactorValues:
+    """bs(x, df=5), going on as a straight line beyond the fitted range, as cr() does."""
+    if "extrapolation" in settings:
+        return basis_spline(x, *arguments, _state=_state, **settings)
+
+    def clipped(values: np.ndarray) -> FactorValues:
+        return basis_spline(values, *arguments, _state=_state, extrapolation="clip", **settings)
+
+    values = np.asarray(x, dtype=float)
+    basis = clipped(values)
+    low, high = _state["lower_bound"], _state["upper_bound"]
+    step = 1e-7 * (high - low)
+    if step and np.any((values < low) | (values > high)):
+        below, above = np.minimum(values - low, 0), np.maximum(values - high, 0)
+        for k, ends in clipped(np.array([low, low + step, high - step, high])).items():
+            basis[k] += (below * (ends[1] - ends[0]) + above * (ends[3] - ends[2])) / step
+    return basis
+
+
+_CONTEXT = _NUMPY | {"pi": np.pi, "C": _factor, "bs": _b_splines}
 
 
 def split_formula(formula: str) -> tuple[str, str]:
-    """The text left and right of the tilde; the left may be empty."""
+    """The text left and right of the tilde; the left may be empty.
+
+    The right comes in formulaic's notation, and without offsets, which `Offset` takes care of.
+    """
     left, _, right = formula.rpartition("~")
-    return left.strip(), right.strip()
+    return left.strip(), split_offsets(translated(right.strip()))[0]
 
 
 def formula_columns(terms: str) -> set[str]:
     """The columns that the right side of a formula reads. Refuses all but plain arithmetic."""
     try:
-        parsed = Formula(terms)
+        parsed = Formula(translated(terms))
     except (FormulaicError, SyntaxError) as error:
         raise InputError(f"formula '{terms}': {str(error).splitlines()[0]}") from None
     if not isinstance(parsed, SimpleFormula) or not terms.strip():
@@ -87,24 +118,19 @@ class Covariates:
     steps: np.ndarray  # a typical change: the jump of a contrast, else two standard deviations
     _specification: Any
     _levels: dict[str, set[Any]]
+    _redundant: list[str]
 
     @classmethod
     def learn(cls, terms: str, table: pd.DataFrame) -> Self:
         used = sorted(formula_columns(terms))
-        matrix = _evaluate(Formula(terms), table, used)
+        matrix = _evaluate(Formula(translated(terms)), table, used)
         has_intercept = "Intercept" in matrix.columns
         values = _finite(matrix)
+        redundant = _redundant_columns(values, has_intercept)
+        values = values.drop(columns=redundant)
         centres = values.mean(axis=0).to_numpy() * has_intercept
         spreads = np.sqrt(((values - centres) ** 2).mean(axis=0).to_numpy())
-        for k, name in enumerate(values.columns):
-            flat = spreads[k] <= 1e-12 * abs(centres[k])
-            if (
-                flat
-                or np.linalg.matrix_rank((values - centres).iloc[:, : k + 1] / spreads[: k + 1])
-                <= k
-            ):
-                raise InputError(f"formula term '{name}' is constant or repeats others; remove it")
-        as_factor = set(re.findall(r"\bC\(\s*`?([^`,)]+?)`?\s*[,)]", terms))
+        as_factor = factor_columns(terms)
         levels = {
             name: set(table[name])
             for name in used
@@ -113,7 +139,7 @@ class Covariates:
         jumps = (values.max() - values.min()).to_numpy()
         steps = np.where(values.nunique().to_numpy() == 2, jumps, 2 * spreads)
         names = [re.sub(r"\bC\(([^,)]+)[^)]*\)", r"\1", n).replace("[T.", "[") for n in values]
-        return cls(names, has_intercept, centres, steps, matrix.model_spec, levels)
+        return cls(names, has_intercept, centres, steps, matrix.model_spec, levels, redundant)
 
     def matrix(self, table: pd.DataFrame) -> np.ndarray:
         """Centred columns for any rows. A level that the fit never saw is refused."""
@@ -123,13 +149,40 @@ class Covariates:
         if not self.names:
             return np.empty((len(table), 0))
         matrix = _evaluate(self._specification, table, list(table.columns))
-        return _finite(matrix).to_numpy(dtype=float) - self.centres
+        return _finite(matrix).drop(columns=self._redundant).to_numpy(dtype=float) - self.centres
+
+
+def _redundant_columns(values: pd.DataFrame, has_intercept: bool) -> list[str]:
+    """The last column of each cr(), where the constant that its columns add up to is there already.
+
+    Any other column that adds nothing is refused.
+    """
+    centres = values.mean() * has_intercept
+    spreads = np.sqrt(((values - centres) ** 2).mean())
+    kept: list[str] = []
+    redundant = []
+    for name in values.columns:
+        tried = [*kept, name]
+        flat = spreads[name] <= 1e-12 * abs(centres[name])
+        scaled = (values[tried] - centres[tried]) / spreads[tried]
+        if not flat and np.linalg.matrix_rank(scaled) == len(tried):
+            kept.append(name)
+        elif not flat and _ends_a_natural_spline(name, values.columns):
+            redundant.append(name)
+        else:
+            raise InputError(f"formula term '{name}' is constant or repeats others; remove it")
+    return redundant
+
+
+def _ends_a_natural_spline(name: str, names: pd.Index) -> bool:
+    found = re.fullmatch(r"(.*\bcr\(.*\))\[(\d+)\](.*)", name)
+    return found is not None and f"{found[1]}[{int(found[2]) + 1}]{found[3]}" not in names
 
 
 def evaluate_term(term: str, table: pd.DataFrame) -> np.ndarray:
     """A term that is one numeric column, computed row by row."""
     columns = sorted(formula_columns(term))
-    matrix = _evaluate(Formula(f"0 + {term}"), table, columns)
+    matrix = _evaluate(Formula(f"0 + {translated(term)}"), table, columns)
     numeric = all(pd.api.types.is_numeric_dtype(table[name]) for name in columns)
     if not numeric or matrix.shape[1] != 1 or matrix.model_spec.transform_state:
         raise InputError(f"formula term '{term}' must be a numeric column, or arithmetic on some")
