@@ -5,11 +5,11 @@ from data_prep.bbs import read_bbs
 from data_prep.chronology import build_chronology
 from data_prep.errors import InputError
 from data_prep.events import CellGrid
+from data_prep.formats.tucson import read_widths
 from data_prep.indices import read_index
 from data_prep.overpasses import match_overpasses
-from data_prep.seasons import seasonal_totals
+from data_prep.seasons import seasonal_means, seasonal_totals
 from data_prep.tables import read_table
-from data_prep.tucson import read_widths
 
 __all__ = [
     "CellGrid",
@@ -21,5 +21,6 @@ __all__ = [
     "read_index",
     "read_table",
     "read_widths",
+    "seasonal_means",
     "seasonal_totals",
 ]

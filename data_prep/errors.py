@@ -23,6 +23,8 @@ def refuse_rows(bad: np.ndarray | pd.Series, column: pd.Series, problem: str) ->
 def choose_part(names: list[str], wanted: str | None, kind: str) -> str:
     """Among a file's sheets, layers or objects: the one wanted, or the only one."""
     matches = [name for name in names if not wanted or name.casefold() == wanted.casefold()]
+    if not names:
+        raise InputError(f"holds no {kind}")
     if len(matches) != 1:
         raise InputError(f"holds {len(names)} {kind} {names}; name one with --sheet")
     return matches[0]

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from data_prep.errors import InputError, refuse_rows
+from data_prep.names import find_column
 from data_prep.numbers import parse_measurements
-from data_prep.schema import find_column
-from data_prep.times import parse_times
+from data_prep.time_columns import find_parts, joined_time
+from data_prep.times import compact_dates, parse_times
+from data_prep.wide import months_lengthened
 
 
 def month_numbers(dates: pd.Series | np.ndarray) -> np.ndarray:
@@ -25,9 +27,16 @@ def monthly_series(table: pd.DataFrame) -> pd.DataFrame:
     With a `value` column, the table is long and its places are lon and lat, or x and y. Without
     one, every column besides `time` is an index.
     """
-    if (time := find_column(table, "time", ("date",))) is None:
+    if find_column(table, "value") is None:
+        table = months_lengthened(table, "value")
+    parts = find_parts(
+        table, pd.Series(range(len(table)), table.index), yearly=False, required=True
+    )
+    if len(parts) > 1:
+        table = table.drop(columns=list(parts.values())).assign(time=joined_time(table, parts))
+    if (time := parts.get("time", "time" if parts else None)) is None:
         raise InputError("has no column 'time' with a date in each month")
-    dates = parse_times(table[time])
+    dates = compact_dates(parse_times(table[time], seasons=False))
     if not pd.api.types.is_datetime64_any_dtype(dates):
         raise InputError(f"column '{time}' must hold dates, such as 1970-01-01")
     refuse_rows(dates.isna(), table[time], "is missing; fill it in or remove the row")

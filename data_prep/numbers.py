@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 
 from data_prep.errors import refuse_rows
+from data_prep.gaps import refuse_missing_codes
 
-_MISSING = ["", "na", "n/a", "nan", "null", "#n/a", "#na", "<na>", "-", "--", ".", "\\n", "n.a."]
-_CODES = [-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32768, -32767]
-# These could be a longitude or a population, so only a column of some length can expose them.
-_DOUBTFUL_CODES, _ENOUGH = [-99, -99.9, -99.99, 9999, 9999.9, 99999, 999999], 10
+MISSING = ["", "na", "n/a", "nan", "null", "#n/a", "#na", "<na>", "-", "--", ".", "\\n", "n.a."]
+_CENSORED = r"[<>\u2264\u2265]=?\s*[\d.,]+"
+_NO_READING = r"unknown|missing|n\.?d\.?|bdl|b?lo[dq]|<\s*\w+|t|tr|trace|m+|\?+|\*+|no data|error"
 
 
 def blank_missing(cells: pd.Series) -> pd.Series:
     """Trimmed text, with the usual spellings of 'missing' made missing."""
     stripped = cells.astype("str").str.strip()
-    return stripped.mask(stripped.str.lower().isin(_MISSING))
+    return stripped.mask(stripped.str.lower().isin(MISSING))
 
 
 def as_labels(column: pd.Series) -> pd.Series:
@@ -24,6 +24,28 @@ def as_labels(column: pd.Series) -> pd.Series:
         return text.str.removesuffix(".0")
     composed = text.str.normalize("NFC")  # an accent can be written in two ways that look alike
     return composed if composed.nunique() < text.nunique() else text
+
+
+def parse_labels(column: pd.Series) -> pd.Series:
+    """As `as_labels`, with any run of spaces, tabs or no-break spaces as one space."""
+    return as_labels(column).str.replace("[\\s\xa0\u2000-\u200a\u202f\u3000]+", " ", regex=True)
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    """Even with some cells like <0.5 or unknown, which are to be refused and not made levels."""
+    if pd.api.types.is_numeric_dtype(column):
+        return not pd.api.types.is_bool_dtype(column)
+    text = blank_missing(column).dropna()
+    numbers = pd.to_numeric(text.str.replace(",", ""), errors="coerce")
+    others = text[numbers.isna()]
+    if text.str.match(r"0\d").any() or numbers.isna().all():
+        return False
+    if isinstance(column.dtype, pd.CategoricalDtype) and others.empty:
+        return False
+    measured = numbers.nunique() > 5 or text[numbers.notna()].str.contains(r"[.,]\d").any()
+    if others.str.fullmatch(f"{_CENSORED}|{_NO_READING}", case=False).all() and measured:
+        return True
+    return bool(numbers.notna().mean() > (0.5 if measured and others.nunique() <= 3 else 0.9))
 
 
 def parse_numbers(column: pd.Series) -> pd.Series:
@@ -36,6 +58,11 @@ def parse_numbers(column: pd.Series) -> pd.Series:
         has_comma = text[wrong].str.fullmatch(r"[+-]?[\d.]*,[\d.,]+")
         if has_comma.all():
             refuse_rows(wrong, column, "can be read two ways; pass --decimal point or comma")
+        censored = wrong & text.str.fullmatch(_CENSORED)
+        if censored.any():
+            mend = f"--where '{column.name}!={text[censored].iloc[0]}'"
+            problem = f"is a limit, not a number; replace it, or leave such rows out with {mend}"
+            refuse_rows(censored, column, problem)
         refuse_rows(
             wrong & ~has_comma.reindex(wrong.index, fill_value=False),
             column,
@@ -44,19 +71,6 @@ def parse_numbers(column: pd.Series) -> pd.Series:
         numbers = text.astype(float)
     refuse_rows(np.isinf(numbers), column, "is not finite; leave the cell empty if it is missing")
     return numbers
-
-
-def refuse_missing_codes(numbers: pd.Series) -> None:
-    """Refuse -9999 and its kin where they lie far outside the column's other values."""
-    codes = _CODES + _DOUBTFUL_CODES * (numbers.nunique() > _ENOUGH)
-    coded = numbers.round(3).isin(codes) | (numbers.abs() > 9e36)
-    others = numbers[~coded].dropna()
-    if coded.any() and len(others):
-        reach = others.max() - others.min()
-        coded &= ~numbers.between(others.min() - reach, others.max() + reach)
-    if coded.any():
-        mend = f"leave such cells empty, or pass --missing={numbers[coded].iloc[0]}"
-        refuse_rows(coded, numbers, f"looks like a code for a missing value; {mend}")
 
 
 def parse_measurements(column: pd.Series) -> pd.Series:

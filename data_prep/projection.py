@@ -5,6 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from data_prep.crs import horizontal
+
 
 @dataclass(frozen=True)
 class Projection:
@@ -24,6 +26,15 @@ class Projection:
         from pyproj import Proj
 
         return Proj(proj="aeqd", lon_0=self.lon, lat_0=self.lat, ellps="WGS84", units="km")
+
+    def system(self, degrees: str) -> str:
+        """As well-known text, on the datum that the longitudes and latitudes have."""
+        from pyproj import CRS
+
+        described = CRS(self._proj().crs).to_json_dict()
+        base = horizontal(degrees).geodetic_crs or horizontal(degrees)
+        name = f"Azimuthal equidistant about {self.lon:g}, {self.lat:g}"
+        return CRS(described | {"name": name, "base_crs": base.to_json_dict()}).to_wkt()
 
     def forward(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._proj()(lon, lat)

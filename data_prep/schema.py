@@ -1,54 +1,31 @@
-"""Find columns by role, and remember how they were read so that new rows are read alike."""
+"""How a table's columns were read, so that new rows are read alike."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, Literal, Self
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from data_prep import crs, notes, places
 from data_prep.errors import InputError, refuse_rows
+from data_prep.gaps import refuse_missing_codes
+from data_prep.names import SYNONYMS, find_column, listed
 from data_prep.numbers import (
     as_labels,
-    blank_missing,
+    holds_numbers,
     parse_counts,
+    parse_labels,
     parse_measurements,
     parse_numbers,
-    refuse_missing_codes,
 )
 from data_prep.projection import Projection
+from data_prep.roles import Kind, Search, no_column
+from data_prep.roles import Role as Role
+from data_prep.time_columns import Parts, find_parts, joined_time
 from data_prep.times import TimeAxis, parse_times
 
-type Kind = Literal["coordinate", "time", "number", "count", "label", "tag"]
-
-_PARSERS = {
-    "coordinate": parse_numbers,
-    "time": parse_times,
-    "number": parse_measurements,
-    "count": parse_counts,
-    "label": as_labels,
-    "tag": lambda column: as_labels(column).fillna(""),
-}
-SYNONYMS = {
-    "lon": ("longitude", "long"),
-    "lat": ("latitude",),
-    "time": ("date", "datetime", "year"),
-}
-
-
-@dataclass(frozen=True)
-class Role:
-    """A column that a model reads. Roles x and y may be given as lon and lat.
-
-    A tag is a label that may be empty, and that rows to predict may lack altogether.
-    """
-
-    name: str
-    kind: Kind
-    help: str
-    required: bool = True
-    response: bool = False  # may be missing, and is not asked of rows to predict
-    has_flag: bool = True
+GIVEN_AXES = ("given_x", "given_y")  # of rows to predict that came in another system
 
 
 @dataclass(frozen=True)
@@ -61,6 +38,14 @@ class Schema:
     covariates: list[str]
     projection: Projection | None
     time_axis: TimeAxis
+    crs: str | None = None  # of the columns that gave the place, as well-known text
+    time_parts: Parts = field(default_factory=dict)  # where several columns gave the time
+    not_missing: list[float] = field(default_factory=list)
+    single_spaces: bool = True  # labels that differ only in spacing are one
+    outline: str | None = None  # the boundary in x and y, as well-known text, for maps
+    notes: list[str] = field(default_factory=list)  # choices made in reading
+    cautions: list[str] = field(default_factory=list)  # choices that may be wrong
+    repeats_differ_in: list[str] = field(default_factory=list)  # unused columns
 
     @classmethod
     def infer(
@@ -69,65 +54,142 @@ class Schema:
         roles: Sequence[Role],
         chosen: Mapping[str, str],
         covariates: Collection[str] = (),
+        factors: Collection[str] = (),
     ) -> Self:
-        """`chosen` points roles at columns of other names."""
+        """`chosen` points roles at columns of other names. `factors` may hold any text."""
         if table.empty:
             raise InputError("has no rows of data")
-        columns: dict[str, str] = {}
-        kinds: dict[str, Kind] = {}
-        for role in _with_geography(table, roles, chosen):
-            free = table.drop(columns=list(chosen.values()), errors="ignore")
-            found = (
-                find_column(table, chosen[role.name], ())
-                if role.name in chosen
-                else find_column(free, role.name, SYNONYMS.get(role.name, ()))
-            )
-            if found is not None:
-                columns[role.name], kinds[role.name] = found, role.kind
-            elif role.required or role.name in chosen:
-                raise _no_column(table, chosen.get(role.name, role.name), role)
-        projection, time_axis = None, TimeAxis()
+        found = Search(table, chosen)
+        for role in found.with_geography(roles):
+            if role.name != "time" or role.kind != "time":
+                found.add(role)
+        time_axis = TimeAxis()
+        for role in (role for role in roles if (role.name, role.kind) == ("time", "time")):
+            time_axis = found.add_time(role)
+        order = ["lon", "lat", *(role.name for role in roles)]
+        columns = {name: found.columns[name] for name in order if name in found.columns}
+        kinds = {name: found.kinds[name] for name in columns}
+        projection, system = None, found.system()
         if "lon" in columns:
-            projection = Projection.around(*_degrees(table, columns["lon"], columns["lat"]))
-        if kinds.get("time") == "time":
-            time_axis = TimeAxis.for_times(parse_times(table[columns["time"]]))
+            pair = columns["lon"], columns["lat"]
+            degrees = places.converted(table, pair, system, crs.degrees_of(system))
+            projection = Projection.around(*places.checked_degrees(*degrees))
         taken = {*columns, *(("x", "y") if projection else ())}
         extra = [name for name in sorted(covariates) if name not in taken]
         for name in extra:
-            if (found := find_column(table, name, ())) is None:
-                raise _no_column(table, name, None)
-            columns[name], kinds[name] = found, _covariate_kind(table[found])
+            if (source := find_column(table, name)) is None:
+                raise no_column(table, name, None)
+            as_text = name in factors and table[source].dtype.kind == "O"
+            columns[name] = source
+            kinds[name] = "number" if holds_numbers(table[source]) and not as_text else "label"
         responses = [role.name for role in roles if role.response and role.name in columns]
-        return cls(columns, kinds, responses, extra, projection, time_axis)
+        return cls(
+            *(columns, kinds, responses, extra, projection, time_axis, system, found.time_parts),
+            not_missing=list(table.attrs.get(notes.NOT_MISSING, [])),
+            notes=[note for note in (table.attrs.get(notes.RESHAPED), *found.notes) if note],
+            cautions=[caution for caution in found.cautions if caution],
+        )
 
     def tidy(self, table: pd.DataFrame, *, with_responses: bool) -> pd.DataFrame:
         """Validated columns under their role names. The index stays that of `table`."""
-        sources = {}
-        for name, source in self.columns.items():
-            if with_responses or name not in self.responses:
-                sources[name] = find_column(table, source, (name, *SYNONYMS.get(name, ())))
-                if sources[name] is None and self.kinds[name] == "tag":
-                    table, sources[name] = table.assign(**{source: ""}), source
-                if sources[name] is None:
-                    raise InputError(f"needs a column '{source}', as the fitted data had")
-        tidy = pd.DataFrame({k: _PARSERS[self.kinds[k]](table[v]) for k, v in sources.items()})
+        sources, given = self._coordinates(table)
+        for name in self.columns:
+            if name not in sources and (with_responses or name not in self.responses):
+                sources[name] = self._source(table, name)
+        names = [name for name in self.columns if name in sources]
+        tidy = pd.DataFrame({name: self._parsed(name, sources[name]) for name in names})
         if with_responses and self.responses:
             # An outage that took the covariates with it leaves a row with nothing to use.
             unobserved = tidy[self.responses].isna().all(axis=1)
             tidy = tidy[~(unobserved & tidy.isna().drop(columns=self.responses).any(axis=1))]
         for name in tidy.columns.difference(self.responses):
-            column = table.loc[tidy.index, sources[name]]
+            column = sources[name][tidy.index]
             refuse_rows(tidy[name].isna(), column, "is missing; fill it in or remove the row")
         if self.kinds.get("time") == "time":
-            tidy["time"] = self.time_axis.to_numbers(tidy["time"].rename(sources["time"]))
+            tidy["time"] = self.time_axis.to_numbers(tidy["time"].rename(sources["time"].name))
         if self.projection:
-            degrees = _degrees(table.loc[tidy.index], str(sources["lon"]), str(sources["lat"]))
-            tidy["x"], tidy["y"] = self.projection.forward(*degrees)
-        elif "x" in tidy:
-            for axis in {"x", "y"} & set(tidy):
-                if self.kinds[axis] == "coordinate" and with_responses:
-                    refuse_missing_codes(tidy[axis].rename(sources[axis]))
+            lon, lat = (tidy[axis].rename(sources[axis].name) for axis in ("lon", "lat"))
+            tidy["x"], tidy["y"] = self.projection.forward(*places.checked_degrees(lon, lat))
+        elif with_responses:
+            for axis in (axis for axis in "xy" if self.kinds.get(axis) == "coordinate"):
+                coordinates = self._vouched(tidy[axis].rename(sources[axis].name), table.attrs)
+                refuse_missing_codes(coordinates, is_place=True)
+        tidy.attrs = {}
+        if given and not with_responses:  # a lattice is one only in its own system
+            for axis, name in zip(GIVEN_AXES, given[0], strict=True):
+                tidy[axis] = parse_numbers(table[name])
+            tidy.attrs[notes.CRS] = given[1]
         return tidy
+
+    def points(self, table: pd.DataFrame) -> np.ndarray:
+        """Each row's tidy x and y, whatever else the table lacks."""
+        if not (axes := self._coordinates(table)[0]):
+            raise InputError("has no coordinates that can be set beside the fitted data's")
+        east, north = (axis.to_numpy() for axis in axes.values())
+        return np.column_stack(
+            self.projection.forward(east, north) if self.projection else (east, north)
+        )
+
+    def _coordinates(
+        self, table: pd.DataFrame
+    ) -> tuple[dict[str, pd.Series], tuple[places.Pair, str] | None]:
+        """The place in the fitted system; and its columns and system, if it came in another."""
+        axes = ("lon", "lat") if self.projection else ("x", "y")
+        if any(self.kinds.get(axis) != "coordinate" for axis in axes):
+            return {}, None
+        own = table.attrs.get(notes.CRS)
+        own_degrees = own is not None and crs.is_degrees(own)
+        fitted_degrees = bool(self.projection) and (self.crs is None or crs.is_degrees(self.crs))
+        alike = own if own and own_degrees == fitted_degrees else None
+        target = crs.degrees_of(self.crs) if self.projection else self.crs
+        east, north = (find_column(table, self.columns[axis]) for axis in axes)
+        as_fitted = (east, north) if east and north else None
+        # Each way to place the rows: two columns, and their system.
+        ways = [(as_fitted, alike or self.crs)]
+        if fitted_degrees or self.crs:
+            degrees = own if own_degrees else crs.degrees_of(self.crs)
+            ways.insert(
+                0 if own_degrees and not alike else 1, (places.find_degrees(table), degrees)
+            )
+        if own or not fitted_degrees:
+            ways.append((places.find_plane(table), own or self.crs))
+        for pair, system in ways:
+            if pair:
+                values = places.converted(table, pair, system, target)
+                moved = system and target and not crs.same(system, target)
+                return dict(zip(axes, values, strict=True)), (pair, str(system)) if moved else None
+        return {}, None
+
+    def _source(self, table: pd.DataFrame, name: str) -> pd.Series:
+        source = self.columns[name]
+        if self.kinds[name] == "time":
+            parts = {k: find_column(table, column) for k, column in self.time_parts.items()}
+            if parts and all(parts.values()):
+                return joined_time(table, {k: str(column) for k, column in parts.items()})
+            if parts or find_column(table, source, (name, *SYNONYMS["time"])) is None:
+                sites = pd.Series(range(len(table)), table.index)
+                if other := find_parts(table, sites, yearly=False, required=True):
+                    return table[other["time"]] if "time" in other else joined_time(table, other)
+        if found := find_column(table, source, (name, *SYNONYMS.get(name, ()))):
+            return table[found]
+        if self.kinds[name] == "tag":
+            return pd.Series("", table.index, name=source)
+        raise InputError(f"needs a column '{source}', as the fitted data had")
+
+    def _parsed(self, name: str, column: pd.Series) -> pd.Series:
+        kind = self.kinds[name]
+        if kind == "time":
+            return parse_times(column, seasons=self.time_axis.origin is None)
+        if kind in ("label", "tag"):
+            labels = parse_labels(column) if self.single_spaces else as_labels(column)
+            return labels.fillna("") if kind == "tag" else labels
+        parse = {"coordinate": parse_numbers, "number": parse_measurements, "count": parse_counts}
+        return parse[kind](self._vouched(column, column.attrs))
+
+    def _vouched(self, column: pd.Series, attrs: Mapping[object, list[float]]) -> pd.Series:
+        column = column.copy(deep=False)
+        column.attrs = {notes.NOT_MISSING: [*self.not_missing, *attrs.get(notes.NOT_MISSING, [])]}
+        return column
 
     def untidy(self, table: pd.DataFrame) -> pd.DataFrame:
         """Coordinates and times of a computed table in the user's own terms."""
@@ -143,6 +205,19 @@ class Schema:
     def length_unit(self) -> str:
         return "km" if self.projection else "length unit"
 
+    @property
+    def plane(self) -> str | None:
+        """The system of the tidy x and y, where it is known."""
+        return self.projection.system(crs.degrees_of(self.crs)) if self.projection else self.crs
+
+    @property
+    def repeats_advice(self) -> str:
+        """What would leave one of each set of rows that the model sees as alike."""
+        if not self.repeats_differ_in:
+            return "--drop-repeats keeps one of each"
+        columns = listed(self.repeats_differ_in, 3)
+        return f"they differ in {columns}, which the model does not read and --where can select by"
+
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
 
@@ -151,61 +226,4 @@ class Schema:
         projection = Projection(**stored["projection"]) if stored["projection"] else None
         time_axis = TimeAxis(**stored["time_axis"])
         fields: dict[str, Any] = stored | {"projection": projection, "time_axis": time_axis}
-        return cls(**fields)
-
-
-def find_column(table: pd.DataFrame, name: str, synonyms: Sequence[str]) -> str | None:
-    """The column of this exact name, else the one that differs only by case or padding."""
-    for wanted in (name, *synonyms):
-        matches = [c for c in table.columns if c == wanted] or [
-            c for c in table.columns if c.strip().casefold() == wanted.strip().casefold()
-        ]
-        if len(matches) > 1:
-            raise InputError(f"has {len(matches)} columns named '{wanted}'; rename all but one")
-        if matches:
-            return str(matches[0])
-    return None
-
-
-def _with_geography(
-    table: pd.DataFrame, roles: Sequence[Role], chosen: Mapping[str, str]
-) -> list[Role]:
-    """Swap x and y for lon and lat where the user chose those, or the table has only those."""
-    planar = {"x", "y"} & set(chosen)
-    geographic = {"lon", "lat"} & set(chosen)
-    if planar and geographic:
-        raise InputError("choose columns for x and y, or for lon and lat, but not both")
-    if not planar and not geographic and find_column(table, "x", ()) is None:
-        geographic = {"lon"} if find_column(table, "lon", SYNONYMS["lon"]) else set()
-    if not geographic or ("x", "coordinate") not in {(role.name, role.kind) for role in roles}:
-        return list(roles)
-    others = [role for role in roles if role.name not in ("x", "y")]
-    return [Role("lon", "coordinate", "longitude"), Role("lat", "coordinate", "latitude"), *others]
-
-
-def _degrees(table: pd.DataFrame, lon_name: str, lat_name: str) -> tuple[np.ndarray, np.ndarray]:
-    lon, lat = parse_numbers(table[lon_name]), parse_numbers(table[lat_name])
-    swap = f"--lon {lat_name} --lat {lon_name}"
-    refuse_rows(lat.abs() > 90, lat, f"is not a latitude; if they are swapped, pass {swap}")
-    refuse_rows((lon < -180) | (lon > 360), lon, "is not a longitude; use --x for planar units")
-    present = lon.notna() & lat.notna()
-    return lon[present].to_numpy(), lat[present].to_numpy()
-
-
-def _covariate_kind(column: pd.Series) -> Kind:
-    """Mostly numbers means numbers, so that one typing error is refused and not made a level."""
-    if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(column):
-        return "label"
-    if pd.api.types.is_numeric_dtype(column):
-        return "number"
-    text = blank_missing(column).dropna()
-    numeric = pd.to_numeric(text.str.replace(",", ""), errors="coerce").notna()
-    return "number" if numeric.mean() > 0.9 and not text.str.match(r"0\d").any() else "label"
-
-
-def _no_column(table: pd.DataFrame, name: str, role: Role | None) -> InputError:
-    listed = ", ".join(f"'{column}'" for column in table.columns[:20])
-    flag = f"; name one with --{role.name} COLUMN" if role and role.has_flag else ""
-    purpose = f"({role.help}){flag}" if role else "for the formula"
-    note = f" ({table.attrs['note']})" if "note" in table.attrs else ""
-    return InputError(f"has no column '{name}' {purpose}. Its columns are {listed}{note}")
+        return cls(**{"single_spaces": False} | fields)  # as a fit saved without it was read

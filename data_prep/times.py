@@ -11,10 +11,13 @@ from data_prep.numbers import as_labels, blank_missing, parse_numbers
 
 _UNITS = {"day": 86400.0, "hour": 3600.0, "minute": 60.0, "second": 1.0}
 _YEAR_LAST = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{2,4})(.*)$"
+_SEASON = "(\\d{4}) ?[-/\u2013] ?(\\d\\d|\\d{4})"
+_MIDNIGHT = r"24(?=(?::?00){0,2}(?:\.0+)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?$)"
+_PACKED = {6: "%Y%m", 7: "%Y%j", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
-def parse_times(column: pd.Series) -> pd.Series:
-    """Floats, or dates in UTC."""
+def parse_times(column: pd.Series, *, seasons: bool = True) -> pd.Series:
+    """Floats, or dates in UTC. `seasons` such as 2004-05 are the year in which they begin."""
     if pd.api.types.is_datetime64_any_dtype(column):
         return pd.to_datetime(column, utc=True).dt.tz_localize(None)
     if pd.api.types.is_timedelta64_dtype(column):
@@ -24,9 +27,32 @@ def parse_times(column: pd.Series) -> pd.Series:
     text = blank_missing(column)
     if pd.to_numeric(text, errors="coerce").count() >= text.count() / 2:
         return parse_numbers(column)
-    dates = _parse_dates(text)
+    if seasons and (years := season_years(text)) is not None:
+        return years
+    dates = _parse_dates(
+        text.str.replace(r"(?<=-\d\d)_(?=\d\d:)", " ", regex=True)
+    )  # as WRF has it
     refuse_rows(dates.isna() & text.notna(), column, "is not a date; write it as YYYY-MM-DD")
     return dates.dt.tz_localize(None)
+
+
+def season_years(text: pd.Series) -> pd.Series | None:
+    """Where each label is two years in a row. 2004-05 could be May, but not beside 2005-06."""
+    if not text.dropna().iloc[:1].str.fullmatch(_SEASON).any():
+        return None
+    first, second = (part.astype(float) for _, part in text.str.extract(f"^{_SEASON}$").items())
+    follows = (second == first + 1) | (second == (first + 1) % 100)
+    return first.rename(text.name) if follows[text.notna()].all() else None
+
+
+def _to_dates(text: pd.Series, style: str) -> pd.Series:
+    """With 24:00 as the next day's 00:00."""
+    dates = pd.to_datetime(text, format=style, errors="coerce", utc=True)
+    if (late := dates.isna() & text.str.contains(_MIDNIGHT, na=False)).any():
+        early = text.mask(late, text[late].str.replace(_MIDNIGHT, "00", regex=True))
+        dates = pd.to_datetime(early, format=style, errors="coerce", utc=True)
+        dates += pd.to_timedelta(late.astype(int), unit="D")
+    return dates
 
 
 def _parse_dates(text: pd.Series) -> pd.Series:
@@ -35,7 +61,7 @@ def _parse_dates(text: pd.Series) -> pd.Series:
         has_year = text.str.contains(r"\d{4}", na=False)
         iso = text.dropna().str.match(r"\d{4}-\d\d").all()
         style = "ISO8601" if iso else "mixed"
-        return pd.to_datetime(text.where(has_year), format=style, errors="coerce", utc=True)
+        return _to_dates(text.where(has_year), style)
     refuse_rows(
         parts[2].str.len() < 4, text, "has no century; pass its format, as --dates %d/%m/%y"
     )
@@ -51,7 +77,7 @@ def _assembled(parts: pd.DataFrame, day_first: bool) -> pd.Series:
     day, month = (parts[0], parts[1]) if day_first else (parts[1], parts[0])
     month = month.where(month.astype(float) <= 12)  # or pandas would swap this row's two fields
     rewritten = parts[2] + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[3]
-    return pd.to_datetime(rewritten, format="mixed", errors="coerce", utc=True)
+    return _to_dates(rewritten, "mixed")
 
 
 def dates_in_format(column: pd.Series, order: str) -> pd.Series:
@@ -60,7 +86,7 @@ def dates_in_format(column: pd.Series, order: str) -> pd.Series:
         return column
     text = blank_missing(column)
     if "%" in order:
-        dates = pd.to_datetime(text, format=order, errors="coerce", utc=True)
+        dates = _to_dates(text, order)
         meant = dates.notna()
     else:
         parts = text.str.extract(_YEAR_LAST)
@@ -73,13 +99,20 @@ def dates_in_format(column: pd.Series, order: str) -> pd.Series:
 
 
 def compact_dates(times: pd.Series) -> pd.Series:
-    """20200131 and 202001 are dates where every value is one."""
+    """202001, 2020031, 20200131, 2020013118 and so on are dates where every value is one."""
     if times.dtype.kind != "f" or times.isna().all() or (times.dropna() % 1).any():
         return times
-    for style, scale in (("%Y%m%d", 10_000), ("%Y%m", 100)):
-        if times.dropna().between(1800 * scale, 2200 * scale).all():
-            dates = pd.to_datetime(as_labels(times), format=style, errors="coerce")
-            return dates if dates.count() == times.count() else times
+    for digits, style in _PACKED.items():
+        if (times.dropna() // 10 ** (digits - 4)).between(1800, 2199).all():
+            text = as_labels(times)
+            dates = _to_dates(text, style).dt.tz_localize(None)
+            # Pandas would take 2020013124 as 02:04, and the 366th day of any year.
+            late = text.str[8:].str.fullmatch("240*", na=False)
+            exact = dates.dt.strftime(style) == text
+            if late.any():
+                day = pd.to_datetime(text.str[:8], format="%Y%m%d", errors="coerce")
+                dates, exact = dates.mask(late, day + pd.Timedelta(days=1)), exact | late
+            return dates if dates[exact].count() == times.count() else times
     return times
 
 

@@ -1,7 +1,7 @@
 import pandas as pd
 
 from data_prep.datasets.sources import Dataset, Source
-from data_prep.rfiles import read_r_table
+from data_prep.formats.rfiles import read_r_table
 
 _FILE = Source(
     "bivpois/ex3.health.rda",

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 
 from data_prep.datasets.sources import Dataset, Source
-from data_prep.rfiles import read_r_objects
+from data_prep.formats.rfiles import read_r_objects
 
 _FILE = Source(
     "brain_new_mexico/brainNM.RData",

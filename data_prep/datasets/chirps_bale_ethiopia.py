@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 
 from data_prep.datasets.sources import Dataset, Source
-from data_prep.rfiles import read_r_slots, slots
+from data_prep.formats.rfiles import read_r_slots, slots
 
 _FILE = Source(
     "chirps_bale_ethiopia/baleCHIRPS.v2.rda",

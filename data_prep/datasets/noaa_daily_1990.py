@@ -2,7 +2,7 @@ import pandas as pd
 
 from data_prep.datasets.sources import Dataset, Source
 from data_prep.errors import InputError
-from data_prep.rfiles import read_r_table
+from data_prep.formats.rfiles import read_r_table
 
 _FILE = Source(
     "noaa_daily_1990/NOAA_df_1990.rda",

@@ -4,7 +4,7 @@ import pandas as pd
 
 from data_prep.datasets.sources import Dataset, Source
 from data_prep.errors import InputError
-from data_prep.rfiles import read_r_table
+from data_prep.formats.rfiles import read_r_table
 
 _FILE = Source(
     "suisun_fish/Suisun.rda",

@@ -1,14 +1,12 @@
-import io
-import zipfile
-
 import numpy as np
 import pandas as pd
 
 from data_prep.datasets.climate_indices import NINO34
 from data_prep.datasets.sources import Dataset, Source
 from data_prep.events import CellGrid
+from data_prep.formats.rfiles import read_r_table
 from data_prep.indices import read_index
-from data_prep.rfiles import read_r_table
+from data_prep.tables import read_table
 
 _REPORTS = Source(
     "tornadoes/1950-2020-torn-initpoint.zip",
@@ -28,14 +26,8 @@ _GRID = CellGrid(lon=-105.0, lat=45.5, columns=60, rows=36, size=50.0)
 
 
 def _reports() -> pd.DataFrame:
-    import shapefile
-
     fields = {"yr": "time", "mag": "rating", "slat": "lat", "slon": "lon"}
-    with zipfile.ZipFile(_REPORTS.fetch()) as archive:
-        name = next(name for name in archive.namelist() if name.endswith(".dbf"))
-        reader = shapefile.Reader(dbf=io.BytesIO(archive.read(name)))
-    records = [record.as_dict() for record in reader.iterRecords(list(fields))]
-    return pd.DataFrame(records).rename(columns=fields)
+    return read_table(_REPORTS.fetch())[list(fields)].rename(columns=fields)
 
 
 def _load(first: int = 1953, last: int = 2001) -> pd.DataFrame:

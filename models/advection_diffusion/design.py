@@ -1,6 +1,4 @@
-"""Choose the mesh and the time steps."""
-
-import itertools
+"""Choose the mesh."""
 
 import numpy as np
 import pandas as pd
@@ -17,7 +15,6 @@ from models.core.bases.meshing import grid_mesh, mesh_along, mesh_around, mesh_w
 _MOST_ON_LINE, _MOST_IN_PLANE = 128, 170
 _FEWEST = 64
 _NODE_LIMIT = 2000
-_BYTE_LIMIT = 4e9
 
 
 def choose_mesh(table: pd.DataFrame, schema: Schema, options: Options) -> Mesh:
@@ -35,7 +32,7 @@ def choose_mesh(table: pd.DataFrame, schema: Schema, options: Options) -> Mesh:
 
     nodes = options.nodes or int(np.clip(3 * len(sites), _FEWEST, _MOST_IN_PLANE))
     if options.boundary:
-        region = read_boundary(options.boundary, schema.projection)
+        region = read_boundary(options.boundary, schema.projection, schema.crs)
         mesh = mesh_within(region, nodes)
         inland = shapely.distance(region, shapely.points(table[axes].to_numpy())) > mesh.spacing / 4
         column = table["lon" if schema.projection else "x"]
@@ -46,32 +43,3 @@ def choose_mesh(table: pd.DataFrame, schema: Schema, options: Options) -> Mesh:
     if gridded and options.nodes in (None, len(x) * len(y)):
         return grid_mesh(x, y).banded()
     return mesh_around(sites, nodes)
-
-
-def choose_times(times: np.ndarray, options: Options, nodes: int) -> tuple[np.ndarray, float]:
-    """The times of the states, and the data's usual spacing.
-
-    Every observed time is a state, and longer gaps are cut into equal steps.
-    """
-    times = np.unique(times)
-    if options.round_times and options.time_step:
-        multiples = np.unique(np.round((times - times[0]) / options.time_step))
-        times = times[0] + multiples * options.time_step
-    times = times[np.diff(times, prepend=-np.inf) > 1e-9 * np.ptp(times)]
-    if len(times) < 3:
-        raise InputError(f"has {len(times)} distinct times; transport needs at least 3")
-    gaps = np.diff(times)
-    # The mean takes over when times come in tight bursts far apart.
-    interval = max(float(np.quantile(gaps, 0.5, method="lower")), gaps.mean() / 4)
-    pieces = np.maximum(np.round(gaps / (options.time_step or interval) - 1e-6), 1)
-    if (needed := 8.0 * nodes**2 * pieces.sum()) > _BYTE_LIMIT:
-        raise InputError(
-            f"{pieces.sum():.0f} time steps on {nodes} nodes need {needed / 1e9:.0f} GB per chain; "
-            "use fewer --nodes, or a longer --time-step with --round-times"
-        )
-    spans = zip(itertools.pairwise(times), pieces.astype(int), strict=True)
-    return np.concatenate([*(np.linspace(*s, k, False) for s, k in spans), times[-1:]]), interval
-
-
-def nearest_step(times: np.ndarray, at: np.ndarray) -> np.ndarray:
-    return np.searchsorted((times[1:] + times[:-1]) / 2, at)

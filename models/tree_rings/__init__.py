@@ -17,7 +17,7 @@ SPEC = ModelSpec(
     simulate=simulate,
     example=example,
     sampling=Sampling(tune=200, target_accept=0.85),
-    second_file=("climate", "instrumental totals by place and year, or by month with --months"),
+    second_file=("climate", "instrumental values by place and year, or by month with --months"),
     grids=True,
     folds="periods",
     results=("reconstruction.csv", "regional.csv", "held_out_skill.csv", "field.nc"),

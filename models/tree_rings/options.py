@@ -10,7 +10,7 @@ from models.core.workflow.options import option
 
 ROLES = (
     *PLANE,
-    Role("time", "time", "the year"),
+    Role("time", "time", "the year", yearly=True),
     Role("value", "number", "the ring index", response=True),
     Role("chronology", "tag", "its name; rows that leave it empty hold climate", required=False),
     Role("species", "tag", "chronologies of one species are pooled", required=False),
@@ -25,7 +25,12 @@ class Options(FieldOptions):
         "pooled", "thesis: one intercept, slope and noise, no ring persistence or shared signal"
     )
     log: bool = option(True, "model the logarithm of the climate, as suits precipitation")
-    months: str | None = option(None, "total a monthly climate file over these, as in 5-7 or 11-3")
+    months: str | None = option(None, "the season of a monthly climate file, as in 5-7 or 11-3")
+    season: Literal["auto", "total", "mean"] = option(
+        "auto",
+        "of those months; auto is the mean of a temperature, else the total",
+        earlier="total",
+    )
     climate_value: str = option("value", "the climate file's column of values")
     holdout: str = option(
         "auto", "years of climate withheld to score the fit: FIRST-LAST, none, or auto (a third)"
@@ -35,6 +40,8 @@ class Options(FieldOptions):
         super().__post_init__()
         if self.months is not None:
             parse_months(self.months)
+        elif self.season == "mean":
+            raise InputError("season has no effect without --months")
         if not re.fullmatch(r"auto|none|\d+-\d+", self.holdout):
             raise InputError(
                 f"holdout is '{self.holdout}'; write auto, none or years, as 1895-1934"

@@ -35,13 +35,12 @@ class RingProblem(Problem):
     options: Options
 
     def joined(self, second: pd.DataFrame) -> Self:
-        rings, climate = (
-            records.named(self.table),
-            records.read_climate(second, self.schema, self.options),
-        )
+        rings = records.named(self.table)
+        climate, schema = records.read_climate(second, self.schema, self.options)
         climate.index += rings.index.max() + 1
         table = pd.concat([rings, climate.assign(chronology="")])
-        return dataclasses.replace(self, table=table, design=xr.Dataset({"joined": True}))
+        design = xr.Dataset({"joined": True})
+        return dataclasses.replace(self, table=table, schema=schema, design=design)
 
     def arranged(self) -> pd.DataFrame:
         """Withheld climate moves to a column of its own, where no fit can see it."""

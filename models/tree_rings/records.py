@@ -7,24 +7,37 @@ import pandas as pd
 
 from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Schema
-from data_prep.seasons import seasonal_totals
+from data_prep.seasons import is_temperature, over_season
 from models.tree_rings.options import ROLES, Options
 
 _FEWEST_YEARS = 10
 
 
-def read_climate(raw: pd.DataFrame, schema: Schema, options: Options) -> pd.DataFrame:
-    """In the chronologies' coordinates."""
+def read_climate(
+    raw: pd.DataFrame, schema: Schema, options: Options
+) -> tuple[pd.DataFrame, Schema]:
+    """In the chronologies' coordinates; and their schema, with what there is to say of it."""
+    notes, cautions = list(schema.notes), list(schema.cautions)
+    temperature = is_temperature(raw, options.climate_value)
     if options.months:
-        raw = seasonal_totals(raw, options.months, value=options.climate_value)
+        mean = options.season == "mean" or (options.season == "auto" and temperature)
+        raw = over_season(raw, options.months, options.climate_value, mean=mean)
+        taken, other = ("mean", "total") if mean else ("total", "mean")
+        notes.append(f"the climate is the {taken} of months {options.months} (--season {other})")
+        if temperature and not mean:
+            cautions.append("The climate is a temperature, yet is added up. Use --season mean.")
+    if temperature and options.log:
+        cautions.append("The climate is a temperature, yet its logarithm is taken. Use --no-log.")
     own = Schema.infer(raw, ROLES[:4], {"value": options.climate_value})
+    if own.time_axis.origin or "month" in raw.columns.str.strip().str.casefold():
+        raise InputError("has dates or months; take them over a season, as with --months 5-7")
     if (own.projection is None) != (schema.projection is None):
         raise InputError("give places as the chronologies do: x and y in both, or lon and lat")
-    if own.time_axis.origin or "month" in raw.columns.str.strip().str.casefold():
-        raise InputError("has dates or months; total them over a season, as with --months 5-7")
-    climate = dataclasses.replace(own, projection=schema.projection).tidy(raw, with_responses=True)
+    system = schema.crs if own.crs and not own.projection else own.crs
+    alike = dataclasses.replace(own, projection=schema.projection, crs=system)
+    climate = alike.tidy(raw, with_responses=True)
     check_climate(climate, own, options)
-    return climate
+    return climate, dataclasses.replace(schema, notes=notes, cautions=[*cautions, *own.cautions])
 
 
 def check_climate(climate: pd.DataFrame, schema: Schema, options: Options) -> None:

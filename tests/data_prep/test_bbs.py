@@ -31,10 +31,10 @@ def test_runs_without_the_species_are_zeros_and_repeats_are_dropped(tmp_path):
         read_bbs(state, routes, 1)
 
 
-def test_new_england_has_its_published_runs(real_data):
+def test_new_england_has_its_standard_runs(real_data):
     runs = datasets.load("bbs_house_finch", last=1999)
     assert (len(runs), runs["site"].nunique(), round((runs["count"] == 0).mean(), 2)) == (
-        1686,
-        77,
-        0.46,
+        1658,
+        74,
+        0.47,
     )

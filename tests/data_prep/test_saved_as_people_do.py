@@ -3,16 +3,12 @@
 import datetime
 import json
 import os
-import sqlite3
-import struct
 import subprocess
 import sys
-from contextlib import closing
 
 import numpy as np
 import openpyxl
 import pandas as pd
-import pyproj
 import pytest
 import rdata
 import shapely
@@ -204,22 +200,3 @@ def test_geojson_areas_lie_at_their_centroids(tmp_path):
     ]
     (tmp_path / "t.geojson").write_text(json.dumps({"features": features}))
     assert_clean(tmp_path / "t.geojson")
-
-
-@pytest.mark.parametrize(("code", "column"), [(4326, "lon"), (3857, "x")])
-def test_a_geopackage_is_in_degrees_only_if_it_says_so(code, column, tmp_path):
-    properties, shapes = _features()
-    header = struct.pack("<2sBBi4d", b"GP", 0, 0b11, code, 0, 0, 0, 0)
-    tables = {
-        'my "layer"': properties.assign(geom=[header + shape.wkb for shape in shapes]),
-        "gpkg_geometry_columns": pd.DataFrame(
-            [{"table_name": 'my "layer"', "column_name": "geom", "srs_id": code}]
-        ),
-        "gpkg_spatial_ref_sys": pd.DataFrame(
-            [{"srs_id": code, "definition": pyproj.CRS(code).to_wkt()}]
-        ),
-    }
-    with closing(sqlite3.connect(tmp_path / "t.gpkg")) as database:
-        for name, table in tables.items():
-            table.to_sql(name, database, index=False)
-    np.testing.assert_allclose(read_table(tmp_path / "t.gpkg")[column], CLEAN["lon"])

@@ -34,7 +34,7 @@ def test_widths_take_their_unit_from_the_end_mark(tmp_path):
         "A       1998   100  -999\nA       2000   999     0   999\nB       1999  1500 -9999\n"
     )
     widths = read_widths(path)
-    np.testing.assert_allclose(widths["A"], [1.0, np.nan, 9.99, 0.0])
+    np.testing.assert_allclose(widths["A"], [1.0, np.nan, np.nan, 0.0])
     assert widths.loc[1999, "B"] == 1.5
     path.write_text("A       1998   100   120\n")
     with pytest.raises(InputError, match="does not end with 999"):

@@ -41,7 +41,8 @@ class GriddedSurvey(SurveyProblem):
             return lattice
         count = cells or int(np.clip(len(points), 2 * _FEWEST_CELLS, _USUAL_CELLS))
         if boundary:
-            return Lattice.over(read_boundary(boundary, self.schema.projection), count)
+            region = read_boundary(boundary, self.schema.projection, self.schema.crs)
+            return Lattice.over(region, count)
         margin = 0.25 * self.sites.extent / np.sqrt(count)
         return Lattice.over(shapely.MultiPoint(points).convex_hull.buffer(margin), count)
 

@@ -16,10 +16,11 @@ from models.core.fields.options import PLANE, require_sites
 from models.core.workflow.options import ModelOptions, option
 from models.core.workflow.priors import Prior
 from models.core.workflow.problem import Problem
+from models.core.workflow.validity import given_sampled
 
 ROLES = (
     *PLANE,
-    Role("time", "time", "equally spaced, such as years; some may be absent"),
+    Role("time", "time", "equally spaced, such as years; some may be absent", yearly=True),
     Role("count", "count", "individuals seen", response=True),
     EXPOSURE,
 )
@@ -84,7 +85,11 @@ class SurveyProblem(Problem):
 
     @cached_property
     def interval(self) -> float:
-        return float(np.diff(np.unique(self.observed["time"])).min())
+        """The shortest gap, or the longest step of which whole-number gaps are all multiples."""
+        gaps = np.diff(np.unique(self.observed["time"]))
+        common = np.gcd.reduce(gaps.astype(np.int64)) if np.all(gaps % 1 == 0) else gaps.min()
+        # Dates a month or a year apart are not steps of one day.
+        return float(gaps.min() if common == 1 and self.schema.time_axis.origin else common)
 
     def _steps(self, rows: pd.DataFrame) -> np.ndarray:
         return (rows["time"].to_numpy() - self.observed["time"].min()) / self.interval
@@ -113,6 +118,9 @@ class SurveyProblem(Problem):
         totals = np.zeros((len(self.times), len(self.sites.points)))
         np.add.at(totals, (self.steps(self.observed), self.sites.of_row), values)
         return totals
+
+    def invalid_criteria(self) -> dict[str, str]:
+        return given_sampled("the sampled states")
 
     def survey_priors(self) -> dict[str, Prior]:
         priors = (

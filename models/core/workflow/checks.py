@@ -1,5 +1,6 @@
 """Whether a fit can be trusted, and what to do if not."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -92,13 +93,31 @@ def sampler_findings(fit: "Fit") -> list[Finding]:
     findings.append(judge(sizes.min() >= MIN_ESS, message, longer))
 
     divergences = int(fit.draws["sample_stats"]["diverging"].sum())
-    advice = "Try --target-accept 0.99, or tighter priors on what the data say little about."
+    smaller_steps = "--target-accept 0.99, or " * (fit.run["target_accept"] < 0.99)
+    advice = f"Try {smaller_steps}tighter priors on what the data say little about."
     findings.append(judge(divergences == 0, f"{divergences} divergent transitions.", advice))
 
     for rival in fit.run["rival_modes"]:
         message = f"A separate mode fits about as well, with {rival}; the draws cover one mode."
         findings.append(Finding("failure", message, "Rule one out with --prior, or add data."))
     return findings
+
+
+def describe_rival(posterior: xr.Dataset, modes: Sequence[Mapping[str, np.ndarray]]) -> str:
+    """The summary's row that best tells two modes apart: at the rival, and in the draws.
+
+    The chains may have left the mode that they began in, so either can be the rival.
+    """
+    candidates = []
+    for name in headline_names(posterior) or map(str, posterior.data_vars):
+        draws = posterior[name].to_numpy().reshape(-1, posterior[name][0, 0].size)
+        mean, sd = draws.mean(axis=0), draws.std(axis=0)
+        first, second = (np.ravel(mode[name]) for mode in modes)
+        apart = np.abs(first - second) / np.where(sd > 0, sd, np.inf)
+        further = np.where(np.abs(first - mean) > np.abs(second - mean), first, second)
+        candidates += zip(apart, element_names(posterior[name]), further, mean, strict=True)
+    _, element, there, here = max(candidates)
+    return f"{element} near {there:.4g} instead of {here:.4g}"
 
 
 def prior_findings(posterior: xr.Dataset, prior: xr.Dataset) -> list[Finding]:
@@ -118,10 +137,12 @@ def prior_findings(posterior: xr.Dataset, prior: xr.Dataset) -> list[Finding]:
 
 
 def repeat_findings(problem: Problem) -> list[Finding]:
-    if not (repeats := problem.repeats):
-        return []
-    advice = "Each counts as an observation; if they were entered twice, use --drop-repeats."
-    return [Finding("warning", f"There are {repeats}.", advice)]
+    """Of repeated rows, and whatever else may be amiss in how the table was read."""
+    findings = [Finding("warning", caution) for caution in problem.schema.cautions]
+    if repeats := problem.repeats:
+        advice = f"Each counts as an observation; {problem.schema.repeats_advice}."
+        findings.append(Finding("warning", f"There are {repeats}.", advice))
+    return findings
 
 
 def range_findings(name: str, draws: np.ndarray, finest: float, extent: float) -> list[Finding]:

@@ -82,20 +82,30 @@ def _explained(command: Callable[[], int]) -> int:
         return INTERRUPTED
 
 
+def _reading_flags() -> list[dataclasses.Field]:
+    return [field for field in dataclasses.fields(Reading) if field.metadata]
+
+
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what a file leaves open")
-    for field in dataclasses.fields(Reading):
+    for field in _reading_flags():
         metavar, flag = field.metadata["metavar"], "--" + field.name.replace("_", "-")
         kind: dict[str, Any] = {"metavar": metavar} if metavar else {"action": "store_true"}
+        kind |= {"action": "append", "default": []} if field.name == "where" else {}
         group.add_argument(flag, help=field.metadata["help"], **kind)
 
 
-def read(path: str, arguments: argparse.Namespace, *, main: bool = True) -> pd.DataFrame:
-    """The flags that name a part of the `main` file do not apply to the others."""
-    settings = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(Reading)}
-    if not main:
-        settings |= {"sheet": None, "drop_repeats": False, "site_table": None}
-    table = read_table(path, **settings)
+def reading_settings(arguments: argparse.Namespace, *, main: bool = True) -> dict[str, Any]:
+    """The flags that describe the `main` file do not apply to the others."""
+    fields = [field for field in _reading_flags() if main or not field.metadata["main_only"]]
+    return {field.name: getattr(arguments, field.name) for field in fields}
+
+
+def read(
+    path: str, arguments: argparse.Namespace, columns: Mapping[str, str], *, main: bool = True
+) -> pd.DataFrame:
+    """`columns` are those that the model wants of the file, by role."""
+    table = read_table(path, columns=columns, **reading_settings(arguments, main=main))
     if note := table.attrs.get("note"):
         print(f"note: {path}: {note}", file=sys.stderr)
     return table

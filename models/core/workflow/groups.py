@@ -11,7 +11,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from data_prep.errors import InputError, refuse_rows
-from data_prep.numbers import as_labels
+from data_prep.numbers import parse_labels
 from data_prep.schema import find_column
 from data_prep.tables import as_table
 from models.core.workflow import console
@@ -30,7 +30,7 @@ def split(data: Any, column: str | None) -> dict[str, pd.DataFrame]:
         return {"": table}
     if (found := find_column(table, column, ())) is None:
         raise InputError(f"{table.attrs.get('source', 'table')}: has no column '{column}' for --by")
-    labels = as_labels(table[found])
+    labels = parse_labels(table[found])
     refuse_rows(labels.isna(), table[found], "is in no group; fill it in or remove the row")
     return {str(name): rows for name, rows in table.groupby(labels)}
 

@@ -15,6 +15,7 @@ import xarray as xr
 from data_prep import datasets
 from data_prep.datasets import registry
 from data_prep.errors import InputError
+from data_prep.reading import Reading
 from models.core.workflow import console, groups, storage
 from models.core.workflow.checks import repeat_findings
 from models.core.workflow.files import replacing, write_csv
@@ -23,7 +24,9 @@ from models.core.workflow.grids import Grid
 from models.core.workflow.model_flags import model_parser
 from models.core.workflow.options import Sampling
 from models.core.workflow.outputs import OF_EVERY_FIT, Outputs, named_files
-from models.core.workflow.spec import ModelSpec, read_new_rows
+from models.core.workflow.problem import Problem
+from models.core.workflow.reach import stretch_findings
+from models.core.workflow.spec import ModelSpec, naming, read_new_rows
 from models.core.workflow.summaries import headline, with_truth
 
 
@@ -37,25 +40,30 @@ def _given(arguments: argparse.Namespace, names: dict[str, str]) -> dict[str, An
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _input(spec: ModelSpec, arguments: argparse.Namespace, seed: int) -> tuple[Any, dict, dict]:
+def _input(
+    spec: ModelSpec, arguments: argparse.Namespace, seed: int, wanted: dict[str, str]
+) -> tuple[Any, dict, dict]:
     """The data, the options that come with them, and the truth if it is known."""
     if arguments.file is not None:
-        return console.read(arguments.file, arguments), {}, {}
+        return console.read(arguments.file, arguments, wanted), {}, {}
+    reading = Reading(**console.reading_settings(arguments))
     if arguments.dataset is not None:
         print(datasets.credit(arguments.dataset))
         implied = registry.find(arguments.dataset).options.get(spec.name, {})
-        return datasets.load(arguments.dataset), dict(implied), {}
+        with naming(arguments.dataset):
+            table = reading.thinned(reading.settled(datasets.load(arguments.dataset)))
+        return table, dict(implied), {}
     print("No input was given, so this is a fit to the model's own simulation.")
     simulation = spec.simulate(seed)
     simulation.data.attrs["source"] = "the model's own simulation"
-    return simulation.data, simulation.options, simulation.truth
+    return reading.thinned(simulation.data), simulation.options, simulation.truth
 
 
-def _second_table(name: str, arguments: argparse.Namespace) -> Any:
+def _second_table(name: str, arguments: argparse.Namespace, wanted: dict[str, str]) -> Any:
     if name in datasets.names() and not Path(name).is_file():
         print(datasets.credit(name))
         return datasets.load(name)
-    return console.read(name, arguments, main=False)
+    return console.read(name, arguments, wanted, main=False)
 
 
 def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
@@ -70,22 +78,30 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     )
     columns = _given(arguments, {role: f"{role}_column" for role in spec.column_roles})
 
-    data, implied, truth = _input(spec, arguments, seed)
+    wanted = {}
+    if arguments.file is not None:  # any variant of --vary names the same columns
+        variant = next(iter(groups.variants(spec, arguments.vary).values()))
+        record = spec.options.from_mapping(spec.split_sampling(flags)[1] | variant)
+        wanted = spec.wanted_columns(record, columns)
+    data, implied, truth = _input(spec, arguments, seed, wanted)
     sampling, options = spec.split_sampling(implied | flags)
     if spec.second_file and arguments.second_file:
-        options[spec.second_file[0]] = _second_table(arguments.second_file, arguments)
-    prepare: Any = partial(spec.prepare, columns=columns, priors=priors, **options)
+        theirs = spec.wanted_of_second(spec.options.from_mapping(options))
+        options[spec.second_file[0]] = _second_table(arguments.second_file, arguments, theirs)
+    prepare: Any = partial(
+        spec.prepare, columns=columns, priors=priors, pool=arguments.pool, **options
+    )
     if arguments.by or arguments.vary:
         return _run_many(spec, arguments, data, prepare, sampling, seed)
     problem = prepare(data)
     rows = grid = None
     if arguments.grid:
-        grid = console.read(arguments.grid, arguments, main=False)
+        grid = console.read(arguments.grid, arguments, problem.schema.columns, main=False)
         Grid.of_rows(problem.schema, read_new_rows(problem, grid)[1])
     elif arguments.threshold is not None:
         raise InputError("--threshold has no effect without --grid")
     if arguments.predict:
-        rows = console.read(arguments.predict, arguments, main=False)
+        rows = console.read(arguments.predict, arguments, problem.schema.columns, main=False)
         read_new_rows(problem, rows)
     settings = dataclasses.asdict(problem.options)
     changed = [
@@ -94,8 +110,7 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
         if settings[o.name] != o.default
     ]
     console.print_facts(problem.describe() | {"options": ", ".join(changed) or "the defaults"})
-    for finding in repeat_findings(problem):
-        print(f"warning: {finding.message} {finding.advice}", file=sys.stderr)
+    _print_warnings(problem)
     if arguments.dry_run:
         console.print_facts({f"prior {name}": prior for name, prior in problem.priors.items()})
         return console.DONE
@@ -118,6 +133,11 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     if grid is not None and not fit.run["partial"]:
         console.write_grid(fit, grid, arguments.threshold, folder / "grid.nc", outputs)
     return console.DONE if fit.check().converged else console.NOT_CONVERGED
+
+
+def _print_warnings(problem: Problem) -> None:
+    for finding in [*repeat_findings(problem), *stretch_findings(problem)]:
+        print(f"warning: {finding.message} {finding.advice}".rstrip(), file=sys.stderr)
 
 
 def _outputs(spec: ModelSpec, arguments: argparse.Namespace) -> Outputs:
@@ -147,7 +167,9 @@ def _run_many(
         raise InputError("--grid is for a single fit; use python -m models predict --grid")
     tables, wanted = groups.split(data, arguments.by), {}
     if arguments.predict:
-        wanted = groups.split(console.read(arguments.predict, arguments, main=False), arguments.by)
+        wanted = groups.split(
+            console.read(arguments.predict, arguments, {}, main=False), arguments.by
+        )
     if strangers := sorted(set(wanted) - set(tables)):
         raise InputError(f"{arguments.predict}: group '{strangers[0]}' is not in the data")
     cases = {
@@ -168,7 +190,9 @@ def _run_many(
 
     if arguments.dry_run:
         for name in cases:
-            console.print_facts({arguments.by or "variant": name} | checked(name).describe())
+            problem = checked(name)
+            console.print_facts({arguments.by or "variant": name} | problem.describe())
+            _print_warnings(problem)
         return console.DONE
     place = (_outputs(spec, arguments), _written(spec, arguments), arguments.scheduler)
     return groups.fit_groups(spec, cases, checked, write, (sampling, seed), *place)

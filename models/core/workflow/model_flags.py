@@ -38,6 +38,13 @@ def model_parser(spec: ModelSpec) -> argparse.ArgumentParser:
             f"--{spec.second_file[0]}", dest="second_file", metavar="FILE", help=spec.second_file[1]
         )
     add("--by", metavar="COLUMN", help="a fit for each of its values, in folders under DIR")
+    add(
+        "--pool",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="rows that differ in it, such as a depth, are repeats of one measurement",
+    )
     add("--vary", action="append", default=[], metavar="OPTION=A,B", help="a fit for each value")
     add("--scheduler", metavar="ADDRESS", help="run the chains, or many fits, on a Dask cluster")
     add("--dry-run", action="store_true", help="print what was understood, and the priors")
@@ -47,6 +54,8 @@ def model_parser(spec: ModelSpec) -> argparse.ArgumentParser:
     console.add_reading_flags(parser)
     helps = {"lon": "longitude, instead of x", "lat": "latitude, instead of y"}
     helps |= {role.name: role.help for role in spec.roles}
+    if "time" in helps:
+        helps["time"] += "; or its parts, as in Date+Hour"
     group = parser.add_argument_group("columns, where they are not named after their role")
     for role in spec.column_roles:
         group.add_argument(f"--{role}", dest=f"{role}_column", metavar="COLUMN", help=helps[role])

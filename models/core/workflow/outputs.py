@@ -7,12 +7,12 @@ edited or replaced counts as theirs.
 import argparse
 import hashlib
 import json
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from data_prep.errors import InputError
+from data_prep.tables import files_behind
 from models.core.workflow.files import write_text
 from models.core.workflow.spec import find_spec, model_names
 
@@ -24,10 +24,14 @@ _UNLISTED_CV = ("cv.csv", "cv_rows.csv", "cv.png", "folds/*_of_*.parquet")
 
 
 def named_files(arguments: argparse.Namespace) -> list[Path]:
-    """Every existing file that an argument other than --out names, whichever flag it follows."""
+    """Every existing file that an argument other than --out names, whichever flag it follows.
+
+    That includes those which are read with it, such as a shapefile's parts.
+    """
     values = [value for name, value in vars(arguments).items() if name != "out"]
     words = [word for value in values for word in (value if isinstance(value, list) else [value])]
-    return [Path(word) for word in words if isinstance(word, str | Path) and os.path.isfile(word)]
+    names = [word for word in words if isinstance(word, str | Path)]
+    return [file for name in names for file in files_behind(name)]
 
 
 class Outputs:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from data_prep.crs import horizontal
 from data_prep.errors import InputError
 from data_prep.schema import Schema
 from models.core.workflow.priors import Prior
@@ -31,6 +32,7 @@ class Problem:
 
     leading: ClassVar[tuple[str, ...]] = ()  # variables to report first
     carried: ClassVar[tuple[str, ...]] = ()  # the design's variables that hold the second file
+    uses_distances: ClassVar[bool] = True  # between its places, so that a projection matters
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -62,7 +64,8 @@ class Problem:
             # Where visits to one place differ, others agree by chance, though never all of them.
             revisited = rows.drop(columns=responses).duplicated().sum() > count
             count *= not revisited or rows.duplicated(keep=False).all()
-        return f"rows that repeat another exactly: {count}" if count else ""
+        how = "in all that the model reads" if self.schema.repeats_differ_in else "exactly"
+        return f"rows that repeat another {how}: {count}" if count else ""
 
     @classmethod
     def reshaped(cls, raw: pd.DataFrame, options: Any, chosen: dict[str, str]) -> pd.DataFrame:
@@ -92,6 +95,10 @@ class Problem:
     def check_new_rows(self, rows: pd.DataFrame) -> None:
         """Refuse tidy rows that cannot be predicted; this runs before sampling."""
 
+    def invalid_criteria(self) -> dict[str, str]:
+        """Which of loo, waic, dic and loss do not hold for a fit, each with the reason."""
+        return {}
+
     def starts(self) -> list[dict[str, Any]]:
         """Values of free variables from which to look for the mode; the rest start centrally."""
         return [{}]
@@ -107,6 +114,8 @@ class Problem:
             "columns": ", ".join(f"{k} from '{v}'" for k, v in schema.columns.items()),
             "rows": f"{len(table)}, of which {len(table) - len(self.observed)} have no response",
         }
+        if schema.notes:
+            facts["read as"] = "; ".join(schema.notes)
         axes = [a for a in ("x", "y") if schema.projection or schema.kinds.get(a) == "coordinate"]
         sites = len(table.drop_duplicates(axes)) if axes else 1
         if axes:
@@ -114,6 +123,8 @@ class Problem:
         if schema.projection:
             centre = f"lon {schema.projection.lon:g}, lat {schema.projection.lat:g}"
             facts["projection"] = f"azimuthal equidistant about {centre}; x and y in km"
+        if schema.crs:
+            facts["coordinate system"] = horizontal(schema.crs).name
         if schema.kinds.get("time") == "time":
             times, axis = np.unique(table["time"]), schema.time_axis
             facts["times"] = f"{len(times)}, from {axis.label(times[0])} to {axis.label(times[-1])}"

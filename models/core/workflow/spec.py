@@ -3,7 +3,8 @@
 import dataclasses
 import importlib
 import pkgutil
-from collections.abc import Callable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,13 +12,19 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from data_prep.boundaries import with_outline
 from data_prep.errors import InputError
+from data_prep.notes import RESHAPED
+from data_prep.review import reviewed
 from data_prep.schema import Role, Schema
 from data_prep.tables import TableLike, as_table
 from data_prep.wide import lengthened
+from models.core.bases.offsets import Offset
+from models.core.bases.r_notation import factor_columns
 from models.core.workflow.options import ModelOptions, Sampling
 from models.core.workflow.priors import replace_priors
 from models.core.workflow.problem import Problem
+from models.core.workflow.reach import far_rows, require_flat_enough
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -68,42 +75,75 @@ class ModelSpec:
     def part(self, module: str) -> Any:
         return importlib.import_module(f"{self.package}.{module}")
 
+    def offset(self, record: ModelOptions) -> Offset | None:
+        return Offset.of(_formulas(record), self.column_roles)
+
+    def _chosen(self, record: ModelOptions, columns: Mapping[str, str] | None) -> dict[str, str]:
+        """The columns that flags and formulas name, by role."""
+        chosen = record.named_columns() | dict(columns or {})
+        if unknown := sorted(set(chosen) - set(self.column_roles)):
+            raise InputError(f"there is no role '{unknown[0]}'; choose from {self.column_roles}")
+        offset = self.offset(record)
+        if offset and chosen.setdefault(offset.role, offset.column) != offset.column:
+            raise InputError(f"give --{offset.role} or the formula's offset(), but not both")
+        return chosen
+
+    def wanted_columns(
+        self, record: ModelOptions, columns: Mapping[str, str] | None
+    ) -> dict[str, str]:
+        """What a reader should know before it reads: the responses first, then other choices."""
+        roles = [*self.roles, *record.named_roles()]
+        return {role.name: role.name for role in roles if role.response} | self._chosen(
+            record, columns
+        )
+
+    def wanted_of_second(self, record: ModelOptions) -> dict[str, str]:
+        """An option such as `climate_value` names the response of the second file, `climate`."""
+        keyword = self.second_file[0] if self.second_file else ""
+        return {"value": getattr(record, f"{keyword}_value", "value")}
+
     def prepare(
         self,
         data: TableLike,
         columns: Mapping[str, str] | None = None,
         priors: Mapping[str, str] | None = None,
+        *,
+        pool: str | Sequence[str] = (),
         **options: Any,
     ) -> Problem:
         """Read, validate and freeze, without PyMC."""
         second = options.pop(self.second_file[0], None) if self.second_file else None
         record = self.options.from_mapping(options)
-        chosen = record.named_columns() | dict(columns or {})
-        if unknown := sorted(set(chosen) - set(self.column_roles)):
-            raise InputError(f"there is no role '{unknown[0]}'; choose from {self.column_roles}")
-        raw = as_table(data)
-        source, other = (
-            raw.attrs.get("source", "table"),
-            None if second is None else as_table(second),
-        )
+        chosen, offset = self._chosen(record, columns), self.offset(record)
+        raw = as_table(data, self.wanted_columns(record, columns))
+        other = None if second is None else as_table(second, self.wanted_of_second(record))
+        source = raw.attrs.get("source", "table")
         covariates = record.covariates() - set(() if other is None else other.columns)
+        factors = set().union(*map(factor_columns, _formulas(record).values()))
         with naming(source):
             raw = self.problem.reshaped(raw, record, chosen)
             roles = [*self.roles, *record.named_roles()]
             if len(responses := [role.name for role in roles if role.response]) == 1:
-                raw = lengthened(raw, self.column_roles, responses[0], chosen)
-            schema = Schema.infer(raw, roles, chosen, covariates)
+                raw = lengthened(raw, self.column_roles, responses[0], chosen, covariates)
+                if RESHAPED in raw.attrs and "time" in raw:
+                    chosen.pop("time", None)  # it named the year of a table by months
+            raw = offset.added_to(raw) if offset else raw
+            schema = Schema.infer(raw, roles, chosen, covariates, factors)
             table = schema.tidy(raw, with_responses=True)
+            schema = reviewed(schema, raw, table, [pool] if isinstance(pool, str) else pool)
+        if boundary := getattr(record, "boundary", None):
+            schema = with_outline(schema, boundary)
         problem = self.problem(table, schema, record, Path(source).name)
         if other is not None and self.second_file:
             with naming(other.attrs.get("source", self.second_file[0])):
                 problem = problem.joined(other)
-        with naming(source), _pointing_at_repeats(problem):
+        with naming(source), _recalling_choices(problem):
             table = problem.arranged()
             leading = [name for name in ("time", "x", "y") if name in table]
             table = table.sort_values([*leading, *table.columns.difference(leading)])
             problem = dataclasses.replace(problem, table=table)
             problem.require_observations()
+            require_flat_enough(problem)
             problem = dataclasses.replace(problem, design=problem.freeze())
         defaults = problem.default_priors()
         return dataclasses.replace(problem, priors=replace_priors(defaults, priors or {}))
@@ -137,9 +177,10 @@ class ModelSpec:
         """Sample the posterior given `data`: a file, a DataFrame or an xarray object.
 
         `columns` points roles at columns, as in {"value": "ozone"}. `priors` replaces defaults,
-        as in {"observation_sd": "HalfNormal(2)"}. Other keywords are `draws`, `tune`, `chains`,
-        `target_accept`, `extend`, and the fields of the model's `Options`. With the address of a
-        Dask `scheduler`, the chains run on its workers.
+        as in {"observation_sd": "HalfNormal(2)"}. `pool` names columns, such as a depth, whose
+        rows are to count as repeats of one measurement. Other keywords are `draws`, `tune`,
+        `chains`, `target_accept`, `extend`, and the fields of the model's `Options`. With the
+        address of a Dask `scheduler`, the chains run on its workers.
         """
         sampling, options = self.split_sampling(options)
         problem = self.prepare(data, columns, priors, **options)
@@ -166,13 +207,22 @@ def naming(source: str) -> Iterator[None]:
 
 
 @contextmanager
-def _pointing_at_repeats(problem: Problem) -> Iterator[None]:
+def _recalling_choices(problem: Problem) -> Iterator[None]:
+    """A model's refusal may be due to repeated rows, or to how the table was read."""
     try:
         yield
     except InputError as error:
-        if not (repeats := problem.repeats):
+        remarks = list(problem.schema.notes)
+        if repeats := problem.repeats:
+            remarks.append(f"{repeats}; {problem.schema.repeats_advice}")
+        if not remarks:
             raise
-        raise InputError(f"{error} ({repeats}; --drop-repeats keeps one of each)") from None
+        raise InputError(f"{error} ({'; '.join(remarks)})") from None
+
+
+def _formulas(record: ModelOptions) -> dict[str, str]:
+    options = dataclasses.asdict(record)
+    return {name: text for name, text in options.items() if name.endswith("formula") and text}
 
 
 def read_new_rows(problem: Problem, rows: TableLike) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -181,8 +231,11 @@ def read_new_rows(problem: Problem, rows: TableLike) -> tuple[pd.DataFrame, pd.D
     with naming(raw.attrs.get("source", "rows to predict")):
         if raw.empty:
             raise InputError("has no rows of data")
-        tidy = problem.schema.tidy(raw, with_responses=False)
+        offset = Offset.of(_formulas(problem.options), problem.schema.columns)
+        tidy = problem.schema.tidy(offset.added_to(raw) if offset else raw, with_responses=False)
         problem.check_new_rows(tidy)
+    for sentence in far_rows(problem, tidy):
+        warnings.warn(sentence, stacklevel=3)
     return raw, tidy
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from data_prep.errors import InputError
 from models.core.workflow import console
-from models.core.workflow.comparison import compare
+from models.core.workflow.comparison import columns_of, compare
 from models.core.workflow.cross_validation import CrossValidation, cross_validate, fold_stamp
 from models.core.workflow.files import write_bytes, write_csv, write_netcdf
 from models.core.workflow.fit import Fit, load
@@ -18,11 +18,11 @@ from models.core.workflow.folds import SCHEMES
 from models.core.workflow.outputs import RECORD, Outputs, named_files
 from models.core.workflow.spec import find_spec, model_names
 
-_BLOCKS = {
-    "loo": ("PSIS-LOO (higher is better)", ["elpd_loo", "p_loo", "high_k"]),
-    "waic": ("WAIC", ["waic", "p_waic"]),
-    "dic": ("DIC", ["dic", "p_dic"]),
-    "loss": ("Posterior predictive loss", ["G", "P", "D"]),
+_TITLES = {
+    "loo": "PSIS-LOO (higher is better)",
+    "waic": "WAIC",
+    "dic": "DIC",
+    "loss": "Posterior predictive loss",
 }
 
 
@@ -130,13 +130,11 @@ def _print_comparison(table: pd.DataFrame) -> None:
     if "rank_cv" in table:
         block = table.filter(regex="_cv$").rename(columns=lambda name: name.removesuffix("_cv"))
         print(f"Cross-validation\n{console.format_table(block).to_string(index_names=False)}\n")
-    ranked = {name: block for name, block in _BLOCKS.items() if f"rank_{name}" in table}
-    for criterion, (title, own) in ranked.items():
-        names = [c for c in table if c.partition("[")[0] in own or c.endswith(f"_{criterion}")]
-        block = table[[c for c in names if c != "se_loo"]].sort_values(f"rank_{criterion}")
-        block = block.rename(
-            columns=lambda c, own=own: c if c in own else c.rpartition("_")[0] or c
-        )
+    ranked = {name: title for name, title in _TITLES.items() if table[f"rank_{name}"].notna().all()}
+    for criterion, title in ranked.items():
+        names = [name for name in columns_of(criterion, table) if name != "se_loo"]
+        short = {f"{word}_{criterion}": word for word in ("delta", "se_delta", "tie", "rank")}
+        block = table[names].sort_values(f"rank_{criterion}").rename(columns=short)
         print(f"{title}\n{console.format_table(block).to_string(index_names=False)}\n")
     if ranked or "rank_cv" in table:
         print("delta is the shortfall from the best; a tie is too small to tell from noise.")
@@ -151,7 +149,8 @@ def _require_output(outputs: Outputs, paths: list[Path]) -> None:
 
 
 def _predict(arguments: argparse.Namespace) -> int:
-    fit, rows = load(arguments.folder), console.read(arguments.file, arguments)
+    fit = load(arguments.folder)
+    rows = console.read(arguments.file, arguments, fit.problem.schema.columns)
     if arguments.threshold is not None and not arguments.grid:
         raise InputError("--threshold has no effect without --grid")
     outputs = _outputs(arguments.folder, arguments)
@@ -168,14 +167,14 @@ def _predict(arguments: argparse.Namespace) -> int:
 
 
 def _update(arguments: argparse.Namespace) -> int:
-    frames = pd.concat(
-        [console.read(file, arguments) for file in arguments.files], ignore_index=True
-    )
+    fit = load(arguments.folder)
+    tables = [console.read(file, arguments, fit.problem.schema.columns) for file in arguments.files]
+    frames = pd.concat(tables, ignore_index=True)
     frames.attrs["source"] = ", ".join(arguments.files)
     outputs = _outputs(arguments.folder, arguments)
     path = arguments.out or outputs.folder / "nowcast.nc"
     _require_output(outputs, [path])
-    outputs.write(path, write_netcdf, load(arguments.folder).update(frames).fields()["field"])
+    outputs.write(path, write_netcdf, fit.update(frames).fields()["field"])
     print(f"Nowcast: {path.resolve()}")
     return console.DONE
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from data_prep.cells import table_of
 from data_prep.errors import choose_part
+from data_prep.formats.cells import table_of
 from data_prep.limits import check_bytes
+from data_prep.notes import add_note
 from data_prep.reading import Reading
 
 _ISO_TIME = r"\d{4}-\d\d-\d\dT[\d:.]+"
@@ -29,8 +30,10 @@ def read_workbook(path: Path, reading: Reading) -> pd.DataFrame:
         names = [choose_part(book.sheet_names, reading.sheet, "sheets")]
     records, name = [], ""
     for name in names:
-        rows = ([_text(cell) for cell in row] for row in book.get_sheet_by_name(name).to_python())
+        cells = book.get_sheet_by_name(name).to_python(skip_empty_area=reading.skip is None)
+        rows = ([_text(cell) for cell in row] for row in cells)
         records = [(k + 1, row) for k, row in enumerate(rows) if "".join(row).strip()]
+        records = [record for record in records if record[0] > int(reading.skip or 0)]
         if len(records) > 1 and len(records[0][1]) > 1:
             break
     table = table_of(records, reading)
@@ -38,7 +41,7 @@ def read_workbook(path: Path, reading: Reading) -> pd.DataFrame:
         if column.dtype == "str" and column.dropna().str.fullmatch(_ISO_TIME).all():
             table.isetitem(k, pd.to_datetime(column, format="ISO8601"))
     if len(book.sheet_names) > 1 and not reading.sheet:
-        table.attrs["note"] = f"sheet '{name}' of {book.sheet_names} was read; --sheet chooses"
+        add_note(table, f"sheet '{name}' of {book.sheet_names} was read; --sheet chooses")
     return table
 
 

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from data_prep import notes
 from data_prep.errors import InputError
+from data_prep.formats.headers import is_data, is_units
+from data_prep.formats.quoting import Records
 from data_prep.numbers import blank_missing
 from data_prep.reading import Reading
-
-type Records = list[tuple[int, list[str]]]  # the rows that hold anything, by line number
 
 _NUMBER = r"[+-]?(?:\d+(?:{0}\d*)?|{0}\d+)(?:[eE][+-]?\d+)?"
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{1} '\xa0\u202f]\d{{3}})+(?:{0}\d+)?"
@@ -16,13 +17,30 @@ _LOOKED_AT, _FEWEST_SUMMED = 50, 8
 
 
 def table_of(records: Records, reading: Reading, separator: str = "") -> pd.DataFrame:
-    header, rows = _split(records)
+    if not records:
+        raise InputError("is empty")
+    start, note = _header_position(records) if reading.skip is None else 0, ""
+    first, below = records[start], [row for _, row in records[start + 1 : start + _LOOKED_AT]]
+    if reading.header:
+        records = [(0, reading.header_names), *records[start:]]
+    elif reading.skip is None and below and is_data(first[1], below):
+        records = [(0, [""] * len(first[1])), *records[start:]]
+        note = "it has no header; name its columns with --header, or pass --skip 0 if it has one"
+    else:
+        records = records[start:]
+    units = []
+    if len(records) > 2 and is_units(records[1][1], [row for _, row in records[2:_LOOKED_AT]]):
+        units = records.pop(1)[1]
+    header, rows = _split(records, units)
     table = pd.DataFrame(rows, columns=range(len(header)), dtype="str")
-    table = pd.DataFrame({k: _typed(table[k], reading, separator) for k in table})
+    table = pd.DataFrame({k: _typed(table[k].rename(header[k]), reading, separator) for k in table})
     if _ends_in_totals(table):
         raise InputError(f"line {records[-1][0]} holds the totals of the others; remove it")
     kept = [k for k, name in enumerate(header) if name or table[k].notna().any()]
-    return table[kept].set_axis([header[k] or f"column {k + 1}" for k in kept], axis=1)
+    table = table[kept].set_axis([header[k] or f"column {k + 1}" for k in kept], axis=1)
+    if units:
+        table.attrs[notes.UNITS] = {k: unit.strip() for k, unit in zip(header, units, strict=False)}
+    return notes.add_note(table, note)
 
 
 def _ends_in_totals(table: pd.DataFrame) -> bool:
@@ -42,14 +60,11 @@ def _header_position(records: Records) -> int:
     return next(k for k, cells in enumerate(filled) if cells > max(filled) / 2)
 
 
-def _split(records: Records) -> tuple[list[str], list[list[str]]]:
-    if not records:
-        raise InputError("is empty")
-    start = _header_position(records)
-    header, rows = [" ".join(cell.split()) for cell in records[start][1]], []
+def _split(records: Records, units: list[str]) -> tuple[list[str], list[list[str]]]:
+    (header_line, first), *body = records
+    header, rows = [" ".join(cell.split()) for cell in first], []
     while len(header) > 1 and not header[-1] and len(header) > len(records[-1][1]):
         header.pop()
-    body = records[start + 1 :]
     numbered = (
         len(row) == len(header) + 1 and row[-1] and row[0] == str(k + 1)
         for k, (_, row) in enumerate(body)
@@ -58,11 +73,12 @@ def _split(records: Records) -> tuple[list[str], list[list[str]]]:
         header.insert(0, "")  # R's write.table leaves the row names without a heading
     for line, row in body:
         if len(row) < len(header) or "".join(row[len(header) :]).strip():
+            where = f"the header on line {header_line}" if header_line else "the header"
             raise InputError(
-                f"line {line} has {len(row)} cells but the header on line "
-                f"{records[start][0]} has {len(header)}; give every line the same columns"
+                f"line {line} has {len(row)} cells but {where} has {len(header)}; give every "
+                "line the same columns, or --skip the lines above the true header"
             )
-        if row[: len(header)] != records[start][1][: len(header)]:  # files joined end to end
+        if row[: len(header)] != first[: len(header)] and row != units:  # files joined end to end
             rows.append(row[: len(header)])
     return header, rows
 
@@ -70,7 +86,7 @@ def _split(records: Records) -> tuple[list[str], list[list[str]]]:
 def _typed(cells: pd.Series, reading: Reading, separator: str) -> pd.Series:
     """Numbers where every cell is one. Identifiers such as 007 stay text."""
     stripped = blank_missing(cells)
-    stripped = stripped.mask(stripped.isin(reading.codes))
+    stripped = stripped.mask(stripped.isin(reading.text_codes(cells.name)))
     signed = stripped.str.replace("\u2212", "-")
     present = signed.dropna()
     if present.str.match(r"0\d|\d{16,}$").any():
