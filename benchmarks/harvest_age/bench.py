@@ -22,7 +22,7 @@ def _plain(factor: int) -> dict[str, Any]:
     with pm.Model() as model:
         selectivity, p_adult, alpha, beta, sd = (plain_variable(problem, name) for name in _NAMES)
         surviving = pt.log(pt.betainc(beta, alpha, 1 - np.arange(1, 8) / 8))[None]
-        ages = stable_ages(surviving, p_adult[None], 8, 8, pt)
+        ages = stable_ages(surviving, p_adult[None], problem.pooling, pt)
         catch = log_catch(
             ages, sd * pm.Normal("years", shape=counts.shape), selectivity[None], 8, pt
         )

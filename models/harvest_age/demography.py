@@ -21,11 +21,10 @@ def log_survivorship(alpha: Any, beta: Any, lifespan: int, math: Any, gammaln: A
     return b * left + math.log(integral) + gammaln(a + b) - gammaln(a) - gammaln(b + 1)
 
 
-def stable_ages(log_surviving: Any, p_adult: Any, classes: int, lifespan: int, math: Any) -> Any:
-    """(group, class) just after the harvest. The last class takes in all older ages."""
-    older = math.exp(log_surviving + np.arange(1, lifespan) * math.log1p(-p_adult)[:, None])
-    pooling = np.eye(classes)[np.minimum(np.arange(1, lifespan), classes - 1)]
-    numbers = np.eye(classes)[0] + older @ pooling
+def stable_ages(log_surviving: Any, p_adult: Any, pooling: np.ndarray, math: Any) -> Any:
+    """(group, class) just after the harvest. `pooling` sums the years of age into classes."""
+    older = math.exp(log_surviving + np.arange(1, len(pooling)) * math.log1p(-p_adult)[:, None])
+    numbers = pooling[0] + older @ pooling[1:]
     return numbers / numbers.sum(axis=1)[:, None]
 
 

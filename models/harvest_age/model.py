@@ -30,12 +30,12 @@ def build(problem: HarvestProblem) -> pm.Model:
         return rng.multinomial(totals.astype(int), shares / shares.sum(1)[:, None])[problem.cells]
 
     coords = {"observation": problem.observed.index, "group": problem.groups}
-    with pm.Model(
-        coords=coords | {"age": [f"{a:g}" for a in problem.ages]}, check_bounds=False
-    ) as model:
-        # Parameter model
+    with pm.Model(coords=coords | {"age": problem.class_names}, check_bounds=False) as model:
+        # Parameter model. PyTensor miscompiles a single group unless its shape is stated.
         selectivity, p_adult, alpha, beta = (
-            prior_variable(name, problem.priors[name], "group")
+            pt.specify_shape(
+                prior_variable(name, problem.priors[name], "group"), len(problem.groups)
+            )
             for name in ("selectivity", "p_adult", "alpha", "beta")
         )
         sd = prior_variable("year_sd", problem.priors["year_sd"], "age" if by_age else None)
@@ -45,7 +45,7 @@ def build(problem: HarvestProblem) -> pm.Model:
 
         # Process model
         surviving = log_survivorship(alpha, beta, problem.lifespan, pt, pt.gammaln)
-        ages = stable_ages(surviving, p_adult, problem.classes, problem.lifespan, pt)
+        ages = stable_ages(surviving, p_adult, problem.pooling, pt)
         pm.Deterministic("age_share", ages, dims=("group", "age"))
         blocks = np.indices(counts.shape)[1] * by_age
         deviations = pooled_normal(

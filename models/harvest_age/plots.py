@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from models.core.workflow.figures import ACCENT, INK, band, panels
 from models.core.workflow.summaries import describe_draws
 
-_MOST_GROUPS = 8
+_MOST_GROUPS, _MOST_TICKS = 8, 12
 
 
 def figures(fit: Any) -> dict[str, Figure]:
@@ -27,4 +27,7 @@ def figures(fit: Any) -> dict[str, Figure]:
         catch.plot(problem.ages, shares.T, ".", color=ACCENT, alpha=0.6)
         band(catch, problem.ages, describe_draws(harvest[:, g]))
         catch.set(xlabel="age", ylabel="share of the harvest")
+        if problem.classes <= _MOST_TICKS:
+            for panel in (population, catch):
+                panel.set_xticks(problem.ages, problem.class_names)
     return {"The harvest ratio, the stable ages, and the harvest's ages with a dot a year": figure}

@@ -7,6 +7,7 @@ from scipy.special import gammaln, xlogy
 from models.core.workflow.posterior import BasePosterior, Draw, Finding, Pointwise, Predictor
 from models.core.workflow.summaries import describe_draws
 from models.harvest_age.demography import log_catch
+from models.harvest_age.labels import NAMED
 from models.harvest_age.problem import HarvestProblem
 
 if TYPE_CHECKING:
@@ -63,7 +64,8 @@ class Posterior(BasePosterior):
 
     def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
         groups, shares = pd.DataFrame({"group": self.problem.groups}), fit.samples("age_share")
-        ages = groups.merge(pd.DataFrame({"age": self.problem.ages}), how="cross")
+        classes = pd.DataFrame({"age": self.problem.ages, "age_class": self.problem.class_names})
+        ages = groups.merge(classes, how="cross")
         return {
             "harvest_ratio": groups.assign(**describe_draws(fit.samples("harvest_ratio"))),
             "age_distribution": ages.assign(**describe_draws(shares.reshape(len(shares), -1))),
@@ -74,4 +76,18 @@ class Posterior(BasePosterior):
         advice = "Read harvest_ratio and age_share, not alpha, beta, p_adult or p_juvenile."
         if self.problem.classes < 5:
             advice = f"With {self.problem.classes} classes, harvest_ratio too rests on the priors."
-        return [Finding("warning", message, advice)]
+        return [Finding("warning", message, advice), *self._assumptions()]
+
+    def _assumptions(self) -> list[Finding]:
+        """What had to be supposed about the table's ages."""
+        problem, findings = self.problem, []
+        if "lifespan" in problem.design:
+            last = problem.class_names[-1]
+            message = f"The class {last} was given a lifespan of {problem.lifespan} years, a guess."
+            findings.append(Finding("warning", message, "Give the species' own with --lifespan."))
+        labels = problem.observed["age"].astype("str").unique()
+        if named := sorted(label for label in labels if NAMED in label):
+            message = f"No heading states an age, so they were taken as {', '.join(named)}."
+            advice = "If that is wrong, head the columns with their ages, as in 0, 1, 2-3, 4+."
+            findings.append(Finding("warning", message, advice))
+        return findings

@@ -13,14 +13,17 @@ from data_prep.schema import Role, find_column
 from models.core.workflow.options import ModelOptions, option
 from models.core.workflow.priors import Prior
 from models.core.workflow.problem import Problem
+from models.core.workflow.validity import given_sampled
+from models.harvest_age.labels import Span, age_classes, age_columns, read_spans, written
 
 ROLES = (
     Role("time", "time", "the year"),
-    Role("age", "number", "in whole years or classes; the lowest is the juveniles"),
+    Role("age", "label", "in years, such as 1, 2-3 or 7+; the lowest is the juveniles"),
     Role("count", "count", "animals aged", response=True),
     Role("group", "label", "such as sex; each has its own curve and rates", required=False),
 )
 _OLDEST = 200
+_LEFT_ALIVE, _ADDED_YEARS = 0.02, (3, 25)  # for guessing a lifespan
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class Options(ModelOptions):
     """Keywords of `build` and `fit`, and flags of the command line."""
 
     lifespan: int | None = option(
-        None, "in age classes; the last in the table then pools all older", above=2
+        None, "in years, the juveniles' included; the last class pools all older ages", above=2
     )
     variance: Literal["shared", "by_age"] = option("shared", "of the years' deviations")
 
@@ -39,50 +42,83 @@ class HarvestProblem(Problem):
 
     @classmethod
     def reshaped(cls, raw: pd.DataFrame, options: Options, chosen: dict[str, str]) -> pd.DataFrame:
-        """A table with a column for each age, youngest first, becomes a long one."""
+        """A table with a column for each age class becomes a long one."""
         if {"age", "count"} & set(chosen) or any(find_column(raw, k, ()) for k in ("age", "count")):
             return raw
-        names = (("time", ("year", "date")), ("group", ()), ("total", ()))
+        names = (("time", ("year", "date")), ("group", ()))
         found = [find_column(raw, chosen.get(name, name), others) for name, others in names]
-        ages = [column for column in raw if column not in found]
-        long = raw.melt([c for c in found[:2] if c], ages, "age", "count")
-        numbers = pd.to_numeric(pd.Index(ages).str.strip(" +"), errors="coerce")
-        numbers = np.arange(1, len(ages) + 1) if numbers.hasnans else numbers
-        long["age"] = np.repeat(numbers, len(raw))
-        return long
+        ages = age_columns([column for column in raw if column not in found])
+        if not ages:
+            return raw
+        long = raw.melt([column for column in found if column], list(ages), "age", "count")
+        return long.assign(age=long["age"].map(ages))
 
     def freeze(self) -> xr.Dataset:
         rows = self.observed
-        self.check_new_rows(rows)
-        repeated = rows.duplicated([name for name in ("time", "age", "group") if name in rows])
+        repeated = pd.MultiIndex.from_arrays(self.cells).duplicated()
         refuse_rows(repeated, rows["age"], "repeats an age in one year; sum them, or give --group")
-        if not 3 <= self.classes <= self.lifespan <= _OLDEST:
-            needed = f"it needs 3 or more, within a lifespan of at most {_OLDEST}"
+        if self.classes < 3:
+            raise InputError(f"has {self.classes} age classes; it needs 3 or more")
+        if not self.stated_years <= self.lifespan <= _OLDEST:
             raise InputError(
-                f"has {self.classes} age classes and a lifespan of {self.lifespan}; {needed}"
+                f"has {self.classes} age classes and a lifespan of {self.lifespan}; these ages "
+                f"need a lifespan of {self.stated_years} to {_OLDEST}"
             )
         if not self.response.sum():
             raise InputError(f"column '{self.schema.columns['count']}' has no count above zero")
+        if self.spans[-1].last == np.inf and not self.options.lifespan:
+            return xr.Dataset({"lifespan": self._likely_lifespan()})
         return xr.Dataset()
 
+    def _likely_lifespan(self) -> int:
+        """When few of the open class would be left, at the survival that its size implies."""
+        before, oldest = (np.nansum(self.counts[:, k]) + 0.5 for k in (-2, -1))
+        width = self.ages[-1] - self.ages[-2]
+        survival = (oldest / (oldest + before)) ** (1 / width)
+        added = np.clip(np.log(_LEFT_ALIVE) / np.log(survival), *_ADDED_YEARS)
+        return min(self.stated_years + round(added), _OLDEST)
+
     def check_new_rows(self, rows: pd.DataFrame) -> None:
-        ages, fitted = rows["age"].rename(self.schema.columns["age"]), self.observed["age"]
-        refuse_rows((ages - fitted.min()) % 1 != 0, ages, "is not whole years from the youngest")
-        refuse_rows(~ages.between(fitted.min(), fitted.max()), ages, "is outside the fitted ages")
+        self.class_of(rows)
         if "group" in rows:
             refuse_rows(~rows["group"].isin(self.groups), rows["group"], "is not a fitted group")
 
+    def _labels(self, rows: pd.DataFrame) -> pd.Series:
+        """Earlier fits hold their ages as numbers."""
+        return rows["age"].astype("str").rename(self.schema.columns["age"])
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        return age_classes(self._labels(self.observed), _OLDEST)
+
     @property
     def classes(self) -> int:
-        return int(np.ptp(self.observed["age"])) + 1
+        return len(self.spans)
 
     @property
     def ages(self) -> np.ndarray:
-        return self.observed["age"].min() + np.arange(self.classes)
+        """The youngest in each class."""
+        return np.array([span.first for span in self.spans])
+
+    @property
+    def class_names(self) -> list[str]:
+        return [written(span) for span in self.spans]
+
+    @property
+    def stated_years(self) -> int:
+        """From the juveniles to the oldest age that a label names, both included."""
+        first, last = self.spans[-1]
+        return round((last if last < np.inf else first) - self.ages[0]) + 1
 
     @property
     def lifespan(self) -> int:
-        return self.options.lifespan or self.classes
+        return self.options.lifespan or int(self.design.get("lifespan", self.stated_years))
+
+    @property
+    def pooling(self) -> np.ndarray:
+        """(year of age, class): one where the class holds it. The last takes all older ages."""
+        starts = np.round(self.ages - self.ages[0])
+        return np.eye(self.classes)[np.searchsorted(starts, range(self.lifespan), "right") - 1]
 
     @cached_property
     def groups(self) -> pd.Index:
@@ -98,7 +134,14 @@ class HarvestProblem(Problem):
         return self.keys(self.observed).unique().sort_values()
 
     def class_of(self, rows: pd.DataFrame) -> np.ndarray:
-        return (rows["age"] - self.ages[0]).to_numpy().astype(np.int64)
+        labels, number = self._labels(rows), {span: k for k, span in enumerate(self.spans)}
+        if self.spans[-1].last == np.inf:  # 7 names the class 7+
+            number[Span(self.ages[-1], self.ages[-1])] = self.classes - 1
+        spans = read_spans(list({*self._labels(self.observed), *labels}))
+        found = labels.map({label: number.get(span, np.nan) for label, span in spans.items()})
+        reason = f"is outside the fitted ages, which are {', '.join(self.class_names)}"
+        refuse_rows(found.isna(), labels, reason)
+        return found.to_numpy().astype(np.int64)
 
     @cached_property
     def cells(self) -> tuple[np.ndarray, np.ndarray]:
@@ -111,6 +154,9 @@ class HarvestProblem(Problem):
         counts[self.cells] = self.response
         return counts
 
+    def invalid_criteria(self) -> dict[str, str]:
+        return given_sampled("the deviations of each year and age")
+
     def default_priors(self) -> dict[str, Prior]:
         return {
             "selectivity": Prior.of("LogNormal", np.log(0.5), 1),
@@ -121,7 +167,10 @@ class HarvestProblem(Problem):
         }
 
     def describe(self) -> dict[str, str]:
-        pooled = ", the last of them pooled" * (self.lifespan > self.classes)
-        ages = f"{self.classes}{pooled}; juveniles are of age {self.ages[0]:g}"
-        facts = super().describe() | {"age classes": ages, "groups": ", ".join(self.groups)}
+        pooled = ", the last with all older ages" * (self.lifespan > self.stated_years)
+        facts = super().describe() | {
+            "age classes": f"{', '.join(self.class_names)}{pooled}; the first is the juveniles",
+            "lifespan": f"{self.lifespan} years" + ", a guess" * ("lifespan" in self.design),
+            "groups": ", ".join(self.groups),
+        }
         return facts | {"gaps": f"{np.isnan(self.counts).mean():.0%} of years x ages"}

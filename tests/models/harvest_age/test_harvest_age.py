@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 from data_prep import InputError
-from models.core.workflow.density import interpreted
+from models.core.workflow.density import Density, interpreted
 from models.harvest_age import SPEC
 from models.harvest_age.demography import log_survivorship
 from models.harvest_age.model import build
@@ -49,6 +49,59 @@ def test_a_year_by_age_table_is_the_long_one(names):
     wide = DATA.pivot(index="time", columns="age", values="count").set_axis(names, axis=1)
     wide = wide.assign(Total=wide.sum(axis=1)).rename_axis("Year")
     np.testing.assert_array_equal(SPEC.prepare(wide).counts, SPEC.prepare(DATA).counts)
+
+
+def wide(*headings):
+    counts = np.random.default_rng(0).integers(20, 90, (4, len(headings)))
+    return pd.DataFrame(counts, columns=headings).assign(year=range(2001, 2005))
+
+
+@pytest.mark.parametrize(
+    "headings, classes",
+    [
+        ("0,1,2,3,hunters", "0,1,2,3"),
+        ("Total harvest,0,1,2-3,4-6,7+,rainfall", "0,1,2-3,4-6,7+"),
+        ("age_0,age1,Age 2 to 3,age4plus", "0,1,2-3,4+"),
+        ("X0,X1,X2.3,X4.", "0,1,2-3,4+"),
+        ("fawns,1.5,2.5,3.5+", "0.5,1.5,2.5,3.5+"),
+        ("Calf,Yearling,Adult,Hunters", "0,1,2+"),
+        (">3,3,1,<1", "0,1,2,3,4+"),
+    ],
+)
+def test_headings_are_read_as_the_ages_that_they_say(headings, classes):
+    assert SPEC.prepare(wide(*headings.split(","))).class_names == classes.split(",")
+
+
+@pytest.mark.parametrize(
+    "headings, message",
+    [
+        ("Kalb,1,2,3+", "'Kalb' states no age"),
+        ("0,1,2,alt", "'alt' states no age"),
+        ("0,1,2-4,4+", "overlaps the class 2-4"),
+        ("0-1,2,3,4", "pools the juveniles"),
+    ],
+)
+def test_doubtful_headings_are_refused(headings, message):
+    with pytest.raises(InputError, match=message):
+        SPEC.prepare(wide(*headings.split(",")))
+
+
+def test_pooled_classes_sum_the_ages_that_they_hold(somewhere):
+    table = wide("0", "1", "2-3", "4-6", "7+")
+    problem = SPEC.prepare(table.melt("year", var_name="age", value_name="count"), lifespan=15)
+    _, p = somewhere(build(problem))
+    a = np.arange(15)
+    numbers = stats.beta.sf(a / 15, p["alpha"], p["beta"]) * (1 - p["p_adult"]) ** a
+    expected = np.add.reduceat(numbers, [0, 1, 2, 4, 7]) / numbers.sum()
+    np.testing.assert_allclose(p["age_share"][0], expected, atol=1e-8)
+    np.testing.assert_array_equal(problem.counts, table.drop(columns="year"))
+    assert problem.class_of(pd.DataFrame({"age": ["4 to 6", "7", "0"]})).tolist() == [3, 4, 0]
+    assert SPEC.prepare(table).pooling[:, -1].sum() > 3  # open, though no lifespan was given
+
+
+def test_one_group_compiles_with_a_long_lifespan():
+    density = Density(SPEC.build(DATA, lifespan=15))
+    assert np.isfinite(density(density.flatten({}))[0])
 
 
 def test_bad_tables_are_explained():
