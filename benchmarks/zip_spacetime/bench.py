@@ -37,6 +37,8 @@ def _plain(factor: int) -> dict[str, Any]:
         weight = pt.concatenate([average[..., None], variable("tilt", 3, 5, 2), curved], axis=-1)
         design = (features[:, :, None] * basis[cell, None]).reshape(len(cell), -1)
         noise = variable("noise_sd", 3, 3).T[regime] * pm.Normal("noise", shape=(len(cell), 3))
+        years = variable("year_sd", 3) * pm.Normal("years", shape=(len(problem.years), 3))
+        noise += years[problem.years.get_indexer(problem.observed["time"])]
         logit = variable("zero_level", 2) + problem.zero_design @ variable("zero_coefficient", 1, 2)
         logit += variable("cell_sd", 2) * pm.Normal("cell", shape=(len(basis), 2))
         log_rate, counts = (

@@ -1,8 +1,9 @@
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from benchmarks.calibration.replicates import Design
+from benchmarks.calibration.replicates import Design, covered
 from benchmarks.measuring import (
     RESULTS,
     coverage_of_truth,
@@ -30,6 +31,22 @@ def simulation() -> dict[str, Any]:
         covered = (rows["lower"] <= truth) & (truth <= rows["upper"])
         figures[quantity] = {"rmse": rmse(truth, rows["mean"]), "coverage": covered.mean()}
     return figures | {"targets": {"converged": figures["converged"]}}
+
+
+def _busy_years(seed: int, **options: bool) -> Simulation:
+    made = zip_spacetime.simulate(seed, columns=4, rows=4, times=24, year_sd=0.5)
+    truth = {"trend": made.truth["trend"][:2]}
+    return Simulation(made.data.drop(columns="index"), truth, {"knots": 4, **options})
+
+
+def trend_coverage(maps: int = 100) -> dict[str, object]:
+    """Of the two kinds' trends, where a year is busy or quiet in all cells at once."""
+    figures = {}
+    for year_effects in (True, False):
+        design = Design(simulate=partial(_busy_years, year_effects=year_effects))
+        rows = covered("zip_spacetime", design, range(maps))
+        figures[f"{year_effects=}"] = np.mean([row["trend"] for row in rows])
+    return {**figures, "targets": {"covers 90% or more": figures["year_effects=True"] >= 0.9}}
 
 
 def _tornadoes() -> dict[str, Any]:
@@ -72,4 +89,4 @@ def _nine_cells() -> Simulation:
 
 
 CALIBRATION = Design(_nine_cells)
-PARTS = {part.__name__: part for part in (simulation, tornadoes, held_out)}
+PARTS = {part.__name__: part for part in (simulation, trend_coverage, tornadoes, held_out)}

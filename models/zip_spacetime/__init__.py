@@ -17,6 +17,6 @@ SPEC = ModelSpec(
     example=example,
     sampling=Sampling(tune=200, target_accept=0.85),
     folds="future",
-    results=("surfaces.csv",),
+    results=("surfaces.csv", "year_effects.csv"),
 )
 build, fit = SPEC.build, SPEC.fit

@@ -15,7 +15,9 @@ from models.zip_spacetime.problem import CellProblem
 def build(problem: CellProblem) -> pm.Model:
     priors, terms = problem.priors, list(problem.term_scales)
     basis, zero_design = data(problem.surface.basis(problem.cells.points), problem.zero_design)
+    years = len(problem.years)
     coords = {
+        "year": range(1, years + 1),
         "component": problem.components,
         "kind": problem.components[:2],
         "term": terms,
@@ -50,6 +52,11 @@ def build(problem: CellProblem) -> pm.Model:
 
         # Process model
         surfaces = (basis @ weight.reshape((3 * len(terms), -1)).T).reshape((-1, 3, len(terms)))
+        (year_effect,) = data(np.zeros((3, years)))
+        if problem.options.year_effects:
+            year_sd, blocks = variable("year_sd", "component"), np.indices((3, years))[0]
+            effects = pooled_normal("year", year_sd, blocks, overlapping=False)
+            year_effect = pm.Deterministic("year_effect", effects, dims=("component", "year"))
         zero_logit = variable("zero_level", "kind") + pt.zeros(basis.shape[0])[:, None]
         if problem.zero_covariates.names:
             zero_logit += zero_design @ variable("zero_coefficient", "kind", "zero_term").T
@@ -57,13 +64,14 @@ def build(problem: CellProblem) -> pm.Model:
         # Data model, with each row's noise and each cell's effects integrated out
         integrated(
             "count",
-            lambda counts, *x: CellCountsLikelihood()(*x[:4], counts, *x[4:])[0],
+            lambda counts, *x: CellCountsLikelihood()(*x[:5], counts, *x[5:])[0],
             draw_unconditionally,
             [
                 surfaces,
                 noise_sd,
                 zero_logit,
                 cell_sd,
+                year_effect,
                 *data(*problem.layout(problem.options.nodes)),
             ],
             problem.response,

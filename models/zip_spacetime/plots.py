@@ -5,6 +5,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from models.core.counts.plots import count_figures
+from models.core.workflow.figures import band, panels
+from models.core.workflow.fit import Fit
 from models.core.workflow.maps import about_zero, map_panels, paint
 
 
@@ -16,7 +18,19 @@ def figures(fit: Any) -> dict[str, Figure]:
     for quantity, table in fit.tidy_tables["surfaces"].groupby("quantity", sort=False):
         title = titles.get(quantity, f"Log rate per unit of the index, at a {quantity}")
         made[title] = _mean_and_sd(fit, quantity, table)
+    if "year_effects" in fit.tidy_tables:
+        made["Year effects on the log rate, with 95% bands"] = _years(fit)
     return made | count_figures(fit)
+
+
+def _years(fit: Fit) -> Figure:
+    components = fit.tables()["year_effects"].groupby("component", sort=False)
+    figure, (axes,) = panels(1, len(components), 2.4, sharey=True)
+    for panel, (name, rows) in zip(axes, components, strict=True):
+        panel.axhline(0, color="0.7", linewidth=0.8)
+        band(panel, rows["time"], rows)
+        panel.set_title(name)
+    return figure
 
 
 def _mean_and_sd(fit: Any, quantity: str, table: Any) -> Figure:

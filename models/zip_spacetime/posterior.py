@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _MAP_DRAWS = 400
 _QUADRATURE_TOLERANCE = 0.1  # in the whole log-likelihood, from draw to draw
+_STREAKY = 2.0  # standard errors of the autocorrelation of independent years
 
 
 def _draw_counts(rng: np.random.Generator, eta: Any, sd: Any, p_zero: Any) -> np.ndarray:
@@ -37,9 +38,10 @@ def _draw_counts(rng: np.random.Generator, eta: Any, sd: Any, p_zero: Any) -> np
 
 def draw_unconditionally(rng: np.random.Generator, *arrays: np.ndarray) -> np.ndarray:
     """New counts, with new cell effects, from the likelihood's inputs less the counts."""
-    surfaces, noise_sd, zero_logit, cell_sd, order, first_row, features, regime, _ = arrays
+    surfaces, noise_sd, zero_logit, cell_sd, year_effect = arrays[:5]
+    order, first_row, features, regime, year, _ = arrays[5:]
     cell = np.repeat(np.arange(len(surfaces)), np.diff(first_row))
-    eta = np.einsum("njk,nk->nj", surfaces[cell], features)
+    eta = np.einsum("njk,nk->nj", surfaces[cell], features) + year_effect.T[year]
     p_zero = expit(rng.normal(zero_logit, cell_sd))[cell]
     return _draw_counts(rng, eta, noise_sd.T[regime], p_zero)[np.argsort(order)]
 
@@ -52,11 +54,13 @@ class Posterior(BasePosterior):
         self._basis = problem.surface.basis(problem.cells.points)
         self._data = (np.array(problem.response, order="C"), *problem.layout(problem.options.nodes))
         self._features, self._regime = problem.features(problem.observed)
+        self._year = problem.years.get_indexer(pd.Index(problem.year_of(problem.observed)))
 
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
         inputs = self._inputs(draw)
         total, terms, p_zero = leave_one_out(inputs, rng.random((len(self._regime), 2)))
         eta = np.einsum("njk,nk->nj", inputs.surfaces[self.problem.cells.of_row], self._features)
+        eta += inputs.year_effect.T[self._year]
         return Pointwise(
             terms, _draw_counts(rng, eta, inputs.noise_sd.T[self._regime], p_zero), total
         )
@@ -69,6 +73,7 @@ class Posterior(BasePosterior):
         )
         design = self.problem.zero_covariates.matrix(rows)
         keys = (places.points[cell < 0] + 0.0).view(np.uint64).tolist()
+        years, year_of_row = np.unique(self.problem.year_of(rows), return_inverse=True)
 
         def predict(draw: Draw, rng: np.random.Generator) -> np.ndarray:
             effects, seed = self._effects(draw, rng)[cell], int(rng.integers(2**63))
@@ -76,16 +81,50 @@ class Posterior(BasePosterior):
             effects[cell < 0] = np.reshape(new, (-1, 2))  # the same in all of a new cell's chunks
             p_zero = expit(_zero_logit(draw, design) + draw["cell_sd"] * effects[places.of_row])
             eta = np.einsum("njk,nk->nj", _surfaces(draw, basis)[places.of_row], features)
+            if self.problem.options.year_effects:
+                eta += self._year_effects(draw, years, seed)[year_of_row]
             return _draw_counts(own_noise(rng, rows), eta, draw["noise_sd"].T[regime], p_zero)
 
         return predict
 
+    def _year_effects(self, draw: Draw, years: np.ndarray, seed: int) -> np.ndarray:
+        """(year, component). A new year draws one effect, the same in all its cells and chunks."""
+        known = self.problem.years.get_indexer(pd.Index(years))
+        effects = draw["year_effect"].T[known]
+        for k in np.flatnonzero(known < 0):
+            key = int((years[k] + 0.0).view(np.uint64))
+            effects[k] = np.random.default_rng([seed, key]).normal(0, draw["year_sd"])
+        return effects
+
     def findings(self, fit: "Fit") -> list[Finding]:
-        advice = "A few counts lie beyond a lognormal tail; try more --knots."
+        advice = "A few counts lie beyond a lognormal tail: look for errors among the largest"
+        most = len(self._basis) // 2
+        if (knots := self.problem.options.knots) < most:
+            advice += f", or try --knots {min(2 * knots, most)}"
+        advice += "."
         findings = replicate_findings(fit, lambda *a: self.pointwise(*a).replicate, advice, 200)
         if (error := np.ptp(self.quadrature_errors(fit))) > _QUADRATURE_TOLERANCE:
             message = f"The cell effects' quadrature moves the log-likelihood by {error:.2g}."
             findings.append(Finding("failure", message, f"Use --nodes {2 * len(self._data[-1])}."))
+        return [*findings, *self._year_findings(fit)]
+
+    def _year_findings(self, fit: "Fit") -> list[Finding]:
+        """Trends and index effects count each year as one independent piece of evidence."""
+        if not self.problem.options.year_effects:
+            message = "A year that is busy everywhere counts as evidence from every cell."
+            advice = "Intervals of trends and index effects may be too narrow; use --year-effects."
+            return [Finding("warning", message, advice)]
+        effects = fit.samples("year_effect")
+        lagged = np.sum(effects[..., 1:] * effects[..., :-1], axis=-1) / np.sum(effects**2, axis=-1)
+        findings = []
+        for name, value in zip(self.problem.components, lagged.mean(axis=0), strict=True):
+            if value > _STREAKY / np.sqrt(effects.shape[-1]):
+                message = (
+                    f"The year effects of {name} run in streaks (autocorrelation {value:.2f})."
+                )
+                wider = np.sqrt((1 + value) / (1 - value))
+                advice = f"Take its trend's interval as about {wider:.1f} times as wide."
+                findings.append(Finding("warning", message, advice))
         return findings
 
     def quadrature_errors(self, fit: "Fit") -> list[float]:
@@ -121,11 +160,18 @@ class Posterior(BasePosterior):
                 add(component, term, weights[:, j, k] @ self._basis.T / scale)
             if j < 2:
                 add(component, "p_zero", zeros[..., j])
-        return {"surfaces": pd.concat(tables, ignore_index=True)}
+        made = {"surfaces": pd.concat(tables, ignore_index=True)}
+        if problem.options.year_effects:
+            years = pd.DataFrame({"component": problem.components})
+            years = years.merge(pd.DataFrame({"time": problem.years}), how="cross")
+            effects = fit.samples("year_effect").reshape(-1, len(years))
+            made["year_effects"] = years.assign(**describe_draws(effects))
+        return made
 
     def _inputs(self, draw: Draw) -> Inputs:
         logit = _zero_logit(draw, self.problem.zero_design)
-        parameters = (_surfaces(draw, self._basis), draw["noise_sd"], logit, draw["cell_sd"])
+        years = draw.get("year_effect", np.zeros((3, len(self.problem.years))))
+        parameters = (_surfaces(draw, self._basis), draw["noise_sd"], logit, draw["cell_sd"], years)
         return Inputs(*(np.array(array, order="C") for array in parameters), *self._data)
 
     def _effects(self, draw: Draw, rng: np.random.Generator) -> np.ndarray:

@@ -1,7 +1,9 @@
 """Cells, regimes and the design of the surfaces."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -26,6 +28,7 @@ ROLES = (
 )
 REGIMES = ("low", "middle", "high")
 _REACH = 6.0  # of the nodes, in standard deviations of a cell effect
+_MOST_YEARS = 200  # with more times than this, neighbouring ones share an effect
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,26 @@ class Options(ModelOptions):
     )
     knots: int = option(20, "of each thin-plate surface", above=3)
     nodes: int = option(32, "quadrature nodes for each cell effect", above=15)
+    year_effects: bool = option(
+        True, "give each time an effect that all cells share", earlier=False
+    )
+    centre_index: bool = option(True, "measure the index from its mean, not zero", earlier=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if left := split_formula(self.zero_formula)[0]:
+            raise InputError(
+                f"zero_formula has '{left}' left of its ~, but it serves both counts; start it at ~"
+            )
+
+    @classmethod
+    def from_saved(cls, values: Mapping[str, object]) -> Self:
+        if "year_effects" not in values:  # such fits ignored a left side
+            values = {
+                **values,
+                "zero_formula": "~ " + split_formula(str(values["zero_formula"]))[1],
+            }
+        return super().from_saved(values)
 
     def covariates(self) -> set[str]:
         return formula_columns(split_formula(self.zero_formula)[1])
@@ -70,6 +93,8 @@ class CellProblem(Problem):
                 "time_scale": 2 * times.std(),
             }
         )
+        if len(times) > _MOST_YEARS:
+            design["year_length"] = np.ptp(times) / (_MOST_YEARS - 1)
         return design.assign(self._regimes()) if "index" in rows else design
 
     def _regimes(self) -> dict[str, xr.DataArray]:
@@ -82,6 +107,7 @@ class CellProblem(Problem):
             raise InputError(f"column '{index.name}' needs two or more times in each tercile")
         return {
             "cuts": xr.DataArray(cuts, dims="cut"),
+            "index_centre": xr.DataArray(values.mean() if self.options.centre_index else 0.0),
             "index_scale": xr.DataArray(2 * values.std()),
         }
 
@@ -132,15 +158,30 @@ class CellProblem(Problem):
         regime = np.zeros(len(rows), dtype=np.int64)
         if "cuts" in self.design:
             regime = np.searchsorted(self.design["cuts"].to_numpy(), rows["index"].to_numpy())
-            columns += [rows["index"] * (regime == k) for k in range(len(REGIMES))]
+            index = rows["index"] - float(self.design.get("index_centre", 0.0))
+            columns += [index * (regime == k) for k in range(len(REGIMES))]
         return np.column_stack(columns) / list(self.term_scales.values()), regime
+
+    def year_of(self, rows: pd.DataFrame) -> np.ndarray:
+        """The time whose effect each row takes: its own, unless there are very many."""
+        times = rows["time"].to_numpy(dtype=float)
+        if "year_length" not in self.design:
+            return times
+        first, length = self.observed["time"].min(), float(self.design["year_length"])
+        return first + length * np.round((times - first) / length)
+
+    @cached_property
+    def years(self) -> pd.Index:
+        return pd.Index(np.unique(self.year_of(self.observed)))
 
     def layout(self, nodes: int) -> tuple[np.ndarray, ...]:
         """The likelihood's inputs that follow the counts."""
         order = np.argsort(self.cells.of_row, kind="stable")
         first_row = np.searchsorted(self.cells.of_row[order], np.arange(len(self.cells.points) + 1))
         features, regime = self.features(self.observed)
-        return order, first_row, features[order], regime[order], np.linspace(-_REACH, _REACH, nodes)
+        year = self.years.get_indexer(pd.Index(self.year_of(self.observed)))
+        by_cell = (features[order], regime[order], year[order])
+        return order, first_row, *by_cell, np.linspace(-_REACH, _REACH, nodes)
 
     def default_priors(self) -> dict[str, Prior]:
         rates = np.log(np.nanmean(self.response, axis=0))
@@ -154,12 +195,16 @@ class CellProblem(Problem):
             "zero_level": Prior.of("Normal", 0, 1.5),
             "cell_sd": Prior.of("LogNormal", 0, 0.5),
         }
+        if self.options.year_effects:
+            priors["year_sd"] = Prior.of("LogNormal", np.log(0.15), 0.8)
         if self.zero_covariates.names:
             priors["zero_coefficient"] = Prior.of("Normal", 0, 1.5 / self.zero_covariates.steps)
         return priors
 
     def units(self) -> dict[str, str]:
-        units = dict.fromkeys(("level", "mean_sd", "noise_sd"), "log rate")
+        units = dict.fromkeys(
+            ("level", "mean_sd", "noise_sd", "year_sd", "year_effect"), "log rate"
+        )
         units |= dict.fromkeys(("effect", "effect_sd"), "log rate per 2 sd")
         units |= dict.fromkeys(("zero_level", "zero_coefficient", "cell_sd"), "log odds")
         return units | {"trend": f"log rate per {self.schema.time_axis.unit}"}

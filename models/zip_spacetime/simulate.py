@@ -17,7 +17,12 @@ _ZERO_LEVEL, _ZERO_SLOPE, _CELL_SD = (
 
 
 def simulate(
-    seed: int | None = None, *, columns: int = 18, rows: int = 12, times: int = 30
+    seed: int | None = None,
+    *,
+    columns: int = 18,
+    rows: int = 12,
+    times: int = 30,
+    year_sd: float = 0.2,
 ) -> Simulation:
     """Rates peak near the middle of the map, and the first kind's trend steepens westward."""
     rng = np.random.default_rng(seed)
@@ -30,7 +35,8 @@ def simulate(
     regime = np.digitize(index, np.quantile(index, [1 / 3, 2 / 3]), right=True)
 
     eta = mean + (years - years.mean())[:, None, None] * trend
-    eta += (_INDEX_SLOPES.T[regime] * index[:, None])[:, None]
+    eta += (_INDEX_SLOPES.T[regime] * (index - index.mean())[:, None])[:, None]
+    eta += rng.spawn(1)[0].normal(0, year_sd, (times, 1, 3))
     z = rng.poisson(np.exp(rng.normal(eta, _NOISE_SD.T[regime][:, None])))
     population = rng.lognormal(10, 1.2, len(x)).round()
     crowding = np.log1p(population) - np.log1p(population).mean()
@@ -44,6 +50,7 @@ def simulate(
         "level": _LEVEL,
         "trend": _TREND,
         "noise_sd": _NOISE_SD,
+        "year_sd": np.full(3, year_sd),
         "zero_level": _ZERO_LEVEL,
         "zero_coefficient": _ZERO_SLOPE[:, None],
         "cell_sd": _CELL_SD,

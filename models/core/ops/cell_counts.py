@@ -7,5 +7,5 @@ from models.core.ops.likelihood_op import LikelihoodOp
 class CellCountsLikelihood(LikelihoodOp):
     """Takes the kernels' `Inputs`."""
 
-    parameters, data = "f3 f2 f2 f1", "f2 i1 i1 f2 i1 f1"
+    parameters, data = "f3 f2 f2 f1 f2", "f2 i1 i1 f2 i1 i1 f1"
     kernel = staticmethod(cell_counts)

@@ -21,11 +21,13 @@ class Inputs(NamedTuple):
     noise_sd: Any  # (component, regime)
     zero_logit: Any  # (cell, 2)
     cell_sd: Any
+    year_effect: np.ndarray  # (component, year), shared by the cells
     counts: Any  # (row, 2), NaN where missing
     order: Any  # rows, cell by cell
     first_row: Any  # cell c owns order[first_row[c]:first_row[c + 1]]
     features: Any  # (row in that order, term)
     regime: Any  # of each row in that order
+    year: np.ndarray  # likewise
     nodes: Any  # equally spaced standard normal values of a cell effect
 
 
@@ -52,13 +54,14 @@ def _workspace(x: Inputs) -> Any:
 
 @tight
 def _cell_terms(x: Inputs, cell: int, table: Any, filled: Any, terms: _Terms) -> None:
-    surfaces, noise_sd, _, _, counts, order, first_row, features, regime, _ = x
+    surfaces, noise_sd, _, _, year_effect, counts, order, first_row, features, regime, year, _ = x
     factorised, c, log_scale, slopes, part = terms
     eta, regimes = part[3], noise_sd.shape[1]
     for t in range(first_row[cell + 1] - first_row[cell]):
         n = first_row[cell] + t
         y, r = (counts[order[n], 0], counts[order[n], 1]), regime[n]
-        first = second = third = 0.0
+        at = year[n]
+        first, second, third = year_effect[0, at], year_effect[1, at], year_effect[2, at]
         for term in range(features.shape[1]):
             first += surfaces[cell, 0, term] * features[n, term]
             second += surfaces[cell, 1, term] * features[n, term]
@@ -181,7 +184,8 @@ def _cell_gradient(
 ) -> Any:
     """By Fisher's identity. `share` is the posterior probability of each coefficient's case."""
     factorised, c, _, slopes, small = terms
-    d_surfaces, d_noise, d_logit, d_sd = d
+    d_surfaces, d_noise, d_logit, d_sd, d_year = d
+    year = x.year
     nodes, features, regime, first = x.nodes, x.features, x.regime, x.first_row[cell]
     rows, size = x.first_row[cell + 1] - first, len(nodes)
     mean_node, drawn, moment, share = small[0], small[1], small[2], small[3]
@@ -237,13 +241,14 @@ def _cell_gradient(
                     d_eta += share[case] * slopes[t, case, j, 0]
                     d_spread += share[case] * slopes[t, case, j, 1]
             d_noise[j, regime[first + t]] += d_spread
+            d_year[j, year[first + t]] += d_eta
             for term in range(features.shape[1]):
                 d_surfaces[cell, j, term] += d_eta * features[first + t, term]
 
 
 @kernel
 def cell_counts(arrays: Any) -> Any:
-    """The log-likelihood, and its gradient in the first four `Inputs`."""
+    """The log-likelihood, and its gradient in the first five `Inputs`."""
     x = Inputs(*arrays)
     terms, table, filled, p, edge, grid = _workspace(x)
     d = (
@@ -251,13 +256,14 @@ def cell_counts(arrays: Any) -> Any:
         np.zeros(x.noise_sd.shape),
         np.zeros(x.zero_logit.shape),
         np.zeros(2),
+        np.zeros(x.year_effect.shape),
     )
     total = 0.0
     for cell in range(len(x.surfaces)):
         _cell_terms(x, cell, table, filled, terms)
         total += _cell_posterior(x, cell, terms, p, edge, grid)
         _cell_gradient(x, cell, terms, p, edge, grid, d)
-    return np.array(total if total < np.inf else -np.inf), d[0], d[1], d[2], d[3]
+    return np.array(total if total < np.inf else -np.inf), d[0], d[1], d[2], d[3], d[4]
 
 
 @numba.njit(inline="always")

@@ -49,7 +49,9 @@ def test_density_and_leave_one_out_terms_equal_sums_over_fine_grids(case):
         chances, terms = expit(logit[:, None] + p["cell_sd"][:, None] * Z), {}
         for label, row in cell.iterrows():
             regime = int((row["index"] > years.quantile([1 / 3, 2 / 3])).sum())
-            eta = surfaces[:, 0] + surfaces[:, 2 + regime] * row["index"] / (2 * years.std(ddof=0))
+            index = (row["index"] - years.mean()) / (2 * years.std(ddof=0))
+            eta = surfaces[:, 0] + surfaces[:, 2 + regime] * index
+            eta += p["year_effect"][:, int(row["time"]) - 1971]
             eta += surfaces[:, 1] * (row["time"] - 1975) / (2 * np.std(years.index))
             y = [row["count1"], row["count2"]]
             terms[label] = np.log(pair_probability(y, eta, p["noise_sd"][:, regime], *chances))
@@ -74,12 +76,41 @@ def test_a_new_cell_draws_one_effect_for_all_its_rows(case):
         "cell_sd": np.full(2, 50.0),
         "weight": 0 * p["weight"],
         "noise_sd": np.full((3, 3), 0.01),
+        "year_effect": 0 * p["year_effect"],
     }
     p["weight"][:, 0, 0] = 4, 4, -30
     rows = problem.observed.iloc[:12].assign(x=33.0, y=44.0, population=1e4)
     predict = Posterior(problem).predictor(rows)
     present = np.array([predict(p, np.random.default_rng(k)) > 0 for k in range(100)]).mean(axis=1)
     assert np.isin(present, (0, 1)).mean() > 0.8 and 0.35 < present.mean() < 0.65
+
+
+def test_a_new_year_draws_one_effect_for_all_its_cells(case):
+    problem, _, _, p = case
+    p = p | {"weight": 0 * p["weight"], "noise_sd": np.full((3, 3), 0.01)}
+    p |= {"zero_level": np.full(2, -30.0), "year_sd": np.full(3, 0.5)}
+    p["weight"][:, 0, 0] = 9, 9, -30
+    rows = problem.observed.iloc[:4].assign(time=[1990.0, 1990.0, 1991.0, 1972.0])
+    chunks = [Posterior(problem).predictor(own) for own in (rows[:1], rows[1:])]
+    draws = [np.vstack([f(p, np.random.default_rng(k)) for f in chunks]) for k in range(200)]
+    first, same, other, fitted = np.log(draws)[..., 0].T - 9
+    assert first.std() == pytest.approx(0.5, rel=0.15) and np.std(first - same) < 0.05
+    assert abs(np.corrcoef(first, other)[0, 1]) < 0.2
+    np.testing.assert_allclose(fitted, p["year_effect"][0, 1], atol=0.1)
+
+
+def test_the_index_in_degrees_gives_the_design_of_its_anomalies():
+    data = SPEC.example().data
+    anomalies, degrees = (
+        SPEC.prepare(data.assign(index=data["index"] + shift), knots=5) for shift in (0, 27)
+    )
+    for ours, theirs in zip(anomalies.layout(16), degrees.layout(16), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-12)
+
+
+def test_very_many_times_share_a_bounded_number_of_effects():
+    problem = SPEC.prepare(zip_spacetime.simulate(0, columns=3, rows=3, times=230).data, knots=4)
+    assert len(problem.years) == 200 and problem.layout(16)[4].min() == 0
 
 
 def test_without_an_index_there_is_one_regime(somewhere, check_gradient):
@@ -94,6 +125,9 @@ def test_inconsistent_input_is_refused():
     data = SPEC.example().data
     with pytest.raises(InputError, match="16 cells; 20 knots"):
         SPEC.prepare(data)
+    with pytest.raises(InputError, match="'count1' left of its ~"):
+        SPEC.prepare(data, knots=5, zero_formula="count1 ~ 1")
+    assert SPEC.options.from_saved({"zero_formula": "count1 ~ 1"}).zero_formula == "~ 1"
     for column, message in (("index", "at its time"), ("population", "cell's other rows")):
         changed = data.copy()
         changed.loc[40, column] += 1
