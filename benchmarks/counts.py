@@ -64,11 +64,11 @@ def suisun_comparison() -> dict[str, str]:
     return as_rows(comparison(fits).filter(regex=COLUMNS))
 
 
-def suisun_held_out(model: Any, **options: Any) -> dict[str, Any]:
+def suisun_held_out(model: Any, formula: str = SUISUN_FORMULA, **options: Any) -> dict[str, Any]:
     """One year in four is fitted, and the rest held out. The baseline resamples catches."""
     data = datasets.load("suisun_fish")
     held = data["date"].dt.year % 4 != 0
-    fit: Fit = model.fit(data[~held], formula=SUISUN_FORMULA, seed=1, **options)
+    fit: Fit = model.fit(data[~held], formula=formula, seed=1, **options)
     draws, figures = fit.predictive_draws(data[held]), fit_figures(fit)
     for k, name in enumerate(fit.problem.schema.responses):
         observed = data.loc[held, name]

@@ -8,7 +8,7 @@ from benchmarks import counts
 from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import estimates, fit_figures
 from data_prep import datasets
-from models import Fit, zip_bivariate
+from models import Fit, zip_bivariate, zip_lognormal
 
 _FORMULA = "doctorco + prescrib ~ sex + age + income"
 # Maximum likelihood for the bivariate Poisson: intercept, sex, age, income.
@@ -33,8 +33,8 @@ def simulation() -> dict[str, Any]:
 
 def health() -> dict[str, Any]:
     data = datasets.load("bivpois_health")
-    pair = zip_bivariate.fit(data, formula=_FORMULA, zero_inflation=False, seed=1)
-    apart = zip_bivariate.fit(data, formula=_FORMULA, shared=False, seed=1)
+    pair = zip_bivariate.fit(data, formula=_FORMULA, zero_inflation=False, family="poisson", seed=1)
+    apart = zip_bivariate.fit(data, formula=_FORMULA, shared=False, family="poisson", seed=1)
     design = sm.add_constant(data[["sex", "age", "income"]])
     theirs = np.array(
         [
@@ -62,8 +62,8 @@ def health() -> dict[str, Any]:
 
 def suisun() -> dict[str, Any]:
     variants = {
-        "independent": {"shared": False},
-        "poisson": {},
+        "independent": {"shared": False, "family": "poisson"},
+        "poisson": {"family": "poisson"},
         "negative_binomial": {"family": "negative_binomial"},
     }
     fits = {
@@ -84,5 +84,26 @@ def held_out() -> dict[str, Any]:
     return figures | {"targets": {"converged": all(f["converged"] for f in figures.values())}}
 
 
-PARTS = {part.__name__: part for part in (simulation, health, suisun, held_out)}
+def skewed() -> dict[str, object]:
+    """Clarity as it was measured, not its logarithm."""
+    formula = "striped_bass + yellowfin_goby ~ s(temperature) + s(secchi)"
+    figures = {
+        family or "default": counts.suisun_held_out(zip_bivariate, formula, family=family)
+        for family in (None, "poisson")
+    }
+    return {**figures, "targets": {"converged": all(f["converged"] for f in figures.values())}}
+
+
+def family_choice(surveys: int = 40) -> dict[str, object]:
+    """How often the negative binomial is chosen for each model's simulation."""
+    figures = {}
+    for model in (zip_bivariate, zip_lognormal):
+        made = (model.simulate(seed) for seed in range(surveys))
+        chosen = [zip_bivariate.SPEC.prepare(own.data, **own.options).family for own in made]
+        figures[model.SPEC.name] = np.mean(np.equal(chosen, "negative_binomial"))
+    right = figures["zip_bivariate"] <= 0.1 and figures["zip_lognormal"] == 1
+    return {**figures, "targets": {"follows the data": right}}
+
+
+PARTS = {p.__name__: p for p in (simulation, health, suisun, held_out, skewed, family_choice)}
 CALIBRATION = Design(partial(counts.few_rows, "zip_bivariate"))

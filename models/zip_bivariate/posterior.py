@@ -1,12 +1,31 @@
+from typing import TYPE_CHECKING
+
 import numpy as np
 
+from models.core.bases.quadrature import MOST_DIMENSIONS
 from models.core.counts.posterior import LARGEST_RATE, CountPosterior
 from models.core.ops.shared_counts_kernels import shared_counts
-from models.core.workflow.posterior import Draw
+from models.core.workflow.posterior import Draw, Finding
+from models.zip_bivariate.problem import SharedProblem
+
+if TYPE_CHECKING:
+    from models.core.workflow.fit import Fit
 
 
 class Posterior(CountPosterior):
-    remedy = "Intervals are too narrow: try --family negative_binomial, or zip_lognormal."
+    problem: SharedProblem
+
+    @property
+    def remedy(self) -> str:
+        if self.problem.family == "poisson":
+            return "Intervals are too narrow: try --family negative_binomial."
+        if len(self.problem.schema.responses) <= MOST_DIMENSIONS:
+            return "The largest counts need a heavier tail: try zip_lognormal."
+        return "The largest counts need a heavier tail: look for errors, or a missing covariate."
+
+    def findings(self, fit: "Fit") -> list[Finding]:
+        chosen = [] if self.problem.options.family else [f"The family is {self.problem.choice}."]
+        return [*(Finding("ok", message) for message in chosen), *super().findings(fit)]
 
     def log_likelihood(self, draw: Draw, values: dict[str, np.ndarray]) -> np.ndarray:
         return shared_counts((self.counts, *_components(draw, values)))[0]

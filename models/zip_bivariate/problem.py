@@ -1,5 +1,7 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
+
+import xarray as xr
 
 from data_prep.errors import InputError
 from models.core.bases.formulas import split_formula
@@ -8,12 +10,16 @@ from models.core.counts.problem import CountProblem
 from models.core.workflow.options import option
 from models.core.workflow.priors import Prior
 
+_OVERDISPERSED = 3.0  # a gain in log-likelihood that two Poisson species seldom reach
+
 
 @dataclass(frozen=True)
 class Options(CountOptions):
     """Keywords of `build` and `fit`, and flags of the command line."""
 
-    family: Literal["poisson", "negative_binomial"] = option("poisson", "of every component")
+    family: Literal["poisson", "negative_binomial"] | None = option(
+        None, "of every component (default: chosen by the counts' overdispersion)"
+    )
     shared: bool = option(True, "include the shared count; without it species are independent")
     shared_formula: str = option("~ 1", "log rate of the shared count")
     shared_zero_formula: str | None = option(
@@ -34,6 +40,36 @@ class Options(CountOptions):
 class SharedProblem(CountProblem):
     options: Options
 
+    def freeze(self) -> xr.Dataset:
+        from models.zip_bivariate.dispersion import gain_from_dispersion
+
+        design = super().freeze()
+        if self.options.family:
+            return design
+        gain = gain_from_dispersion(replace(self, design=design))
+        return design.assign(dispersion_gain=gain, overdispersed=int(gain > _OVERDISPERSED))
+
+    @property
+    def family(self) -> str:
+        if self.options.family:
+            return self.options.family
+        return "negative_binomial" if self.design["overdispersed"] else "poisson"
+
+    @property
+    def choice(self) -> str:
+        """The family, and the reason where the data chose it."""
+        if self.options.family:
+            return self.family
+        if self.family == "poisson":
+            return "poisson, chosen because the counts show no overdispersion"
+        return (
+            "negative_binomial, chosen because the counts are overdispersed (it gains "
+            f"{float(self.design['dispersion_gain']):,.0f} in log-likelihood)"
+        )
+
+    def describe(self) -> dict[str, str]:
+        return super().describe() | {"family": self.choice}
+
     def level_prior(self, prefix: str) -> Prior:
         if prefix == "shared_":  # it cannot exceed the scarcest species' mean
             return Prior.of("Normal", self.log_mean_rates.min() - 2, 1.5)
@@ -41,7 +77,7 @@ class SharedProblem(CountProblem):
 
     def default_priors(self) -> dict[str, Prior]:
         priors = super().default_priors()
-        if self.options.family == "negative_binomial":
+        if self.family == "negative_binomial":
             names = ["alpha", "shared_alpha"] if self.options.shared else ["alpha"]
             priors |= dict.fromkeys(names, Prior.of("LogNormal", 0, 1.5))
         return priors

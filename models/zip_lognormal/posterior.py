@@ -16,7 +16,10 @@ _WIDEST_ACCURATE = 3.0
 
 class Posterior(CountPosterior):
     problem: LognormalProblem
-    remedy = "A few counts lie beyond a lognormal tail: look for errors, or a missing covariate."
+
+    @property
+    def remedy(self) -> str:
+        return "A few counts lie beyond a lognormal tail: look for errors, or a missing covariate."
 
     def log_likelihood(self, draw: Draw, values: dict[str, np.ndarray]) -> np.ndarray:
         arrays = (self.counts, values[""], values["zero_"], self._covariance(draw))

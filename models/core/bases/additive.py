@@ -11,9 +11,10 @@ import xarray as xr
 from data_prep.errors import InputError, refuse_rows
 from data_prep.numbers import as_labels
 from models.core.bases.formulas import Covariates, evaluate_term, formula_columns
-from models.core.bases.splines import ThinPlate
+from models.core.bases.splines import RankSpline, ThinPlate
 
 _KNOTS = 10
+_FARTHEST = 10  # fitted ranges beyond a smooth's own, where a wrong unit is the likely cause
 _SMOOTH = re.compile(r"s\(\s*(.+?)\s*(?:,\s*k\s*=\s*(\d+)\s*)?\)")
 _GROUP = re.compile(r"\(\s*1\s*\|\s*`?([^`|/:]+?)`?\s*\)")
 _TOP_LEVEL = re.compile(r"`[^`]*`|[()+]")
@@ -72,12 +73,12 @@ class Additive:
     """One linear predictor's design, as learnt from the fitted rows."""
 
     covariates: Covariates
-    smooths: dict[str, ThinPlate]
+    smooths: dict[str, ThinPlate | RankSpline]
     groups: dict[str, list[str]]
     ranges: dict[str, np.ndarray]  # of each smooth's argument
 
     @staticmethod
-    def freeze(text: str, table: pd.DataFrame) -> dict[str, xr.DataArray]:
+    def freeze(text: str, table: pd.DataFrame, ranks: bool = True) -> dict[str, xr.DataArray]:
         """Knots, spline weights and levels, under names for `thaw`."""
         terms, frozen = Terms.parse(text), {}
         if not Covariates.learn(terms.fixed, table).has_intercept:
@@ -91,7 +92,9 @@ class Additive:
                     f"s({expression}) has {distinct} distinct values and {size} knots; it needs "
                     "2 to 100 knots, and two values more than knots"
                 )
-            spline = ThinPlate.learn(x, size)
+            spline = RankSpline.learn(x, size) if ranks else ThinPlate.learn(x, size)
+            if isinstance(spline, RankSpline):
+                frozen[f"quantiles_{k}"] = xr.DataArray(spline.quantiles)
             frozen[f"knots_{k}"] = xr.DataArray(spline.knots)
             frozen[f"spline_{k}"] = xr.DataArray(spline.weights)
         for k, name in enumerate(terms.groups):
@@ -104,10 +107,13 @@ class Additive:
     @classmethod
     def thaw(cls, text: str, table: pd.DataFrame, frozen: dict[str, np.ndarray]) -> Self:
         terms = Terms.parse(text)
-        smooths = {
-            expression: ThinPlate(frozen[f"knots_{k}"], frozen[f"spline_{k}"])
-            for k, expression in enumerate(terms.smooths)
-        }
+        smooths: dict[str, ThinPlate | RankSpline] = {}
+        for k, expression in enumerate(terms.smooths):
+            knots, weights = frozen[f"knots_{k}"], frozen[f"spline_{k}"]
+            if f"quantiles_{k}" in frozen:
+                smooths[expression] = RankSpline(knots, weights, frozen[f"quantiles_{k}"])
+            else:
+                smooths[expression] = ThinPlate(knots, weights)
         groups = {
             name: list(map(str, frozen[f"levels_{k}"])) for k, name in enumerate(terms.groups)
         }
@@ -116,9 +122,7 @@ class Additive:
 
     @property
     def smooth_of_basis(self) -> np.ndarray:
-        return np.repeat(
-            np.arange(len(self.smooths)), [len(s.knots) for s in self.smooths.values()]
-        )
+        return np.repeat(np.arange(len(self.smooths)), [s.size for s in self.smooths.values()])
 
     @property
     def group_of_level(self) -> np.ndarray:
@@ -134,10 +138,9 @@ class Additive:
         for expression, spline in self.smooths.items():
             x = pd.Series(evaluate_term(_as_term(expression), table), table.index, name=expression)
             # A cubic would run away beyond the data, so only the straight part goes on.
-            bases.append(spline.basis(np.clip(x.to_numpy(), *self.ranges[expression])))
-            wild = np.linalg.norm(spline.basis(x.to_numpy()), axis=1) > 10 * np.sqrt(
-                len(table) + 1e5
-            )
+            inside = np.clip(x.to_numpy(), *self.ranges[expression])
+            bases.append(spline.basis(inside))
+            wild = np.abs(x - inside) > _FARTHEST * np.ptp(self.ranges[expression])
             refuse_rows(wild, x, "is far outside the fitted range of its smooth; check its unit")
         labels = [as_labels(table[name]) for name in self.groups]
         levels, first = np.empty((len(labels), len(table)), dtype=np.int64), 0

@@ -1,7 +1,9 @@
 """Options that the count regressions have in common."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 from data_prep.errors import InputError
 from data_prep.schema import Role
@@ -10,6 +12,13 @@ from models.core.bases.formulas import split_formula
 from models.core.workflow.options import ModelOptions, option
 
 EXPOSURE = Role("exposure", "number", "effort, such as area swept; multiplies every rate", False)
+_TRANSFORM = re.compile(r"\b(log|log1p|log10|sqrt|I|cbind)\(")
+
+
+def _names(formula: str) -> list[str]:
+    """Those left of the tilde."""
+    names = re.split(r"\+(?=(?:[^`]*`[^`]*`)*[^`]*$)", split_formula(formula)[0])
+    return [name.strip().strip("`") for name in names]
 
 
 @dataclass(frozen=True)
@@ -19,12 +28,24 @@ class CountOptions(ModelOptions):
     )
     zero_formula: str = option("~ 1", "log odds of a structural zero, such as '~ gear'")
     zero_inflation: bool = option(True, "allow structural zeros")
+    ranks: bool = option(True, "build each smooth's curve on its covariate's ranks", earlier=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(set(self.species)) < max(len(self.species), 2) or not all(self.species):
             raise InputError(
                 f"formula '{self.formula}': name two or more species, as in 'a + b ~ 1'"
+            )
+        for name, text in vars(self).items():
+            if name.endswith("_formula") and text and _names(text) not in ([""], self.species):
+                raise InputError(
+                    f"{name} has '{split_formula(text)[0]}' left of its ~, but it serves all "
+                    "species; start it at ~"
+                )
+        if _TRANSFORM.search(re.sub(r"`[^`]*`", "", split_formula(self.formula)[0])):
+            raise InputError(
+                f"formula '{self.formula}': left of ~ go plain columns of counts, as in "
+                "'a + b ~ 1'; their rates are on the log scale already"
             )
         if any("/" in name for name in self.species):
             raise InputError("a species' column cannot have / in its name; rename it")
@@ -33,10 +54,16 @@ class CountOptions(ModelOptions):
         if used := sorted(self.covariates() & set(self.species)):
             raise InputError(f"'{used[0]}' is a species, so it cannot be a covariate too")
 
+    @classmethod
+    def from_saved(cls, values: Mapping[str, object]) -> Self:
+        if "ranks" not in values:  # such fits ignored the left sides of all but the main formula
+            further = {k: str(v) for k, v in values.items() if k.endswith("_formula") and v}
+            values = {**values, **{k: "~ " + split_formula(v)[1] for k, v in further.items()}}
+        return super().from_saved(values)
+
     @property
     def species(self) -> list[str]:
-        names = re.split(r"\+(?=(?:[^`]*`[^`]*`)*[^`]*$)", split_formula(self.formula)[0])
-        return [name.strip().strip("`") for name in names]
+        return _names(self.formula)
 
     def formulas(self) -> dict[str, str]:
         """Each linear predictor's terms, by the prefix of its variables' names."""

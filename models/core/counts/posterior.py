@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 LARGEST_RATE = 1e15  # NumPy's Poisson generator stops not far above
 _RUNAWAY = 1000
+_EXTREME = 1.5  # typical changes of a covariate from its mean: three standard deviations
 
 
 class Rows(NamedTuple):
@@ -35,7 +36,6 @@ class CountPosterior(BasePosterior):
     """A model gives `log_likelihood` and `draw_counts`, from the values of its predictors."""
 
     problem: CountProblem
-    remedy: str  # for counts more variable than the model allows
 
     def __init__(self, problem: CountProblem) -> None:
         super().__init__(problem)
@@ -43,6 +43,11 @@ class CountPosterior(BasePosterior):
             np.ascontiguousarray(problem.response),
             self._rows(problem.observed),
         )
+
+    @property
+    def remedy(self) -> str:
+        """For counts more variable than the model allows."""
+        raise NotImplementedError
 
     def log_likelihood(self, draw: Draw, values: dict[str, np.ndarray]) -> np.ndarray:
         raise NotImplementedError
@@ -80,7 +85,12 @@ class CountPosterior(BasePosterior):
             return []
         row = self.problem.observed.index[high.argmax()] + 1
         message = f"The rate at row {row} may be over {_RUNAWAY} times the largest count."
-        advice = "A covariate is extreme there: transform it, as in s(log(x)), or lower k."
+        covariates = self.problem.predictors[""].covariates
+        distances = np.abs(self._fitted.designs[""].fixed[high.argmax()]) / covariates.steps
+        advice = "Check that row's covariates and exposure, and do not predict at rows like it."
+        if distances.max(initial=0) > _EXTREME:
+            name = covariates.names[distances.argmax()]
+            advice = f"{name} is extreme there: check that value, or cap it in your table."
         return [Finding("warning", message, advice)]
 
     def _rows(self, rows: pd.DataFrame) -> Rows:

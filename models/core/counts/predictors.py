@@ -59,7 +59,7 @@ def linear_predictor(problem: CountProblem, prefix: str, per_species: bool) -> A
     pm.Deterministic(f"{prefix}intercept", intercept.copy(), dims=own or None)
     if additive.smooths:
         sd = variable("smooth_sd", "smooth", additive.smooths)
-        labels = [f"{x} {k + 1}" for x, s in additive.smooths.items() for k in range(len(s.knots))]
+        labels = [f"{x} {k + 1}" for x, s in additive.smooths.items() for k in range(s.size)]
         columns.append(design.smooth)
         weights.append(pooled("smooth_weight", "basis", labels, sd, additive.smooth_of_basis))
     total = shared(np.hstack(columns)) @ pt.concatenate(weights, axis=1).T

@@ -32,7 +32,7 @@ class CountProblem(Problem):
                 raise InputError(f"column '{name}' has no count above zero, so it has no rate")
         frozen = {}
         for prefix, text in self.options.formulas().items():
-            for name, array in Additive.freeze(text, self.observed).items():
+            for name, array in Additive.freeze(text, self.observed, self.options.ranks).items():
                 key = f"{prefix or 'rate_'}{name}"
                 frozen[key] = array.rename({dim: f"{key}_{dim}" for dim in array.dims})
         return xr.Dataset(frozen)

@@ -71,6 +71,25 @@ def test_without_the_shared_count_the_likelihood_is_statsmodels(somewhere):
     )
 
 
+@pytest.mark.parametrize("shape, family", [(1e9, "poisson"), (3, "negative_binomial")])
+def test_the_family_follows_the_overdispersion_and_the_advice_the_family(shape, family):
+    made, rng = zip_bivariate.simulate(0, rows=600), np.random.default_rng(0)
+    rates = np.exp(made.truth["log_rate"]) * made.data[["exposure"]].to_numpy()
+    counts = rng.poisson(rates * rng.gamma(shape, 1 / shape, rates.shape))
+    counts = counts * (rng.random(rates.shape) < 0.4) + rng.poisson(0.1, (600, 1))
+    data = made.data.assign(a=counts[:, 0], b=counts[:, 1])
+    problem = SPEC.prepare(data, **made.options)
+    assert problem.describe()["family"].startswith(f"{family}, chosen")
+    assert ("alpha" in problem.priors) == (family != "poisson")
+    assert ("negative_binomial" in Posterior(problem).remedy) == (family == "poisson")
+    assert "alpha" not in SPEC.prepare(data, family="poisson", **made.options).priors
+
+
+def test_a_saved_fit_drops_the_left_sides_that_it_ignored():
+    options = SPEC.options.from_saved({"family": "poisson", "zero_formula": "count1 ~ gear"})
+    assert (options.zero_formula, options.ranks) == ("~ gear", False)
+
+
 def test_a_new_site_draws_one_effect_for_all_its_rows(example_fit):
     fit = example_fit("zip_bivariate")
     rows = pd.DataFrame({"site": ["new"] * 40 + ["other"] * 40})
@@ -92,6 +111,9 @@ def test_a_new_site_draws_one_effect_for_all_its_rows(example_fit):
         ({"exposure": 0}, {}, "not an exposure"),
         ({}, {"formula": "a ~ depth"}, "two or more species"),
         ({}, {"formula": "a + b ~ a"}, "is a species"),
+        ({}, {"formula": "log(a) + b ~ 1"}, "plain columns of counts"),
+        ({}, {"zero_formula": "a ~ gear"}, "zero_formula has 'a' left"),
+        ({}, {"shared_formula": "b ~ gear"}, "shared_formula has 'b' left"),
         ({}, {"shared": False, "shared_formula": "~ depth"}, "no effect"),
     ],
 )

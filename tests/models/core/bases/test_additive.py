@@ -4,7 +4,7 @@ import pytest
 
 from data_prep import InputError
 from models.core.bases.additive import Additive, Terms
-from models.core.bases.splines import ThinPlate
+from models.core.bases.splines import RankSpline, ThinPlate
 
 RNG = np.random.default_rng(0)
 TABLE = pd.DataFrame(
@@ -37,6 +37,28 @@ def test_spline_prior_is_the_inverse_of_the_penalty():
     expected = z @ (u / s) @ u.T @ z.T
     basis = spline.basis(x)
     np.testing.assert_allclose(basis @ basis.T, expected / np.diag(expected).mean(), atol=1e-8)
+
+
+def test_a_skewed_covariate_spreads_its_prior_variance_over_all_rows():
+    table = pd.DataFrame({"x": np.random.default_rng(0).lognormal(0, 1, 2000)})
+    largest = {}
+    for ranks in (True, False):
+        frozen = {k: v.to_numpy() for k, v in Additive.freeze("s(x)", table, ranks).items()}
+        variances = np.sum(Additive.thaw("s(x)", table, frozen).design(table).smooth ** 2, axis=1)
+        assert variances.mean() == pytest.approx(1)
+        largest[ranks] = variances.max()
+    assert largest[True] < 6 and largest[False] > 100
+
+
+def test_ranks_can_draw_a_logarithm_and_survive_ties():
+    x = np.random.default_rng(0).lognormal(0, 1, 500)
+    columns = np.column_stack([np.ones(500), x, RankSpline.learn(x, 10).basis(x)])
+    misfit, without_its_line = (
+        np.linalg.lstsq(c, np.log(x))[1] for c in (columns, columns[:, :-1])
+    )
+    assert misfit < min(without_its_line, 0.02 * 500 * np.log(x).var())
+    mostly_zero = x * (np.arange(500) < 12)
+    assert np.isfinite(RankSpline.learn(mostly_zero, 5).basis(mostly_zero)).all()
 
 
 def test_a_chosen_baseline_and_new_rows():
@@ -74,3 +96,5 @@ def test_a_smooth_goes_on_straight_beyond_the_data():
     design = additive.design(pd.DataFrame({"x": [1.0, 1.5]}))
     np.testing.assert_array_equal(*design.smooth)
     assert np.diff(design.fixed[:, 0]) == 0.5
+    with pytest.raises(InputError, match="check its unit"):
+        additive.design(pd.DataFrame({"x": [100.0]}))
