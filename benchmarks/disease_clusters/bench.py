@@ -14,7 +14,7 @@ def _data(factor: int) -> Any:
     return disease_clusters.simulate(1, areas=281 * factor, cases=592 * factor, size=15).data
 
 
-_OPTIONS = {"family": "area_effects", "max_share": 0.05}
+_OPTIONS = {"family": "area_effects", "max_share": 0.05, "scan_level": 1.0}
 
 
 def _case(factor: int) -> Simulation:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from benchmarks.calibration.replicates import Design, covered
 from benchmarks.measuring import RESULTS, as_rows, estimates, fit_figures, scores
@@ -11,6 +12,7 @@ from data_prep import datasets
 from models import disease_clusters
 from models.core.workflow.spec import Simulation
 from models.disease_clusters import SPEC, search
+from models.disease_clusters.adjustment import regress
 
 _COVARIATES = "~ own_home + over_65 + exposure"
 _SHOWN = ["size", "observed", "expected", "dic", "dic_change", "gamma", "scan_p_value"]
@@ -56,6 +58,7 @@ def against_nuts() -> dict[str, Any]:
             datasets.load("brain_navarre"),
             family=family,
             draws=10_000,
+            scan_level=1.0,
             priors={"level": "Normal(0, 0.000001)"},
             seed=1,
         )
@@ -119,12 +122,71 @@ def level() -> dict[str, Any]:
     return {"scan": rate, "p_negative": flagged, "targets": {"holds 5%": rate < 0.05 + 0.014}}
 
 
+def rising(seed: int, areas: int, times: int, rise: float, cases: float = 10.0) -> pd.DataFrame:
+    """Identical areas without a cluster, in all of which the rate rises alike."""
+    rng, places = np.random.default_rng(seed), disease_clusters.simulate(seed, areas=areas).data
+    table = pd.DataFrame({"time": range(times)}).merge(places, "cross")
+    return table.assign(count=rng.poisson(cases * (1 + rise) ** table["time"]))
+
+
+def level_in_time(maps: int = 400) -> dict[str, object]:
+    """The share of maps with a passing cluster: 30 areas x 15 years, rising 3% a year."""
+
+    def share(tables: list[pd.DataFrame], **options: bool) -> float:
+        problems = (SPEC.prepare(table, replicates=99, **options) for table in tables)
+        return float(np.mean([len(problem.passing) > 0 for problem in problems]))
+
+    steady = [rising(seed, 30, 15, 0.03) for seed in range(maps)]
+    rng, swinging = np.random.default_rng(1), []
+    for table in steady:
+        rates = 10 * rng.lognormal(0, 0.3, 15)
+        swinging.append(table.assign(count=rng.poisson(rates[table["time"]])))
+    adjusted = {"steady rise": share(steady), "swings": share(swinging)}
+    holds = max(adjusted.values()) < 0.05 + 2 * np.sqrt(0.05 * 0.95 / maps)
+    unadjusted = share(steady[:40], adjust_time=False)
+    return {**adjusted, "steady rise, unadjusted": unadjusted, "targets": {"holds 5%": holds}}
+
+
+def covariate_coverage(maps: int = 400) -> dict[str, object]:
+    """Of a slope of 0.3, under area effects of sd 0.5, with real maps' expected counts x 10."""
+    figures, rng = {}, np.random.default_rng(1)
+    for name in ("ny8", "brain_navarre", "brain_new_mexico"):
+        base, held = SPEC.prepare(datasets.load(name), replicates=19), []
+        for _ in range(maps):
+            z, effect = rng.normal(0, [[1], [0.5]], (2, len(base.areas)))[:, base.cells[1]]
+            counts = rng.poisson(10 * base.expected * np.exp(0.3 * z + effect))
+            columns = np.column_stack([np.ones(len(z)), z])
+            made = regress(counts, base.offset, columns, base.cells, base.moments, base.by_time)
+            reach = made.errors[1] * stats.t.ppf(0.975, len(base.areas) - 2)
+            held.append(abs(made.estimates[1] - 0.3) < reach)
+        figures[name] = np.mean(held)
+    return {**figures, "targets": {"covers 88% or more": min(figures.values()) >= 0.88}}
+
+
+def monthly() -> dict[str, object]:
+    """281 areas x 120 months, with a doubled risk in ten areas from month 50 to 67."""
+    table = rising(1, 281, 120, 0.003, cases=1.0)
+    distance = np.hypot(table["x"] - table["x"][0], table["y"] - table["y"][0])
+    inside = (distance <= np.sort(distance[:281])[9]) & table["time"].between(50, 67)
+    table["count"] += np.random.default_rng(2).poisson(inside * 1.003 ** table["time"])
+    fit = disease_clusters.fit(table, seed=1)
+    found = fit.problem.cluster_of(fit.problem.observed) >= 0
+    planted = inside[fit.problem.observed.index].to_numpy()
+    overlap = np.sum(found & planted) / np.sum(found | planted)
+    return fit_figures(fit) | {
+        "windows": int(fit.problem.design["windows"]),
+        "passing": len(fit.problem.passing),
+        "overlap": overlap,
+        "targets": {"found": fit.check().converged and overlap > 0.8},
+    }
+
+
 def speed() -> dict[str, Any]:
     figures = {}
     for family in ("poisson", "area_effects"):
         problem, began = SPEC.prepare(datasets.load("ny8"), family=family), time.perf_counter()
         figures[family] = {
-            "windows": len(search.score(problem).dic),
+            "windows": len(search.score(problem, search.find_nuisance(problem)).dic),
             "seconds": time.perf_counter() - began,
         }
     data, began = (
@@ -142,7 +204,7 @@ def speed() -> dict[str, Any]:
 
 
 def _planted(seed: int, risk: float = 3.0) -> Simulation:
-    """The truth is the best window's mean count over its expected one, wherever it lies.
+    """The truth is the first passing cluster's mean count over its expected one.
 
     That is not the planted `risk`: expected counts follow the total, which the cluster raises.
     """
@@ -150,7 +212,7 @@ def _planted(seed: int, risk: float = 3.0) -> Simulation:
     problem = SPEC.prepare(made.data, **made.options)
     means = np.exp(made.data["z"]) * np.where(made.data.index.isin(made.truth["members"]), risk, 1)
     means = means[problem.observed.index] * problem.response.sum() / means.sum()
-    best = problem.design["cluster"].to_numpy()[problem.cells] == 0
+    best = problem.cluster_of(problem.observed) == 0
     truth = (
         {"gamma": np.log(means[best].sum() / problem.expected[best].sum())} if best.any() else {}
     )
@@ -169,6 +231,17 @@ def weak_clusters() -> dict[str, Any]:
 
 PARTS = {
     part.__name__: part
-    for part in (chapter, against_nuts, held_out, table_1, level, speed, weak_clusters)
+    for part in (
+        chapter,
+        against_nuts,
+        held_out,
+        table_1,
+        level,
+        level_in_time,
+        covariate_coverage,
+        monthly,
+        speed,
+        weak_clusters,
+    )
 }
 CALIBRATION = Design(simulate=_planted)

@@ -1,4 +1,4 @@
-"""Each cluster that the search kept has a log relative risk, and so has the rest of the map."""
+"""Each cluster that passes the scan test has a log relative risk, as has the rest of the map."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ def build(problem: ClusterProblem) -> pm.Model:
     family, priors, y = problem.options.family, problem.priors, problem.response
     eta, cluster, trials, constant = data(
         problem.offset,
-        problem.design["cluster"].to_numpy()[problem.cells] + 1,
+        problem.cluster_of(problem.observed) + 1,
         problem.trials,
         families.constant(family, y, problem.trials).sum(),
     )
@@ -28,12 +28,12 @@ def build(problem: ClusterProblem) -> pm.Model:
     def draw(rng: np.random.Generator, eta: Any, p_zero: Any) -> np.ndarray:
         return families.draw_counts(family, eta, problem.trials, p_zero, rng)
 
-    numbers = range(1, 1 + problem.design.sizes["found"])
+    numbers = problem.passing + 1
     with pm.Model(
         coords={"observation": problem.observed.index, "cluster": numbers}, check_bounds=False
     ) as model:
         risks = [prior_variable("level", priors["level"])[None]]
-        if "gamma" in priors:
+        if len(problem.passing):
             risks.append(prior_variable("gamma", priors["gamma"], "cluster"))
         eta += pt.concatenate(risks)[cluster]
         if "area_sd" in priors:

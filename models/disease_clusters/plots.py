@@ -27,7 +27,7 @@ def figures(fit: Any) -> dict[str, Figure]:
     right.scatter(*points.T, 8, "0.8", linewidth=0)
     for k, row in fit.tidy_tables["clusters"][:_MOST_SHOWN].iterrows():
         inside = points[(problem.design["cluster"].to_numpy() == k).any(axis=0)]
-        fill = f"C{k}" if row["scan_p_value"] <= 0.05 else "none"
+        fill = f"C{k}" if row["scan_p_value"] <= min(problem.options.scan_level, 0.05) else "none"
         label = f"{k + 1}: SMR {row['smr']:.2f}, p {row['scan_p_value']:.3f}"
         right.scatter(*inside.T, 20, facecolors=fill, edgecolors=f"C{k}", label=label)
     if problem.design.sizes["found"]:

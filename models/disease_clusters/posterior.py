@@ -2,6 +2,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from models.core.workflow.posterior import (
     BasePosterior,
@@ -11,8 +12,9 @@ from models.core.workflow.posterior import (
     Predictor,
     own_noise,
 )
-from models.core.workflow.summaries import describe_draws
+from models.core.workflow.summaries import INTERVAL, describe_draws
 from models.disease_clusters import families
+from models.disease_clusters.checks import search_finding, spread_findings
 from models.disease_clusters.problem import ClusterProblem
 
 if TYPE_CHECKING:
@@ -57,19 +59,42 @@ class Posterior(BasePosterior):
             problem.trials_of(rows),
         )
 
+        new_times = self._new_times(rows)
+
         def predictor(draw: Draw, rng: np.random.Generator) -> np.ndarray:
             eta, p_zero = offset + log_risk(draw, rng), draw.get("p_zero", 0.0)
+            if problem.by_time:
+                eta += new_times(draw, rng)
             return families.draw_counts(
                 problem.options.family, eta, trials, p_zero, own_noise(rng, rows)
             )
 
         return predictor
 
+    def _new_times(self, rows: pd.DataFrame) -> Predictor:
+        """The trend's error and a new time's deviation from it, alike in all areas and chunks."""
+        problem, adjustment = self.problem, self.problem.adjustment
+        new = np.flatnonzero(problem.cells_of(rows)[0] < 0)
+        elapsed = problem.elapsed(rows)[new] if len(new) else np.empty(0)
+        times, of_row = np.unique(elapsed + 0.0, return_inverse=True)
+
+        def shift(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            seed, shifts = int(rng.integers(2**63)), np.zeros(len(rows))
+            slope = rng.normal(0, adjustment.errors[-1] * problem.has_trend)
+            own = [np.random.default_rng([seed, key]).normal() for key in times.view(np.uint64)]
+            shifts[new] = (slope * times + adjustment.deviation_sd * np.array(own))[of_row]
+            return shifts
+
+        return shift
+
     def _clusters(self, fit: "Fit") -> pd.DataFrame:
         problem, design, ids = self.problem, self.problem.design, self.problem.areas.index
         names = [name for name, variable in design.items() if variable.dims == ("found",)]
         found, null = design[names].to_dataframe().reset_index(drop=True), float(design["null_dic"])
-        gamma = describe_draws(fit.samples("gamma") if len(found) else np.empty((2, 0)))
+        gamma = np.array(design.get("gamma_alone", np.empty((len(found), 3))))
+        if len(problem.passing):
+            joint = pd.DataFrame(describe_draws(fit.samples("gamma")))
+            gamma[problem.passing] = joint[["mean", "lower", "upper"]]
         table = pd.DataFrame({"cluster": found.index + 1, "centre": ids[found["centre"]]})
         if "time" in problem.observed:
             dates = problem.schema.time_axis.from_numbers(problem.times.to_numpy())
@@ -80,10 +105,11 @@ class Posterior(BasePosterior):
             dic=found["dic"],
             dic_change=found["dic"] - null,
             cumulative_dic=null + (found["dic"] - null).cumsum(),
-            gamma=gamma["mean"],
-            lower=gamma["lower"],
-            upper=gamma["upper"],
+            gamma=gamma[:, 0],
+            lower=gamma[:, 1],
+            upper=gamma[:, 2],
             **found[["p_negative", "scan_statistic", "scan_p_value"]],
+            passes=found.index.isin(problem.passing),
             members=["; ".join(ids[own]) for own in inside],
         )
 
@@ -91,20 +117,17 @@ class Posterior(BasePosterior):
         problem, cells = self.problem, self.problem.observed
         risks = cells[[name for name in ("id", "time", "x", "y", "count") if name in cells]].assign(
             expected=problem.expected,
-            cluster=problem.design["cluster"].to_numpy()[problem.cells] + 1,
+            cluster=np.append(problem.passing + 1, 0)[problem.cluster_of(cells)],
             **describe_draws(np.exp(fit.map_draws(self._fitted))),
         )
         tables = {"clusters": self._clusters(fit), "risks": risks.reset_index(drop=True)}
-        if names := problem.covariates.names:
-            estimate, error = (values[1:] for values in problem.adjustment)
-            tables["adjustment"] = pd.DataFrame({"term": names, "estimate": estimate, "se": error})
+        if names := problem.covariates.names + ["time"] * problem.has_trend:
+            estimate, error = problem.adjustment.estimates[1:], problem.adjustment.errors[1:]
+            reach = error * stats.t.ppf(INTERVAL[1], max(len(problem.areas) - len(names) - 1, 1))
+            table = pd.DataFrame({"term": names, "estimate": estimate, "se": error})
+            tables["adjustment"] = table.assign(lower=estimate - reach, upper=estimate + reach)
         return tables
 
     def findings(self, fit: "Fit") -> list[Finding]:
-        p_values = self.problem.design["scan_p_value"].to_numpy()
-        if not len(p_values):
-            return [Finding("ok", "No window has a raised risk.")]
-        passed = np.sum(p_values <= 0.05)
-        message = f"{passed} of {len(p_values)} clusters pass the scan test at 5%."
-        advice = "The others may be chance. gamma, its interval and p_negative ignore the search."
-        return [Finding("warning", message, advice)]
+        level = float(fit.samples("level").mean())
+        return [search_finding(self.problem), *spread_findings(self.problem, level)]

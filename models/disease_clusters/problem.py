@@ -14,6 +14,8 @@ from models.core.bases.formulas import Covariates, split_formula
 from models.core.fields.options import PLANE
 from models.core.workflow.priors import Prior
 from models.core.workflow.problem import Problem
+from models.core.workflow.validity import learnt_from_response
+from models.disease_clusters.adjustment import Adjustment, regress
 from models.disease_clusters.options import Options
 from models.disease_clusters.windows import Windows
 
@@ -26,7 +28,7 @@ ROLES = (
     Role("time", "time", "for clusters in space and time", required=False),
     Role("stratum", "label", "such as an age band, to standardise by", required=False),
 )
-_MOST_AREAS, _NEWTON_STEPS = 10_000, 50
+_MOST_AREAS = 10_000
 
 
 class ClusterProblem(Problem):
@@ -62,6 +64,15 @@ class ClusterProblem(Problem):
             other = "" if family == "binomial" else " or 'expected'"
             raise InputError(
                 f"has no column 'population'{other}; name one with --population COLUMN"
+            )
+        if self.options.left_side.casefold() not in (
+            "",
+            "count",
+            columns["count"].strip().casefold(),
+        ):
+            raise InputError(
+                f"the formula's cases are '{self.options.left_side}', but --count names "
+                f"'{columns['count']}'; drop one of them"
             )
         self.check_new_rows(rows)
         counts, keys = (
@@ -112,12 +123,19 @@ class ClusterProblem(Problem):
         times = rows.get("time", pd.Series(0.0, rows.index))
         return self.times.get_indexer(times), self.areas.index.get_indexer(rows["id"])
 
+    @cached_property
+    def passing(self) -> np.ndarray:
+        """The places in the list of the clusters that pass the scan test."""
+        return np.flatnonzero(self.design["scan_p_value"].to_numpy() <= self.options.scan_level)
+
     def cluster_of(self, rows: pd.DataFrame) -> np.ndarray:
-        """Or -1. A new area joins the first cluster whose circle holds it."""
-        (step, area), labels = self.cells_of(rows), self.design["cluster"].to_numpy()
+        """Among those that pass, or -1. A new area joins the first whose circle holds it."""
+        (step, area), labels = self.cells_of(rows), np.full(self.design["cluster"].shape, -1)
+        for k, found in enumerate(self.passing):
+            labels[self.design["cluster"].to_numpy() == found] = k
         cluster = np.where((step < 0) | (area < 0), -1, labels[step, area])
         points, wanted = self.areas.to_numpy(), rows[["x", "y"]].to_numpy()
-        for k, centre in enumerate(points[self.design["centre"].to_numpy()]):
+        for k, centre in enumerate(points[self.design["centre"].to_numpy()[self.passing]]):
             radius = np.hypot(*(points[(labels == k).any(axis=0)] - centre).T).max()
             during = (step >= 0) & (labels == k).any(axis=1)[step]
             inside = np.hypot(*(wanted - centre).T) <= radius
@@ -166,6 +184,24 @@ class ClusterProblem(Problem):
     def covariates(self) -> Covariates:
         return Covariates.learn(split_formula(self.options.formula)[1], self.observed)
 
+    @property
+    def by_time(self) -> bool:
+        return self.options.adjust_time and len(self.times) > 1
+
+    def elapsed(self, rows: pd.DataFrame) -> np.ndarray:
+        """The time since the middle of the fitted ones."""
+        return rows["time"].to_numpy() - self.times.to_numpy().mean()
+
+    @cached_property
+    def has_trend(self) -> bool:
+        """Whether a trend is added to the formula, which may hold its own."""
+        if not self.by_time:
+            return False
+        time = self.elapsed(self.observed)
+        columns = np.column_stack([np.ones(len(time)), self.covariates.matrix(self.observed)])
+        columns /= np.append(1, self.covariates.steps)
+        return bool(np.std(time - columns @ np.linalg.lstsq(columns, time)[0]) > 1e-6 * time.std())
+
     def _linear(self, rows: pd.DataFrame, expected: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         """The link of the raw expected counts, and the columns that adjust it."""
         mean, trials = (
@@ -173,30 +209,28 @@ class ClusterProblem(Problem):
             np.maximum(self.trials_of(rows), 1e-9),
         )
         link = logit(mean / trials) if self.options.family == "binomial" else np.log(mean)
-        return link, np.column_stack([np.ones(len(rows)), self.covariates.matrix(rows)])
+        trend = [self.elapsed(rows)] if self.has_trend else []
+        return link, np.column_stack([np.ones(len(rows)), self.covariates.matrix(rows), *trend])
 
-    def _moments(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def moments(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of each cell's count."""
         if self.options.family == "binomial":
             return self.trials * expit(eta), self.trials * expit(eta) * expit(-eta)
         return np.exp(eta), np.exp(eta)
 
     @cached_property
-    def adjustment(self) -> tuple[np.ndarray, np.ndarray]:
-        """The regression without clusters, by maximum likelihood: estimates and their errors."""
+    def adjustment(self) -> Adjustment:
+        """Its estimates are the intercept, the formula's terms, and any trend."""
         link, columns = self._linear(self.observed, self.observed["expected"])
-        steps = np.append(1, self.covariates.steps)
-        columns, estimates = columns / steps, np.zeros(len(steps))
-        estimates[0] = np.log(self.response.sum() / self.observed["expected"].sum())
-        for _ in range(_NEWTON_STEPS):
-            mean, variance = self._moments(link + columns @ estimates)
-            covariance = np.linalg.pinv(columns.T * variance @ columns)
-            move = covariance @ columns.T @ (self.response - mean)
-            estimates += move / max(np.abs(move).max(), 1)
-        return estimates / steps, np.sqrt(np.diag(covariance)) / steps
+        steps = np.r_[1, self.covariates.steps, [np.ptp(self.times)] * self.has_trend]
+        made = regress(self.response, link, columns / steps, self.cells, self.moments, self.by_time)
+        return made._replace(estimates=made.estimates / steps, errors=made.errors / steps)
 
     def offset_of(self, rows: pd.DataFrame, expected: pd.Series) -> np.ndarray:
+        """A new time follows the trend."""
         link, columns = self._linear(rows, expected)
-        return link + columns @ self.adjustment[0]
+        deviations = np.append(self.adjustment.deviations, 0.0)[self.cells_of(rows)[0]]
+        return link + columns @ self.adjustment.estimates + deviations
 
     @cached_property
     def offset(self) -> np.ndarray:
@@ -204,7 +238,10 @@ class ClusterProblem(Problem):
 
     @cached_property
     def expected(self) -> np.ndarray:
-        return self._moments(self.offset)[0]
+        return self.moments(self.offset)[0]
+
+    def invalid_criteria(self) -> dict[str, str]:
+        return learnt_from_response("its clusters and expected counts")
 
     def default_priors(self) -> dict[str, Prior]:
         from models.disease_clusters.search import AREA_SD, GAMMA_SD, P_ZERO
@@ -220,4 +257,7 @@ class ClusterProblem(Problem):
 
     def describe(self) -> dict[str, str]:
         found = f"{self.design.sizes['found']}, among {int(self.design['windows']):,} windows"
-        return Problem(self.table, self.schema, self.options).describe() | {"clusters": found}
+        facts = {"clusters": f"{found}; {len(self.passing)} pass the scan test"}
+        if self.by_time:
+            facts["adjusted for time"] = "by a trend, and each time's deviation from it"
+        return Problem(self.table, self.schema, self.options).describe() | facts

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from data_prep.errors import InputError
 
-_MOST_WINDOWS = 30_000_000
+_MOST_WINDOWS = 3_000_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +41,18 @@ class Windows:
         distinct.flat[np.flatnonzero(within)[first]] = True
         longest = min(max(int(duration * steps), 1), steps - 1)
         if (count := len(first) * (1 + longest * len(searched))) > _MOST_WINDOWS:
-            raise InputError(f"has up to {count:,} windows; lower --max-share or --max-duration")
+            raise InputError(
+                f"has up to {count:,} windows, and the limit is {_MOST_WINDOWS:,}; lower "
+                "--max-share or --max-duration, or sum the counts over longer times"
+            )
         spans = [
             (a, a + n) for n in range(1, longest + 1) for a in searched[: -n + 1 or None].tolist()
         ]
         return cls(members, sizes, distinct, spans + [(0, steps)] * (len(searched) == steps))
+
+    @property
+    def count(self) -> int:
+        return int(self.distinct.sum()) * len(self.spans)
 
     def locate(self, numbers: np.ndarray) -> np.ndarray:
         """Rows of centre, size, first step and end, for windows counted span after span."""

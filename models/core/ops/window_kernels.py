@@ -109,14 +109,54 @@ def scan_maxima(
 
     `counts` is (area, replicate), and entropy[c] = c log(c / N) + (N - c) log(1 - c / N).
     """
-    cases, inside = len(entropy) - 1, np.empty(len(best), np.uint32)
+    cases, inside, least = len(entropy) - 1, np.empty(len(best), np.uint32), best.min()
     for centre in range(len(members)):
         inside[:], share = 0, 0.0
         for size in range(sizes[centre]):
             area = members[centre, size]
             share += shares[area]
+            most = _add(inside, counts[area])
             odds, rest = np.log(share / (1 - share)), cases * np.log1p(-share)
+            if entropy[most] - most * odds - rest <= least:  # as for nearly every window
+                continue
             for r in range(len(best)):
-                inside[r] += counts[area, r]
                 ratio = entropy[inside[r]] - inside[r] * odds - rest
                 best[r] = max(best[r], ratio if inside[r] > cases * share else 0.0)
+            least = best.min()
+
+
+@tight
+def _add(totals: np.ndarray, counts: np.ndarray) -> np.uint32:
+    """Return the largest total."""
+    most = np.uint32(0)
+    for r in range(len(totals)):
+        total = np.uint32(totals[r] + counts[r])
+        totals[r], most = total, max(most, total)
+    return most
+
+
+@kernel
+def best_sizes(
+    observed: np.ndarray,
+    expected: np.ndarray,
+    members: np.ndarray,
+    distinct: np.ndarray,
+    cases: float,
+    least: float,
+) -> np.ndarray:
+    """Like `distinct`: each centre's circle with the largest scan statistic, if above `least`."""
+    chosen = np.zeros(members.shape, np.bool_)
+    for centre in range(len(members)):
+        inside, usual, top, best = 0.0, 0.0, least, -1
+        for size in range(members.shape[1]):
+            inside += observed[members[centre, size]]
+            usual += expected[members[centre, size]]
+            # Pearson's statistic is above the scan's, and needs no logarithm.
+            pearson = (inside - usual) ** 2 * cases / (usual * (cases - usual))
+            if distinct[centre, size] and inside > usual and pearson > top:
+                rest = max(cases - inside, 1e-300)
+                ratio = inside * np.log(inside / usual) + rest * np.log(rest / (cases - usual))
+                top, best = (ratio, size) if ratio > top else (top, best)
+        if best >= 0:
+            chosen[centre, best] = True
+    return chosen

@@ -1,12 +1,16 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy import special, stats
 
 from data_prep import InputError, datasets
 from models.core.workflow.density import interpreted
 from models.disease_clusters import SPEC, fit, search, simulate
+from models.disease_clusters.checks import spread_findings
 from models.disease_clusters.model import build
+from models.disease_clusters.posterior import Posterior
+from models.disease_clusters.windows import Windows
 
 DATA = simulate(1, areas=14, cases=60).data
 FAMILIES = ["poisson", "binomial", "area_effects", "zero_inflated"]
@@ -20,7 +24,9 @@ def pmf(family, y, eta, p_zero):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_joint_density_equals_scipys(somewhere, check_gradient, family):
-    problem = SPEC.prepare(DATA, family=family, max_share=0.5, priors={"gamma": "Normal(0, 1)"})
+    problem = SPEC.prepare(
+        DATA, family=family, max_share=0.5, scan_level=1, priors={"gamma": "Normal(0, 1)"}
+    )
     model = build(problem)
     point, p = somewhere(model)
     cluster = problem.design["cluster"].to_numpy()[0]
@@ -70,7 +76,10 @@ def test_windows_and_the_scan_equal_a_loop_over_sets():
             for t in range(4)
         ]
     )
-    problem, y = SPEC.prepare(data, max_share=0.3), data["count"].to_numpy().reshape(4, -1)
+    problem, y = (
+        SPEC.prepare(data, max_share=0.3, adjust_time=False),
+        data["count"].to_numpy().reshape(4, -1),
+    )
     places = DATA[["x", "y"]].to_numpy()
     circles = {
         tuple(sorted(np.argsort(np.hypot(*(places - c).T))[:k]))
@@ -94,6 +103,101 @@ def test_the_scan_test_holds_its_level():
         1 + np.sum(search.null_maxima(problem, 0) >= statistics[:, None] - 1e-9, axis=1)
     ) / 1000
     assert 0.02 < np.mean(p_values <= 0.05) < 0.07
+
+
+def over_time(rates, seed=0):
+    table = pd.DataFrame({"time": range(len(rates))}).merge(DATA, "cross")
+    return table.assign(count=np.random.default_rng(seed).poisson(rates[table["time"]]))
+
+
+@pytest.mark.parametrize("rates", [60 * 1.03 ** np.arange(12), np.r_[0, 30, 30, 60, 30, 2]])
+def test_a_change_of_the_whole_map_is_no_cluster(rates):
+    def maps_with_one(count, **options):
+        made = (SPEC.prepare(over_time(rates, k), replicates=39, **options) for k in range(count))
+        return sum(len(problem.passing) > 0 for problem in made)
+
+    assert maps_with_one(20, max_share=0.3) <= 3
+    assert maps_with_one(5, max_share=0.3, adjust_time=False) == 5
+
+
+def test_a_new_time_follows_the_trend():
+    problem = SPEC.prepare(over_time(1000 * 1.03 ** np.arange(12)), replicates=19)
+    predict = Posterior(problem).predictor(problem.observed[:1].assign(time=20.0))
+    draw = {"level": 0.0, "gamma": np.zeros(len(problem.passing))}
+    counts = [predict(draw, np.random.default_rng(k)) for k in range(50)]
+    assert np.mean(counts) == pytest.approx(1000 * 1.03**20, rel=0.03)
+
+
+def test_a_formula_may_hold_the_trend_itself():
+    table = over_time(30 * 1.03 ** np.arange(12))
+    own, added = (SPEC.prepare(table, formula=text, replicates=19) for text in ("~ time", "~ 1"))
+    np.testing.assert_allclose(own.expected, added.expected, rtol=1e-3)
+
+
+def test_clusters_that_fail_the_test_are_listed_but_carry_no_risk():
+    problem = SPEC.prepare(simulate(3, areas=200, cases=2000).data, formula="~ z", max_share=0.05)
+    assert problem.passing.tolist() == [0] and problem.design.sizes["found"] > 1
+    risks = Posterior(problem).log_risks(problem.observed)({"level": 0.0, "gamma": [1.0]}, None)
+    np.testing.assert_array_equal(risks, problem.design["cluster"].to_numpy()[problem.cells] == 0)
+    last = problem.design.isel(found=-1)
+    law = stats.gamma(last["observed"], scale=1 / last["expected"])
+    interval = np.log(law.ppf([0.025, 0.975]))
+    np.testing.assert_allclose(last["gamma_alone"][1:], interval, atol=0.01)
+
+
+def test_area_effects_widen_a_covariates_error_and_are_reported():
+    rng = np.random.default_rng(0)
+    table = simulate(0, areas=60).data
+    plain = SPEC.prepare(table.assign(count=rng.poisson(50, 60)), replicates=19)
+    table["count"] = rng.poisson(50 * np.exp(table["z"] + rng.normal(0, 0.5, 60)))
+    problem = SPEC.prepare(table, formula="~ z", replicates=19)
+    assert "area_effects" in spread_findings(problem, 0)[0].advice and not spread_findings(plain, 0)
+
+    def glm(rows):
+        return sm.GLM(rows["count"], sm.add_constant(rows["z"]), sm.families.Poisson()).fit()
+
+    estimate, error = problem.adjustment.estimates[1], problem.adjustment.errors[1]
+    jackknife = np.linalg.norm([glm(table.drop(k)).params["z"] - estimate for k in table.index])
+    assert estimate == pytest.approx(glm(table).params["z"], abs=1e-8)
+    assert error == pytest.approx(jackknife, rel=0.05) and error > 2.5 * glm(table).bse["z"]
+
+
+def test_a_screened_search_finds_the_same_cluster(monkeypatch):
+    table = over_time(np.full(8, 10))
+    table["count"] += 15 * (table["x"] < 30) * table["time"].between(3, 4)
+    whole = SPEC.prepare(table, max_share=0.5).design.isel(found=0)
+    monkeypatch.setattr(search, "_MOST_SCORED", 0)
+    screened = SPEC.prepare(table, max_share=0.5).design.isel(found=0)
+    for name in ("centre", "size", "start", "end", "dic", "scan_p_value"):
+        assert screened[name].item() == pytest.approx(whole[name].item())
+
+
+def test_ten_years_of_months_in_281_areas_are_not_too_many():
+    points = simulate(0, areas=281).data[["x", "y"]].to_numpy()
+    assert Windows.of(points, np.ones(281), 120, np.arange(120), 0.15, 0.5).count > 50_000_000
+
+
+def test_replicates_maxima_equal_a_search_of_every_window():
+    problem = SPEC.prepare(over_time(np.array([3, 9, 5])), max_share=0.3, replicates=50)
+    counts, total = search._null_counts(problem, 0), problem.response.sum()
+    assert (np.ptp(problem.running_sums(counts).sum(axis=1), axis=1) == 0).all()
+    best = np.zeros(50)
+    for centre, size, start, end in problem.windows.locate(np.arange(problem.windows.count)):
+        inside = np.isin(problem.cells[1], problem.windows.members[centre, :size])
+        inside &= (start <= problem.cells[0]) & (problem.cells[0] < end)
+        expected = total * problem.expected[inside].sum() / problem.expected.sum()
+        best = np.maximum(best, search.scan_statistic(counts[inside].sum(0), expected, total))
+    np.testing.assert_allclose(search.null_maxima(problem, 0), best, atol=1e-8)
+
+
+def test_the_left_side_names_the_cases_or_is_refused():
+    table = DATA.assign(deaths=DATA["count"] + 1)
+    assert SPEC.prepare(table, formula="deaths ~ z").response.sum() == table["deaths"].sum()
+    with pytest.raises(InputError, match="only the column of cases"):
+        SPEC.prepare(table, formula="log(count) ~ z")
+    with pytest.raises(InputError, match="drop one of them"):
+        SPEC.prepare(table, {"count": "count"}, formula="deaths ~ z")
+    assert SPEC.options.from_saved({"formula": "log(count) ~ z"}).formula == "~ z"
 
 
 def test_strata_are_standardised():
