@@ -10,7 +10,7 @@ from models import harmonic_regression
 from models.core.workflow.spec import Simulation
 from models.harmonic_regression import terms
 
-_ORDERS = {"harmonics": 2, "ar": 1, "ma": 1}
+_ORDERS = {"harmonics": 2, "ar": 1, "ma": 1, "wander": False, "seasonal_variance": False}
 _SHAPES = {"level": [1], "trend": [1], "effect": [1, 1], "harmonic": [4]}
 _SHAPES |= {"shock_sd": [], "ar_raw": [], "ma_raw": []}
 
@@ -21,7 +21,7 @@ def _case(factor: int) -> Simulation:
 
 
 def _plain(factor: int) -> dict[str, Any]:
-    """The exact likelihood, by a Kalman filter in a scan."""
+    """The exact likelihood of the chapter's model, by a Kalman filter in a scan."""
     made = _case(factor)
     problem = harmonic_regression.SPEC.prepare(made.data, **made.options)
     regressors = terms.regressors(problem, problem.fitted_columns, np.arange(len(problem.seen)))

@@ -9,6 +9,7 @@ import xarray as xr
 from data_prep.errors import InputError
 
 _MOST_CHOSEN, _LEAST_SHARE, _LISTED = 6, 0.02, 12
+_BORROWED = 4  # values that a pixel's variance in a season borrows from the other pixels
 
 
 def north_count(shares: np.ndarray, errors: np.ndarray) -> int:
@@ -65,6 +66,23 @@ def decompose(
             "share_error": ("eof", errors),
         }
     )
+
+
+def seasonal_residual_sd(
+    frames: np.ndarray, season: np.ndarray, made: xr.Dataset, phase: np.ndarray, phases: int
+) -> xr.DataArray:
+    """Of what the patterns leave. It leans on the pixel's own sd times the season's factor."""
+    fitted = made["amplitudes"].to_numpy().T @ made["patterns"].to_numpy()
+    squares = (frames - made["climatology"].to_numpy()[season] - fitted) ** 2
+    # A seasonal mean lies nearer its own n values than it will to a new one.
+    n = np.maximum(np.bincount(season)[season], 2)[:, None]
+    squares *= (n + 1) / (n - 1)
+    member = np.eye(phases)[phase].T
+    sums, counts = member @ np.nan_to_num(squares), member @ np.isfinite(squares)
+    usual = sums.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+    factor = (sums.sum(axis=1) + usual.mean()) / (counts @ usual + usual.mean() + 1e-300)
+    variances = (sums + _BORROWED * np.outer(factor, usual)) / (counts + _BORROWED)
+    return xr.DataArray(np.sqrt(variances), dims=("phase", "pixel"))
 
 
 def _regress(columns: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:

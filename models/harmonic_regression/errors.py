@@ -1,11 +1,11 @@
-"""Stationary, invertible ARMA errors."""
+"""Stationary, invertible ARMA errors, with their slow level."""
 
 from typing import Any
 
 import numpy as np
 from scipy import signal
 
-from models.core.ops.arma_kernels import one_series, system
+from models.core.ops.arma_kernels import Errors, one_series, system
 from models.core.ops.observed_field import square_root
 
 
@@ -18,18 +18,22 @@ def from_partials(partials: Any, order: int, math: Any) -> Any:
     return math.stack(phi, axis=-1)
 
 
-def draw_series(phi: np.ndarray, theta: np.ndarray, steps: int, rng: Any) -> np.ndarray:
-    """With unit shocks. Earlier steps do not depend on `steps`."""
-    a, shock, covariance = system(phi, theta)
+def draw_series(law: Errors, rng: np.random.Generator) -> np.ndarray:
+    """With unit shocks. Earlier steps do not depend on how many there are."""
+    (a, shock, covariance), steps = system(law.phi, law.theta), len(law.scale)
     before = (a @ square_root(covariance) @ rng.standard_normal(len(a)))[:-1]
-    return signal.lfilter(shock, [1, *-phi], rng.standard_normal(steps), zi=before)[0]
+    errors = signal.lfilter(shock, [1, *-law.phi], rng.standard_normal(steps), zi=before)[0]
+    shocks = rng.spawn(1)[0].standard_normal((steps, len(law.decays))) * np.sqrt(law.variances)
+    shocks[1:] *= np.sqrt(1 - law.decays**2)
+    slow = [signal.lfilter([1], [1, -d], own) for d, own in zip(law.decays, shocks.T, strict=True)]
+    return law.scale * errors + sum(slow)
 
 
-def draw_given(y: np.ndarray, phi: np.ndarray, theta: np.ndarray, rng: Any) -> np.ndarray:
+def draw_given(y: np.ndarray, law: Errors, rng: np.random.Generator) -> np.ndarray:
     """The gaps jointly given the rest, and each seen value given all the others."""
     first, second = (np.random.default_rng(seed) for seed in rng.integers(2**63, size=2))
-    prior, seen = draw_series(phi, theta, len(y), first), ~np.isnan(y)
-    drawn = prior + one_series(y - prior, phi, theta)[3][2]
-    u, d = one_series(y, phi, theta)[3][:2, seen]
+    prior, seen = draw_series(law, first), ~np.isnan(y)
+    drawn, given = prior + one_series(y - prior, law).series, one_series(y, law)
+    u, d = given.u[seen], given.d[seen]
     drawn[seen] = second.normal(y[seen] - u / d, d**-0.5)
     return drawn

@@ -1,4 +1,9 @@
-"""amplitude = level + trend + indices and events + harmonics + ARMA errors, mode by mode."""
+"""For each mode,
+
+    amplitude = level + trend + indices and events + harmonics + slow level + scale x ARMA errors
+
+where the log of the scale is a sum of the season's harmonics.
+"""
 
 from typing import Any
 
@@ -7,13 +12,17 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from models.core.distributions.integrated import data, integrated
+from models.core.distributions.pooled import pooled_normal
 from models.core.distributions.priors import prior_variable
 from models.core.ops.arma import ArmaLikelihood
+from models.core.ops.arma_kernels import Errors
 from models.harmonic_regression import terms
 from models.harmonic_regression.errors import draw_series, from_partials
 from models.harmonic_regression.problem import HarmonicProblem
+from models.harmonic_regression.variation import SlowLevel, season_scale, season_waves
 
 _DIMS: dict[str, Any] = dict.fromkeys(("level", "trend", "shock_sd"), "mode")
+_DIMS |= dict.fromkeys(("wander_sd", "memory_raw", "season_sd"), "mode")
 _DIMS |= {"effect": ("mode", "term"), "harmonic": "harmonic_of"}
 _DIMS |= {"ar_raw": "ar_of", "ma_raw": "ma_of"}
 
@@ -22,16 +31,20 @@ def build(problem: HarmonicProblem) -> pm.Model:
     steps, modes = len(problem.seen), len(problem.modes)
     columns = terms.regressors(problem, problem.fitted_columns, np.arange(steps))
     regressors, seen, where = data(columns, problem.seen * 1, np.flatnonzero(problem.seen))
+    (decays,) = data(problem.slow_level.decays)
     coords = {"observation": problem.observed.index, "mode": problem.modes}
     coords |= {f"{kind}_of": terms.labels(problem, kind) for kind in ("harmonic", "ar", "ma")}
 
-    def logp(value: Any, mean: Any, sd: Any, phi: Any, theta: Any) -> Any:
+    def logp(value: Any, mean: Any, sd: Any, *law: pt.TensorVariable) -> Any:
         series = pt.zeros((modes, steps))[:, where].set(value.reshape((-1, modes)).T)
-        likelihood = ArmaLikelihood()((series - mean) / sd[:, None], phi, theta, seen)[0]
+        likelihood = ArmaLikelihood()((series - mean) / sd[:, None], *law, decays, seen)[0]
         return likelihood - seen.sum() * pt.log(sd).sum()
 
-    def draw(rng: np.random.Generator, mean: Any, sd: Any, *orders: Any) -> np.ndarray:
-        errors = [draw_series(a.copy(), b.copy(), steps, rng) for a, b in zip(*orders, strict=True)]
+    def draw(rng: np.random.Generator, mean: Any, sd: Any, *laws: np.ndarray) -> np.ndarray:
+        by_mode = ([part.copy() for part in law] for law in zip(*laws, strict=True))
+        errors = [
+            draw_series(Errors._make([*law, problem.slow_level.decays]), rng) for law in by_mode
+        ]
         return (mean + sd[:, None] * errors).T[problem.seen].ravel()
 
     with pm.Model(coords=coords | {"term": problem.covariates.names}, check_bounds=False) as model:
@@ -47,7 +60,21 @@ def build(problem: HarmonicProblem) -> pm.Model:
             if has.any():
                 pm.Deterministic(kind, polynomials[-1][has.nonzero()], dims=f"{kind}_of")
 
+        # Process model, in units of shock_sd
+        scale, variances = data(np.ones((modes, steps)), np.zeros((modes, 0)))
+        if problem.options.wander:
+            level = SlowLevel(*data(*problem.slow_level))
+            variances = level.variances(p["wander_sd"] / p["shock_sd"], p["memory_raw"], pt)
+        if problem.has_seasonal_variance:
+            waves = season_waves(np.arange(steps), problem.options.period)
+            model.add_coord("wave", list(waves))
+            blocks = np.indices((modes, len(waves)))[0]
+            weights = pooled_normal("season", p["season_sd"], blocks, overlapping=False)
+            pm.Deterministic("season_weight", weights, dims=("mode", "wave"))
+            scale = season_scale(weights, data(list(waves.values()))[0], pt)
+
         # Data model
         mean = terms.coefficients(problem, p, pt) @ regressors
-        integrated("value", logp, draw, [mean, p["shock_sd"], *polynomials], problem.response)
+        law = (*polynomials, scale, variances)
+        integrated("value", logp, draw, [mean, p["shock_sd"], *law], problem.modelled)
     return model

@@ -1,7 +1,10 @@
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 from data_prep.errors import InputError
 from models.core.bases.formulas import formula_columns, split_formula
+from models.core.fields.scale import Scale
 from models.core.workflow.options import ModelOptions, option
 
 CALENDAR, HIGHEST_ORDER = {"year", "month"}, 6
@@ -11,9 +14,13 @@ CALENDAR, HIGHEST_ORDER = {"year", "month"}, 6
 class Options(ModelOptions):
     """Keywords of `build` and `fit`, and flags of the command line."""
 
-    formula: str = option("~ 1", "indices and events; it can also use year and month")
+    formula: str = option(
+        "~ 1", "indices and events, such as 'log(rain) ~ soi'; it can use year and month"
+    )
     period: float = option(12.0, "of the seasonal cycle, in time steps", above=1)
     trend: bool = option(True, "include a straight line in time")
+    wander: bool = option(True, "let the level wander slowly about that line", earlier=False)
+    seasonal_variance: bool = option(True, "let the errors' sd follow the season", earlier=False)
     harmonics: int | None = option(None, "of the period (default: chosen, up to 4)", above=-1)
     ar: int | None = option(None, "order of the errors (default: chosen, up to 2)", above=-1)
     ma: int | None = option(None, "order of the errors (default: chosen, up to 2)", above=-1)
@@ -28,6 +35,18 @@ class Options(ModelOptions):
             raise InputError(f"ar and ma can be at most {HIGHEST_ORDER}")
         if 2 * (self.harmonics or 0) >= self.period:
             raise InputError(f"harmonics is {self.harmonics}; it must be below half the period")
+
+    @classmethod
+    def from_saved(cls, values: Mapping[str, object]) -> Self:
+        if "wander" not in values:  # such fits ignored a left side
+            values = {**values, "formula": "~ " + split_formula(str(values["formula"]))[1]}
+        return super().from_saved(values)
+
+    def named_columns(self) -> dict[str, str]:
+        column = Scale.of_formula(self.formula)[1]
+        if (column or "value") in self.covariates():
+            raise InputError(f"'{column or 'value'}' is the response, so it cannot be a covariate")
+        return {} if column in ("", "value") else {"value": column}
 
     @property
     def terms(self) -> str:

@@ -6,8 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from models.core.workflow.figures import ACCENT, INK, band, panels
+from models.core.workflow.fit import Fit
 from models.core.workflow.maps import about_zero, grid_figure, map_panels, paint
+from models.core.workflow.summaries import describe_draws
 from models.harmonic_regression import terms
+from models.harmonic_regression.posterior import Posterior
+from models.harmonic_regression.variation import season_scale
 
 
 def figures(fit: Any) -> dict[str, Figure]:
@@ -15,7 +19,11 @@ def figures(fit: Any) -> dict[str, Figure]:
     if fit.problem.pixels:
         made["Patterns, per sd of their amplitudes"] = _patterns(fit.problem)
         made["Variance of the EOFs, with North's sampling errors"] = _spectrum(fit.problem)
-    made["Series, the fitted mean in red, and the forecast"] = _series(fit)
+    made["Series, the fitted mean in red, the slow level in black, and the forecast"] = _series(fit)
+    if fit.problem.has_seasonal_variance:
+        made["The errors' sd through the period, relative to shock_sd"] = _seasons(
+            fit, fit.posterior
+        )
     if "effects" in fit.tidy_tables:
         made["Effects with 95% intervals, and the probability that each is positive"] = _effects(
             fit
@@ -52,15 +60,34 @@ def _series(fit: Any) -> Figure:
     steps, forecast = np.arange(len(problem.seen)), fit.tidy_tables.get("forecast")
     typical = np.mean(fit.map_draws(lambda d, _: terms.coefficients(problem, d, np)), axis=0)
     means = typical @ terms.regressors(problem, problem.fitted_columns, steps)
+    slow, backward = (
+        np.mean(fit.map_draws(fit.posterior.slow_part, 200), 0),
+        fit.posterior.scale.backward,
+    )
     figure, axes = panels(len(means), 1, 0.5 + 1.6 * len(means), sharex=True)
     times = dates(problem.steps.times(len(steps)))
     for k, (panel,) in enumerate(axes):
-        panel.plot(times, problem.amplitudes[k], color="0.5", linewidth=0.7)
-        panel.plot(times, np.where(problem.seen, means[k], np.nan), color=ACCENT, linewidth=1)
+        panel.plot(times, backward(problem.amplitudes[k]), color="0.5", linewidth=0.7)
+        panel.plot(
+            times, np.where(problem.seen, backward(means[k]), np.nan), color=ACCENT, linewidth=1
+        )
+        panel.plot(times, backward(slow[k]), color="k", linewidth=1)
         panel.set_ylabel(problem.modes[k])
         if forecast is not None:
             own = forecast[forecast["mode"] == problem.modes[k]]
             band(panel, dates(own["time"].to_numpy()), own)
+    return figure
+
+
+def _seasons(fit: Fit, posterior: Posterior) -> Figure:
+    problem, steps = posterior.problem, int(np.ceil(posterior.problem.options.period))
+    scales = season_scale(fit.samples("season_weight")[::10], posterior.waves(steps), np)
+    figure, (axes,) = panels(1, len(problem.modes), 2.2, sharey=True)
+    start = problem.schema.time_axis.label(problem.steps.first)
+    for k, panel in enumerate(axes):
+        panel.axhline(1, color="0.7", linewidth=0.8)
+        band(panel, np.arange(steps), describe_draws(scales[:, k]))
+        panel.set(title=problem.modes[k], xlabel=f"steps from {start}")
     return figure
 
 

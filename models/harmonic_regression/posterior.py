@@ -1,5 +1,4 @@
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -7,13 +6,22 @@ import xarray as xr
 
 from data_prep.errors import InputError
 from models.core.bases.pixels import Pixels
-from models.core.ops.arma_kernels import one_series
+from models.core.fields.scale import Scale
+from models.core.ops.arma_kernels import Errors, one_series
 from models.core.workflow.grids import Grid
-from models.core.workflow.posterior import BasePosterior, Draw, Pointwise, Predictor, own_noise
-from models.core.workflow.summaries import describe_draws
+from models.core.workflow.posterior import (
+    BasePosterior,
+    Draw,
+    Finding,
+    Pointwise,
+    Predictor,
+    own_noise,
+)
+from models.core.workflow.summaries import INTERVAL, describe_draws
 from models.harmonic_regression import terms
 from models.harmonic_regression.errors import draw_given
 from models.harmonic_regression.problem import HarmonicProblem
+from models.harmonic_regression.variation import season_scale, season_waves
 
 if TYPE_CHECKING:
     from models.core.workflow.fit import Fit
@@ -27,52 +35,95 @@ class Posterior(BasePosterior):
         self._fitted = terms.regressors(
             problem, problem.fitted_columns, np.arange(len(problem.seen))
         )
+        self._waves = self.waves(len(problem.seen))
+        # A grid's observations are its amplitudes, which have no other scale.
+        self.scale = Scale() if problem.pixels else problem.scale
 
-    def _errors(self, draw: Draw, steps: int) -> Iterator[tuple[Any, Any, Any]]:
-        """For each mode: its errors over their shocks' sd, NaN where unseen; phi; and theta."""
-        problem, errors = self.problem, np.full((len(self.problem.modes), steps), np.nan)
+    def waves(self, steps: int) -> np.ndarray:
+        """(wave, step), for the errors' scale."""
+        waves = season_waves(np.arange(steps), self.problem.options.period)
+        return np.reshape(list(waves.values()), (-1, steps))
+
+    def _errors(self, draw: Draw, waves: np.ndarray) -> list[tuple[np.ndarray, Errors]]:
+        """For each mode: its errors over their shocks' sd, NaN where unseen, and their law."""
+        problem, level = self.problem, self.problem.slow_level
+        errors = np.full((len(problem.modes), waves.shape[1]), np.nan)
         residuals = problem.amplitudes - terms.coefficients(problem, draw, np) @ self._fitted
         errors[:, : len(problem.seen)] = residuals / draw["shock_sd"][:, None]
-        polynomials = (terms.padded(problem, kind, draw.get(kind)) for kind in ("ar", "ma"))
-        return zip(errors, *polynomials, strict=True)
+        phi, theta = (terms.padded(problem, kind, draw.get(kind)) for kind in ("ar", "ma"))
+        scale, variances = np.ones(errors.shape), np.empty((len(errors), 0))
+        if problem.has_seasonal_variance:
+            scale = season_scale(draw["season_weight"], waves, np)
+        if problem.options.wander:
+            variances = level.variances(
+                draw["wander_sd"] / draw["shock_sd"], draw["memory_raw"], np
+            )
+        return [
+            (own, Errors(phi[k], theta[k], scale[k], variances[k], level.decays))
+            for k, own in enumerate(errors)
+        ]
 
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
-        seen, sd = self.problem.seen, draw["shock_sd"]
-        passes = [one_series(*inputs) for inputs in self._errors(draw, len(seen))]
-        u, d, _ = np.transpose([result[3][:, seen] for result in passes], (1, 2, 0))
+        problem, seen, sd = self.problem, self.problem.seen, draw["shock_sd"]
+        passes = [one_series(*inputs) for inputs in self._errors(draw, self._waves)]
+        u, d = np.transpose([(made.u[seen], made.d[seen]) for made in passes], (1, 2, 0))
         own = (np.log(d / (2 * np.pi * sd**2)) - u**2 / d) / 2
-        replicate = self.problem.response + (sd * rng.normal(-u / d, d**-0.5)).ravel()
-        joint = sum(result[0] for result in passes) - seen.sum() * np.log(sd).sum()
-        return Pointwise(own.ravel(), replicate, joint)
+        replicate = self.scale.backward(
+            problem.modelled + (sd * rng.normal(-u / d, d**-0.5)).ravel()
+        )
+        joint = sum(made.log_likelihood for made in passes) - seen.sum() * np.log(sd).sum()
+        jacobian = self.scale.log_jacobian(problem.response)
+        return Pointwise(own.ravel() + jacobian, replicate, joint + jacobian.sum())
+
+    def slow_part(self, draw: Draw, rng: np.random.Generator) -> np.ndarray:
+        """(mode, step): the level, the trend, and the mean of the wandering given the series."""
+        wander = [one_series(*inputs).level for inputs in self._errors(draw, self._waves)]
+        line = terms.coefficients(self.problem, draw, np)[:, :2] @ self._fitted[:2]
+        return np.where(self.problem.seen, line + draw["shock_sd"][:, None] * wander, np.nan)
 
     def amplitudes(self, rows: pd.DataFrame) -> Predictor:
         """(mode, row). At a fitted time it is predicted from the other times."""
         problem, step = self.problem, self.problem.step_of(rows)
         regressors = terms.regressors(problem, problem.columns(rows), step)
-        steps = max(step.max() + 1, len(problem.seen))
+        waves = self.waves(max(step.max() + 1, len(problem.seen)))
 
         def amplitudes(draw: Draw, rng: np.random.Generator) -> np.ndarray:
-            errors = np.array([draw_given(*inputs, rng) for inputs in self._errors(draw, steps)])
+            errors = np.array([draw_given(*inputs, rng) for inputs in self._errors(draw, waves)])
             mean = terms.coefficients(problem, draw, np) @ regressors
             return mean + draw["shock_sd"][:, None] * errors[:, step]
 
         return amplitudes
 
-    def field(self, rows: pd.DataFrame) -> Predictor:
+    def _signal(self, rows: pd.DataFrame) -> Predictor:
+        """A grid's seasonal means and patterns, on the formula's scale."""
         problem, amplitudes = self.problem, self.amplitudes(rows)
-        if not problem.pixels:
-            return lambda draw, rng: amplitudes(draw, rng)[0]
         pixel, season = problem.pixel_of(rows), problem.season(problem.step_of(rows))
         usual = problem.design["climatology"].to_numpy()[season, pixel]
         patterns = problem.design["patterns"].to_numpy()[:, pixel]
         return lambda draw, rng: usual + np.sum(amplitudes(draw, rng) * patterns, axis=0)
 
-    def predictor(self, rows: pd.DataFrame) -> Predictor:
-        field = self.field(rows)
+    def field(self, rows: pd.DataFrame) -> Predictor:
         if not self.problem.pixels:
-            return field
-        sd = self.problem.design["residual_sd"].to_numpy()[self.problem.pixel_of(rows)]
-        return lambda draw, rng: own_noise(rng, rows).normal(field(draw, rng), sd)
+            return self.predictor(rows)
+        signal, sd = self._signal(rows), np.maximum(self.problem.residual_sd(rows), 1e-100)
+        return lambda draw, rng: self.problem.scale.expected(signal(draw, rng), sd)
+
+    def predictor(self, rows: pd.DataFrame) -> Predictor:
+        backward = self.problem.scale.backward
+        if not self.problem.pixels:
+            amplitudes = self.amplitudes(rows)
+            return lambda draw, rng: backward(amplitudes(draw, rng)[0])
+        signal, sd = self._signal(rows), self.problem.residual_sd(rows)
+        return lambda draw, rng: backward(own_noise(rng, rows).normal(signal(draw, rng), sd))
+
+    def findings(self, fit: "Fit") -> list[Finding]:
+        if self.problem.options.wander or not self.problem.options.trend:
+            return []
+        low, high = np.quantile(fit.samples("trend"), INTERVAL, axis=0)
+        if np.all(low * high < 0):
+            return []
+        message = "Without a slow level, any wandering of the series reads as a certain trend."
+        return [Finding("warning", message, "Use --wander before you report or extend it.")]
 
     def _future(self) -> pd.DataFrame:
         """The steps ahead for which the formula's columns are known."""
@@ -102,7 +153,7 @@ class Posterior(BasePosterior):
                 fit.map_draws(self.amplitudes(future)), (-1, len(future) * len(problem.modes))
             )
             table = pd.DataFrame({"mode": problem.modes}).merge(future, how="cross")
-            tables["forecast"] = table.assign(**describe_draws(draws))
+            tables["forecast"] = table.assign(**describe_draws(self.scale.backward(draws)))
         return tables
 
     def fields(self, fit: "Fit") -> dict[str, xr.Dataset]:

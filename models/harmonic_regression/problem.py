@@ -14,10 +14,14 @@ from data_prep.schema import Role
 from models.core.bases.formulas import Covariates, formula_columns
 from models.core.bases.sites import Sites
 from models.core.bases.steps import Steps
+from models.core.fields.scale import Scale
 from models.core.workflow.priors import Prior
 from models.core.workflow.problem import Problem
-from models.harmonic_regression.eofs import decompose
+from models.core.workflow.validity import learnt_from_response
+from models.harmonic_regression.eofs import decompose, seasonal_residual_sd
 from models.harmonic_regression.options import CALENDAR, Options
+from models.harmonic_regression.selection import choose, waves
+from models.harmonic_regression.variation import USUAL_MEMORY, SlowLevel, phase_count, phase_of
 
 ROLES = (
     Role("x", "coordinate", "east, for a grid", required=False),
@@ -33,6 +37,7 @@ class HarmonicProblem(Problem):
 
     options: Options
     carried = ("indices",)
+    uses_distances = False
 
     def joined(self, second: pd.DataFrame) -> Self:
         series = monthly_series(second)
@@ -61,9 +66,28 @@ class HarmonicProblem(Problem):
     def season(self, steps: np.ndarray) -> np.ndarray:
         return steps % (round(self.options.period) if self.options.anomalies else 1)
 
-    def freeze(self) -> xr.Dataset:
-        from models.harmonic_regression.selection import choose
+    @cached_property
+    def scale(self) -> Scale:
+        return Scale.of_formula(self.options.formula)[0]
 
+    @cached_property
+    def slow_level(self) -> SlowLevel:
+        return SlowLevel.over(len(self.seen), self.options.wander)
+
+    @property
+    def has_seasonal_variance(self) -> bool:
+        return self.options.seasonal_variance and self.options.period >= 2
+
+    def _check_response(self) -> None:
+        named, column = Scale.of_formula(self.options.formula)[1], self.schema.columns["value"]
+        if named.casefold() not in ("", "value", column.strip().casefold()):
+            raise InputError(
+                f"the formula's response is '{named}', but --value names '{column}'; drop one"
+            )
+        self.scale.check(self.rows["value"].rename(column))
+
+    def freeze(self) -> xr.Dataset:
+        self._check_response()
         rows, step, options = self.rows, self.step_of(self.rows), self.options
         pixel = self.pixels.of_row if self.pixels else 0 * step
         repeated = pd.MultiIndex.from_arrays([step, pixel]).duplicated()
@@ -74,7 +98,7 @@ class HarmonicProblem(Problem):
             varies = rows[name] != rows.groupby("time")[name].transform("first")
             refuse_rows(varies, rows[name], "differs between pixels; an index has one value a time")
         frames = np.full((step.max() + 1, pixel.max() + 1), np.nan)
-        frames[step, pixel] = rows["value"]
+        frames[step, pixel] = self.scale.forward(rows["value"].to_numpy())
         design = xr.Dataset({"amplitudes": (("mode", "step"), frames.T)})
         if self.pixels:
             if options.anomalies and options.period % 1:
@@ -82,6 +106,14 @@ class HarmonicProblem(Problem):
             lat = rows["lat"].iloc[self.pixels.first_row] if "lat" in rows else 0 * frames[0]
             areas, season = np.cos(np.radians(np.asarray(lat))), self.season(np.arange(len(frames)))
             design = decompose(frames, season, areas, options.modes, options.rotate)
+            if self.has_seasonal_variance:
+                phases = (
+                    phase_of(np.arange(len(frames)), options.period),
+                    phase_count(options.period),
+                )
+                design["seasonal_residual_sd"] = seasonal_residual_sd(
+                    frames, season, design, *phases
+                )
         design = design.merge(self.design)
         columns = dataclasses.replace(self, design=design).fitted_columns
         tried = [choose(series, columns, options) for series in design["amplitudes"].to_numpy()]
@@ -98,6 +130,11 @@ class HarmonicProblem(Problem):
     def seen(self) -> np.ndarray:
         return np.isfinite(self.amplitudes[0])
 
+    @property
+    def modelled(self) -> np.ndarray:
+        """The observations on the formula's scale."""
+        return self.amplitudes.T[self.seen].ravel()
+
     @cached_property
     def by_step(self) -> pd.DataFrame:
         """A row for each step that was seen."""
@@ -111,7 +148,7 @@ class HarmonicProblem(Problem):
             return self.rows
         modes = pd.DataFrame({"mode": self.modes})
         table = self.by_step[["time"]].merge(modes, how="cross")
-        return table.assign(value=self.amplitudes.T[self.seen].ravel())
+        return table.assign(value=self.modelled)
 
     @property
     def modes(self) -> list[str]:
@@ -171,12 +208,35 @@ class HarmonicProblem(Problem):
         self.columns(rows)
         self.pixel_of(rows)
 
+    def residual_sd(self, rows: pd.DataFrame) -> np.ndarray:
+        """Of what the patterns leave, in each row of a grid."""
+        if "seasonal_residual_sd" not in self.design:
+            return self.design["residual_sd"].to_numpy()[self.pixel_of(rows)]
+        phase = phase_of(self.step_of(rows), self.options.period)
+        return self.design["seasonal_residual_sd"].to_numpy()[phase, self.pixel_of(rows)]
+
+    def invalid_criteria(self) -> dict[str, str]:
+        return learnt_from_response("its patterns") if self.pixels else {}
+
+    def _unexplained_sd(self) -> float:
+        """What least squares leaves. A strong cycle says nothing of how far the level wanders."""
+        count, values = self.design["orders"].to_numpy()[:, 0].max(), self.amplitudes.T[self.seen]
+        cycle = waves(np.flatnonzero(self.seen), self.options.period, count)
+        columns = np.hstack([self.fitted_columns[self.seen], cycle])
+        left = values - columns @ np.linalg.lstsq(columns, values)[0]
+        return float(max(left.std(), 1e-6 * values.std()))
+
     def default_priors(self) -> dict[str, Prior]:
         scale, orders = np.nanstd(self.amplitudes), self.design["orders"].to_numpy().max(axis=0)
         priors = {
             "level": Prior.of("Normal", np.nanmean(self.amplitudes), 2 * scale),
             "shock_sd": Prior.of("LogNormal", np.log(scale / 2), 1.5),
         }
+        if self.options.wander:
+            priors["wander_sd"] = Prior.of("LogNormal", np.log(0.15 * self._unexplained_sd()), 1)
+            priors["memory_raw"] = Prior.of("Normal", USUAL_MEMORY, 0.35)
+        if self.has_seasonal_variance:
+            priors["season_sd"] = Prior.of("LogNormal", np.log(0.2), 1)
         optional = {
             "trend": Prior.of("Normal", 0, 4 * scale * self.options.period / len(self.seen)),
             "effect": Prior.of("Normal", 0, 2 * scale / self.covariates.steps),
@@ -188,13 +248,15 @@ class HarmonicProblem(Problem):
         return priors | {k: v for (k, v), has in zip(optional.items(), present, strict=True) if has}
 
     def units(self) -> dict[str, str]:
-        unit = "sd of the amplitude" if self.pixels else f"as {self.schema.columns['value']}"
-        return dict.fromkeys(("level", "shock_sd", "harmonic"), unit) | {
+        response = self.scale.label(self.schema.columns["value"])
+        unit = "sd of the amplitude" if self.pixels else f"as {response}"
+        return dict.fromkeys(("level", "shock_sd", "wander_sd", "harmonic"), unit) | {
             "trend": f"{unit}, per period"
         }
 
     def describe(self) -> dict[str, str]:
         facts = Problem(self.table, self.schema, self.options).describe()
+        facts["response"] = self.scale.label(self.schema.columns["value"])
         for mode, (k, p, q) in zip(self.modes, self.design["orders"].to_numpy(), strict=True):
             facts[mode] = f"{k} harmonics, ARMA({p}, {q})"
         return facts

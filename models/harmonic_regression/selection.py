@@ -5,9 +5,10 @@ from itertools import product
 import numpy as np
 from scipy import optimize
 
-from models.core.ops.arma_kernels import one_series
+from models.core.ops.arma_kernels import Errors, one_series
 from models.harmonic_regression.errors import from_partials
 from models.harmonic_regression.options import Options
+from models.harmonic_regression.variation import USUAL_MEMORY, SlowLevel
 
 _FOLDS, _TIE, _MOST_HARMONICS, _MOST_ORDER = 5, 2.0, 4, 2
 
@@ -18,23 +19,27 @@ def waves(steps: np.ndarray, period: float, count: int) -> np.ndarray:
     return np.stack([np.sin(angles), np.cos(angles)], axis=-1).reshape(len(steps), 2 * count)
 
 
-def _log_likelihood(y: np.ndarray, x: np.ndarray, p: int, q: int) -> tuple[float, np.ndarray]:
-    """And its gradient, at x = (log sd, then the partial autocorrelations through tanh)."""
+def _log_likelihood(
+    y: np.ndarray, x: np.ndarray, p: int, q: int, level: SlowLevel
+) -> tuple[float, np.ndarray]:
+    """And its gradient. x is log sd, log(the level's sd / sd), and the partials through tanh."""
     order = max(p, q, 1)
     where = np.r_[:p, order : order + q]
     partials = np.zeros((len(x), 2 * order), complex)  # later rows take complex steps
-    partials[:, where] = np.tanh(x[1:] + 1e-20j * np.eye(len(x))[:, 1:])
+    partials[:, where] = np.tanh(x[2:] + 1e-20j * np.eye(len(x))[:, 2:])
     both = from_partials(partials.reshape(-1, 2, order), order, np) * [[1], [-1]]
     scaled, count = y * np.exp(-x[0]), np.isfinite(y).sum()
-    total, d_phi, d_theta, (u, _, _) = one_series(scaled, *both[0].real.copy())
-    slopes = np.sum(both.imag * 1e20 * [d_phi, d_theta], axis=(1, 2))
-    slopes[0] = np.nansum(u * scaled) - count
-    return total - count * x[0], slopes
+    (phi, theta), memory = both[0].real.copy(), np.array([USUAL_MEMORY])
+    variances = level.variances(np.exp(x[1:2]), memory, np)[0]
+    made = one_series(scaled, Errors(phi, theta, np.ones(len(y)), variances, level.decays))
+    slopes = np.sum(both.imag * 1e20 * [made.d_phi, made.d_theta], axis=(1, 2))
+    slopes[:2] = np.nansum(made.u * scaled) - count, 2 * made.d_variances @ variances
+    return made.log_likelihood - count * x[0], slopes
 
 
-def held_out_score(y: np.ndarray, columns: np.ndarray, p: int, q: int) -> float:
+def held_out_score(y: np.ndarray, columns: np.ndarray, p: int, q: int, level: SlowLevel) -> float:
     """The log density of each block given the rest, with parameters fitted to the rest."""
-    seen, total, x = np.flatnonzero(np.isfinite(y)), 0.0, np.zeros(1 + p + q)
+    seen, total, start = np.flatnonzero(np.isfinite(y)), 0.0, np.r_[0.0, -1.0, np.zeros(p + q)]
     for block in np.array_split(seen, _FOLDS):
         kept = np.setdiff1d(seen, block)
         residuals = y - columns @ np.linalg.lstsq(columns[kept], y[kept])[0]
@@ -42,12 +47,12 @@ def held_out_score(y: np.ndarray, columns: np.ndarray, p: int, q: int) -> float:
         rest[block] = np.nan
 
         def cost(x: np.ndarray, rest: np.ndarray = rest) -> tuple[float, np.ndarray]:
-            value, slopes = _log_likelihood(rest, x, p, q)
+            value, slopes = _log_likelihood(rest, x, p, q, level)
             return -value, -slopes
 
-        bounds = [(-15, 3), *[(-3, 3)] * (p + q)]
-        best = optimize.minimize(cost, 0 * x, jac=True, bounds=bounds, tol=1e-6)
-        total += _log_likelihood(residuals, best.x, p, q)[0] + best.fun
+        bounds = [(-15, 3), (-3, 4), *[(-3, 3)] * (p + q)]
+        best = optimize.minimize(cost, start, jac=True, bounds=bounds, tol=1e-6)
+        total += _log_likelihood(residuals, best.x, p, q, level)[0] + best.fun
     return total
 
 
@@ -57,12 +62,13 @@ def choose(y: np.ndarray, columns: np.ndarray, options: Options) -> np.ndarray:
     Harmonics are chosen with AR(1) errors, and then the orders. A near tie goes to the simpler.
     """
     y = (y - np.nanmean(y)) / np.nanstd(y)
+    level = SlowLevel.over(len(y), options.wander)  # without it, long memory calls for high orders
     scores: dict[tuple[int, ...], float] = {}
 
     def best(*choices: list[int]) -> tuple[int, ...]:
         for k, p, q in set(product(*choices)) - set(scores):
             every = np.hstack([columns, waves(np.arange(len(y)), options.period, k)])
-            scores[k, p, q] = held_out_score(y, every, p, q)
+            scores[k, p, q] = held_out_score(y, every, p, q, level)
         own = {choice: scores[choice] for choice in product(*choices)}
         close = [choice for choice in own if own[choice] >= max(own.values()) - _TIE]
         return min(close, key=lambda choice: (sum(choice), -own[choice]))

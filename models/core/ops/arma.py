@@ -5,7 +5,7 @@ from models.core.ops.likelihood_op import LikelihoodOp
 
 
 class ArmaLikelihood(LikelihoodOp):
-    """From series over their shocks' sd, AR and MA coefficients, and which steps were seen."""
+    """From series over their shocks' sd, the kernels' `Errors`, and which steps were seen."""
 
-    parameters, data = "f2 f2 f2", "i1"
+    parameters, data = "f2 f2 f2 f2 f2", "f1 i1"
     kernel = staticmethod(arma)

@@ -1,11 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg
+from scipy import linalg, stats
 from statsmodels.tsa.arima_process import arma_acovf
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from data_prep import InputError
+from models.core.ops.arma_kernels import Errors
 from models.core.workflow.density import interpreted
 from models.harmonic_regression import SPEC, fit, simulate
 from models.harmonic_regression.eofs import north_count
@@ -14,11 +15,12 @@ from models.harmonic_regression.model import build
 from models.harmonic_regression.posterior import Posterior
 
 DATA = SPEC.example().data
+CHAPTERS = {"wander": False, "seasonal_variance": False}
 
 
 @pytest.mark.parametrize("p, q", [(0, 0), (1, 0), (0, 2), (2, 3), (3, 1)])
 def test_likelihood_equals_statsmodels_with_gaps(somewhere, check_gradient, p, q):
-    problem = SPEC.prepare(DATA, formula="~ nino", ar=p, ma=q, harmonics=1)
+    problem = SPEC.prepare(DATA, formula="~ nino", ar=p, ma=q, harmonics=1, **CHAPTERS)
     model = build(problem)
     point, v = somewhere(model)
     t, seen = np.arange(72), DATA["value"].notna()
@@ -34,11 +36,79 @@ def test_likelihood_equals_statsmodels_with_gaps(somewhere, check_gradient, p, q
     check_gradient(model, point)
 
 
+@pytest.mark.parametrize("p, q, response", [(0, 0, "value"), (2, 1, "log(value)")])
+def test_the_slow_level_and_seasonal_variance_equal_a_dense_normal(
+    somewhere, check_gradient, p, q, response
+):
+    problem = SPEC.prepare(DATA, formula=f"{response} ~ 1", ar=p, ma=q, harmonics=0)
+    model = build(problem)
+    point, v = somewhere(model)
+    t, seen = np.arange(72), DATA["value"].notna().to_numpy()
+    line = np.linalg.qr(np.column_stack([np.ones(72), t]))[0]
+    slow = sum(
+        s ** (2 * v["memory_raw"] - 1) * linalg.toeplitz(np.exp(-t / s)) for s in (144, 36, 9, 2.25)
+    )
+    slow *= 72 * v["wander_sd"] ** 2 / np.trace(slow - line @ line.T @ slow)
+    waves = [f(np.pi * k * t / 6) / k for k in range(1, 7) for f in (np.sin, np.cos)]
+    waves = np.delete(waves, 10, axis=0) / np.sqrt(sum(k**-2 for k in range(1, 7)))
+    sd = v["shock_sd"] * (0.05 + 0.95 * np.exp(v["season_weight"][0] @ waves))
+    arma = arma_acovf([1, *-v.get("ar", np.empty(0))], [1, *v.get("ma", [])], 72)
+    covariance = (slow + np.outer(sd, sd) * linalg.toeplitz(arma))[np.ix_(seen, seen)]
+    y = DATA["value"].to_numpy()[seen]
+    z, jacobian = (y, 0 * y) if response == "value" else (np.log(y), -np.log(y))
+    z = z - (v["level"] + v["trend"] * (t - 35.5) / 12)[seen]
+    expected = stats.multivariate_normal.logpdf(z, cov=covariance)
+    assert interpreted(model.value_vars, [model.datalogp])(*point)[0] == pytest.approx(
+        expected, abs=1e-8
+    )
+    precision = np.linalg.inv(covariance)
+    given_others = stats.norm.logpdf(
+        precision @ z / np.diag(precision), 0, np.diag(precision) ** -0.5
+    )
+    pointwise = Posterior(problem).pointwise(v, np.random.default_rng(0))
+    np.testing.assert_allclose(pointwise.log_likelihood, given_others + jacobian, atol=1e-8)
+    assert pointwise.joint_log_likelihood == pytest.approx(expected + jacobian.sum(), abs=1e-8)
+    check_gradient(model, point)
+
+
+def test_a_logarithm_on_the_left_is_fitted_and_undone(somewhere):
+    settings = {"ar": 1, "ma": 0, "harmonics": 1}
+    logged = SPEC.prepare(
+        DATA.rename(columns={"value": "rain"}), formula="log(rain) ~ 1", **settings
+    )
+    by_hand = SPEC.prepare(DATA.assign(value=np.log(DATA["value"])), **settings)
+    assert logged.priors == by_hand.priors
+    draw, rows = somewhere(build(logged))[1], logged.table[-3:]
+    ours, logs = (
+        Posterior(own).predictor(rows)(draw, np.random.default_rng(0)) for own in (logged, by_hand)
+    )
+    np.testing.assert_allclose(ours, np.exp(logs))
+    assert SPEC.options.from_saved({"formula": "log(value) ~ 1"}).formula == "~ 1"
+    for formula, message in [
+        ("log(nino) ~ 1", "has no logarithm"),
+        ("exp(value) ~ 1", "left of ~"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            SPEC.prepare(DATA, formula=formula)
+
+
+def test_a_pixels_noise_follows_the_season():
+    rng, places = np.random.default_rng(0), pd.DataFrame({"x": range(20), "y": 0})
+    grid = pd.DataFrame({"time": range(240), "wave": rng.normal(0, 20, 240)}).merge(places, "cross")
+    sd = np.where(grid["time"] % 12 == 3, 4.0, 1.0)
+    grid["value"] = grid["wave"] + rng.normal(0, sd)
+    problem = SPEC.prepare(grid, modes=1, ar=0, ma=0, harmonics=0)
+    found = pd.Series(problem.residual_sd(grid)).groupby(sd).mean()
+    np.testing.assert_allclose(found, [1, 4], rtol=0.12)
+
+
 def test_draws_are_the_dense_conditionals():
     phi, theta = np.array([0.5, -0.3]), np.array([0.4, 0.0])
     y = np.array([1.0, np.nan, 2.0, -1.0, 0.5, np.nan, np.nan])
-    precision = np.linalg.inv(linalg.toeplitz(arma_acovf([1, *-phi], [1, *theta], 7)))
-    draws = np.array([draw_given(y, phi, theta, np.random.default_rng(k)) for k in range(4000)])
+    law = Errors(phi, theta, np.linspace(1.1, 0.5, 7), np.array([0.4]), np.array([0.8]))
+    arma = np.outer(law.scale, law.scale) * linalg.toeplitz(arma_acovf([1, *-phi], [1, *theta], 7))
+    precision = np.linalg.inv(arma + 0.4 * linalg.toeplitz(0.8 ** np.arange(7)))
+    draws = np.array([draw_given(y, law, np.random.default_rng(k)) for k in range(4000)])
     gaps = np.isnan(y)
     for unknown in (gaps, gaps | (np.arange(7) == 3)):
         covariance = np.linalg.inv(precision[unknown][:, unknown])
