@@ -16,7 +16,7 @@ SPEC = ModelSpec(
     problem=KnotProblem,
     simulate=simulate,
     example=example,
-    sampling=Sampling(draws=1000, tune=400, target_accept=0.85),
+    sampling=Sampling(draws=500, tune=400, target_accept=0.85),
     whiten=False,
     grids=True,
     folds="future",

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from models.moving_knots.problem import KnotProblem
-
-TETHER = 0.1  # in radii
+from models.moving_knots.walks import TETHER, waves_of
 
 
 def paths(problem: KnotProblem, p: Mapping[str, Any], math: Any, fixed: Callable[..., Any]) -> Any:
@@ -17,12 +16,9 @@ def paths(problem: KnotProblem, p: Mapping[str, Any], math: Any, fixed: Callable
     TETHER. In the eigenvectors of the walk's precision that law is diagonal.
     """
     steps, count, _ = problem.design["tracks"].shape
-    moves = np.diff(np.eye(steps), axis=0)
-    stiffness, waves = np.linalg.eigh(moves.T @ moves)
+    stiffness, waves, push = waves_of(steps)
     tracks = waves.T @ problem.design["tracks"].to_numpy().reshape(steps, -1)
-    stiffness, push, waves, tracks, radius = fixed(
-        np.abs(stiffness), moves.sum(axis=0) @ waves, waves, tracks, problem.radius
-    )
+    stiffness, push, waves, tracks, radius = fixed(stiffness, push, waves, tracks, problem.radius)
     walk, drift = (radius / p["knot_step"]) ** 2, p["knot_drift"][np.arange(2 * count) % 2] / radius
     precision = (walk * stiffness + TETHER**-2)[:, None]
     pull = tracks / TETHER**2 + walk * push[:, None] * drift[None]

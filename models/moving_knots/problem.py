@@ -12,8 +12,10 @@ from models.core.frames.basis import Scales
 from models.core.frames.problem import MOST_HIDDEN, FrameOptions, FrameProblem
 from models.core.workflow.options import option
 from models.core.workflow.priors import Prior
+from models.core.workflow.validity import learnt_from_response
 from models.moving_knots.splines import even_knots, spline_functions
 from models.moving_knots.tracking import find_tracks
+from models.moving_knots.walks import walk_given
 
 _USUAL_KNOTS, _RADIUS = 25, 1.3  # a moving knot's radius, in spacings of the fixed knots
 
@@ -77,15 +79,18 @@ class KnotProblem(FrameProblem):
         names = ["fixed knots", "between knots"][: len(edges) - 2]
         return Scales(functions, edges, [*names, "pixels"])
 
+    def invalid_criteria(self) -> dict[str, str]:
+        return learnt_from_response("its knots' tracks")
+
     def default_priors(self) -> dict[str, Prior]:
-        drift = np.diff(self.design["tracks"], axis=0).mean(axis=(0, 1))
+        walk, radius = walk_given(self.design["tracks"].to_numpy()), self.radius
         return super().default_priors() | {
             "knot_shock_sd": Prior.of(
                 "LogNormal", np.log(0.15 * float(self.design["height"])), 0.7
             ),
             "knot_persistence": Prior.of("Beta", 3, 1.5),
-            "knot_step": Prior.of("HalfNormal", 0.15 * self.radius),
-            "knot_drift": Prior.of("Normal", drift * self.radius, 0.1 * self.radius),
+            "knot_step": Prior.of("LogNormal", walk.log_step + np.log(radius), walk.log_step_sd),
+            "knot_drift": Prior.of("Normal", walk.drift * radius, walk.drift_sd * radius),
         }
 
     def units(self) -> dict[str, str]:
