@@ -13,9 +13,13 @@ from data_prep.errors import InputError
 from models.core.frames.basis import Scales
 from models.core.frames.problem import MOST_HIDDEN, FrameOptions, FrameProblem
 from models.core.workflow.options import option
+from models.core.workflow.priors import Prior
+from models.core.workflow.validity import learnt_from_response
+from models.wavelet_dynamics.noise import noise_share
 from models.wavelet_dynamics.transform import wavelet_functions
 
 _USUAL_SMOOTH = 24
+_SHARE_WEIGHT = 15  # the estimate of the noise's share is trusted as a proportion of so many
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,9 @@ class Options(FrameOptions):
         None, f"of the transform (default: until the smooth has {_USUAL_SMOOTH} or fewer)", above=0
     )
     rank: int = option(6, "hidden states of the shared form", above=0)
+    residual: bool = option(
+        True, "the shared form counts part of what its patterns miss as field", earlier=False
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -39,6 +46,7 @@ class Options(FrameOptions):
 
 class WaveletProblem(FrameProblem):
     options: Options
+    uses_distances = False
 
     def freeze(self) -> xr.Dataset:
         self.check_frames()
@@ -58,6 +66,20 @@ class WaveletProblem(FrameProblem):
         return xr.Dataset(
             {"loadings": (("coefficient", "state"), patterns), "start_sd": ("state", reach)}
         )
+
+    def default_priors(self) -> dict[str, Prior]:
+        priors = super().default_priors()
+        if self.options.form == "shared" and self.options.residual:
+            states = self.scales.analyse(self.filled) @ self.loadings
+            explained = self.scales.synthesise(states @ self.loadings.T)
+            share = noise_share(self.frames, explained, self.pixels.index)
+            shapes = 1 + _SHARE_WEIGHT * np.array([share, 1 - share])
+            priors["noise_share"] = Prior.of("Beta", *shapes)
+        return priors
+
+    def invalid_criteria(self) -> dict[str, str]:
+        is_learnt = "loadings" in self.design
+        return learnt_from_response("its patterns") if is_learnt else super().invalid_criteria()
 
     @property
     def start_sd(self) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
-from models.core.frames.dynamics import Hidden, noise_variances
+from models.core.frames.dynamics import Hidden, noise_variances, residual_variances
 from models.core.frames.problem import FrameProblem
 from models.core.ops.chain_kernels import eliminate, vector_chain
 from models.core.workflow.posterior import Draw
@@ -102,7 +102,7 @@ class Conditionals:
 
     @property
     def _own_variance(self) -> np.ndarray:
-        return np.append(self.p["scale_sd"] ** 2, 0.0)[self.scales.of_column]
+        return residual_variances(self.p, np)[self.scales.of_column]
 
     def _by_column(self, name: str) -> np.ndarray:
         return self.p.get(name, np.empty(0))[self.scales.of_column[self.count :] - self.first]

@@ -40,6 +40,11 @@ class Hidden(NamedTuple):
         return diagonal + (1 - later) * (np.eye(size) * self.first**2), self.root.T @ self.link
 
 
+def residual_variances(p: Mapping[str, Any], math: Any) -> Any:
+    """By scale: the part of the field that is new at every step."""
+    return p.get("residual_sd", 0.0) ** 2 + math.concatenate([p["scale_sd"] ** 2, np.zeros(1)])
+
+
 def noise_variances(p: Mapping[str, Any], math: Any) -> Any:
-    """By scale. At the finest, noise of the field cannot be told from that of measurement."""
-    return p["observation_sd"] ** 2 + math.concatenate([p["scale_sd"] ** 2, np.zeros(1)])
+    """That, and the error of measurement."""
+    return p["observation_sd"] ** 2 + residual_variances(p, math)

@@ -117,6 +117,13 @@ class FrameProblem(Problem):
         changes = np.sqrt(np.bincount(self.scales.of_column, squares) / self.scales.ranks)
         return np.maximum(changes, 1e-4 * changes.max())
 
+    def invalid_criteria(self) -> dict[str, str]:
+        if not np.isnan(self.frames).any():
+            return {}
+        return dict.fromkeys(
+            ("dic", "loss"), "its gaps are sampled, and count as if they were data"
+        )
+
     def default_priors(self) -> dict[str, Prior]:
         changes, first = np.log(self.changes), self.hidden_scales
         states = self.scales.analyse(self.filled)[:, : len(self.loadings)] @ self.loadings
@@ -139,7 +146,8 @@ class FrameProblem(Problem):
         }
 
     def units(self) -> dict[str, str]:
-        names = ("observation_sd", "scale_sd", "shock_sd", "hidden_shock_sd", "finest_change_sd")
+        names = ["observation_sd", "scale_sd", "shock_sd", "hidden_shock_sd", "finest_change_sd"]
+        names += ["finest_sd", "residual_sd"]
         return dict.fromkeys(names, f"as {self.schema.columns['value']}")
 
     def describe(self) -> dict[str, str]:

@@ -17,6 +17,7 @@ from models.core.ops.chains import ScalarChains, VectorChain
 
 _DIMS = {
     "observation_sd": None,
+    "finest_sd": None,
     "scale_sd": "coarser_scale",
     "hidden_persistence": "pooled_state",
     "hidden_shock_sd": "state",
@@ -38,9 +39,16 @@ def frame_model(problem: FrameProblem) -> pm.Model:
 
 
 def parameters(problem: FrameProblem) -> dict[str, Any]:
-    priors = problem.priors
+    priors = dict(problem.priors)
+    if {"observation_sd", "noise_share"} <= set(priors):
+        priors["finest_sd"] = priors.pop("observation_sd")
     p = {name: prior_variable(name, priors[name], d) for name, d in _DIMS.items() if name in priors}
     if "noise_share" not in p:
+        return p
+    if "finest_sd" in p:  # noise and residual are both white, so the data see only their sum
+        total, share = p.pop("finest_sd"), p.pop("noise_share")
+        for name, part in (("observation_sd", share), ("residual_sd", 1 - share)):
+            p[name] = pm.Deterministic(name, total * pt.sqrt(part))
         return p
     # The finest scale pins down its change and its correlation, but hardly what part is noise.
     half, correlation = p.pop("finest_change_sd") ** 2 / 2, p.pop("finest_correlation")

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import linalg, sparse, stats
 from scipy.spatial.distance import cdist
+from scipy.special import softmax
 
 from data_prep import InputError
 from models import moving_knots, wavelet_dynamics
@@ -13,7 +14,8 @@ from models.core.frames.simulate import simulate
 from models.core.ops.chain_kernels import vector_chain
 from models.core.ops.thin_plate_kernels import thin_plate_pullback, thin_plate_sum
 from models.core.workflow.density import interpreted
-from models.moving_knots.paths import TETHER, paths
+from models.moving_knots.paths import paths
+from models.moving_knots.walks import TETHER, walk_given
 
 CASES = {
     "wavelet_dynamics": (wavelet_dynamics, 0.2, {"levels": 2}),
@@ -49,7 +51,7 @@ def field_covariance(problem, p, steps):
     projections.append(np.eye(w.shape[1]) - sum(projections))
     total = factor @ factor.T
     for g, projection in enumerate(projections):
-        time = np.append(p["scale_sd"], 0)[g] ** 2 * np.eye(steps)
+        time = (np.append(p["scale_sd"], 0)[g] ** 2 + p.get("residual_sd", 0) ** 2) * np.eye(steps)
         if (k := g - problem.hidden_scales) >= 0:
             series = linalg.toeplitz(p["persistence"][k] ** np.arange(steps))
             time += series * p["shock_sd"][k] ** 2 / (1 - p["persistence"][k] ** 2)
@@ -138,6 +140,38 @@ def test_a_moving_knot_follows_a_storm_as_a_tethered_walk(linear_moments):
     mean = covariance @ (track[:, 0] / TETHER**2 + moves.sum(axis=0) * 0.7 / 0.5)
     for ours, expected in zip(linear_moments(east), (mean, covariance), strict=True):
         np.testing.assert_allclose(ours, expected, atol=1e-10)
+
+
+def test_the_prior_of_a_walk_is_its_posterior_given_the_tracks():
+    rng, steps = np.random.default_rng(0), 12
+    walks = rng.normal([0.05, -0.02], 0.08, (steps, 3, 2)).cumsum(axis=0)
+    tracks, sizes = rng.normal(walks, TETHER), np.geomspace(1e-3, 2, 400)
+    moves, errors = np.diff(tracks, axis=0), np.diff(np.eye(steps), axis=0)
+    vague = 100 * np.ones((3 * (steps - 1),) * 2)  # the drift, which three knots share
+
+    def log_posterior(size):
+        own = size**2 * np.eye(steps - 1) + TETHER**2 * errors @ errors.T
+        law = stats.multivariate_normal(cov=np.kron(np.eye(3), own) + vague)
+        return law.logpdf(moves.T.reshape(2, -1)).sum() + stats.halfnorm.logpdf(size, 0, 0.15)
+
+    weights, walk = softmax([log_posterior(s) + np.log(s) for s in sizes]), walk_given(tracks)
+    assert walk.log_step == pytest.approx(weights @ np.log(sizes), abs=1e-3)
+    assert np.abs(walk.drift - [0.05, -0.02]).max() < 3 * walk.drift_sd < 0.06
+
+
+def test_moving_knots_may_not_stand_still_where_their_tracks_move():
+    problem = moving_knots.SPEC.prepare(moving_knots.simulate(77).data)
+    prior = problem.priors["knot_step"]
+    slowest = np.exp(prior.parameters["mu"] - 10 * prior.parameters["sigma"])
+    assert prior.family == "LogNormal" and slowest > 0.3 * TETHER * problem.radius
+
+
+@pytest.mark.parametrize(("added", "low", "high"), [(0, 0.2, 0.55), (0.3, 0.75, 1)])
+def test_the_shared_form_of_wavelet_dynamics_tells_noise_from_detail_that_lasts(added, low, high):
+    data = simulate(0).data
+    data["value"] += np.random.default_rng(0).normal(0, added, len(data))
+    prior = wavelet_dynamics.SPEC.prepare(data, form="shared").priors["noise_share"]
+    assert low < stats.beta.mean(*prior.parameters.values()) < high
 
 
 def test_bad_grids_are_explained():
