@@ -7,7 +7,7 @@ from models.advection_diffusion.trajectories import Stepper
 from models.core.workflow.checks import range_findings
 from models.core.workflow.posterior import Draw, Finding
 
-_MOST_GROWTH = 10.0
+_MOST_GROWTH, _MOST_SLIP = 10.0, 0.25
 
 
 def transport_findings(problem: TransportProblem, p: Draw, stepper: Stepper) -> list[Finding]:
@@ -21,6 +21,18 @@ def transport_findings(problem: TransportProblem, p: Draw, stepper: Stepper) -> 
     def warn(message: str, advice: str) -> None:
         findings.append(Finding("warning", message, advice))
 
+    if problem.options.log:
+        warn(
+            "With --log it is the logarithm that flows and diffuses, so velocity, diffusion and "
+            "decay are not those of the substance, and change with --log-offset.",
+            "Use this fit to predict, and one without --log for physical rates.",
+        )
+    if (slip := np.quantile(np.abs(velocity) * problem.time_shift / size, 0.9)) > _MOST_SLIP:
+        warn(
+            f"Rows share states although their times differ, in which the flow goes {slip:.1f} "
+            "cells; that adds to the noise.",
+            f"Use --time-step {problem.time_shift * _MOST_SLIP / slip * 3:.3g}.",
+        )
     if (peclet := np.max(np.abs(velocity) * size / (2 * diffusion))) > 1:
         warn(
             f"The mesh is coarse for this flow (cell Peclet number {peclet:.1f}, above 1).",

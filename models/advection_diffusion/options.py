@@ -34,6 +34,9 @@ class Options(ModelOptions):
         None, "length of a model step (default: the data's usual spacing)", above=0
     )
     round_times: bool = option(False, "move each time to the nearest multiple of time_step")
+    merge_times: bool = option(
+        True, "where sites keep their own timetables, near times share a state", earlier=False
+    )
     initial: Literal["smooth", "rough"] | None = option(
         None, "the field at the first time (default: judged from the first observations)"
     )

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.advection_diffusion.design import nearest_step
 from models.advection_diffusion.first_field import first_correlation
 from models.advection_diffusion.options import IMPLICITNESS
 from models.advection_diffusion.problem import TransportProblem
+from models.advection_diffusion.timing import nearest_step
 from models.core.bases.collapse import Collapse
 from models.core.bases.transport import mass_values, transport_tensors
 from models.core.ops.observed_field import Dynamics, ObservedField

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from models.advection_diffusion.design import nearest_step
 from models.advection_diffusion.plot_data import (
     as_frames,
     axis_label,
@@ -14,7 +13,9 @@ from models.advection_diffusion.plot_data import (
     coefficient_names,
     colour_limits,
 )
+from models.advection_diffusion.timing import nearest_step
 from models.core.workflow.figures import ACCENT, INK, WIDTH, panels
+from models.core.workflow.geography import show_geography
 from models.core.workflow.maps import evenly
 
 _FRAMES = 5
@@ -35,10 +36,7 @@ def _maps(fit: Any, rows: int, columns: int) -> tuple[Figure, np.ndarray]:
     width, height = np.ptp(fit.problem.mesh.nodes, axis=0)
     row_height = np.clip(0.82 * WIDTH / columns * height / width, 1.0, 3.0) + 0.3
     figure, axes = panels(rows, columns, rows * row_height + 0.3, sharex=True, sharey=True)
-    for panel in axes.flat:
-        panel.set_aspect("equal")
-    for panel in axes[-1]:
-        panel.set_xlabel(axis_label(fit, "x"))
+    show_geography(axes, fit.problem.schema, fit.problem.mesh.nodes)
     return figure, axes
 
 
@@ -50,7 +48,6 @@ def _paint_row(fit: Any, row: np.ndarray, frames: np.ndarray, label: str, **styl
     style = {"vmin": frames.min(), "vmax": frames.max()} | style
     for panel, frame in zip(row, frames, strict=True):
         image = panel.tripcolor(_triangles(fit), frame, shading="gouraud", **style)
-    row[0].set_ylabel(axis_label(fit, "y"))
     row[0].figure.colorbar(image, ax=list(row), label=label, pad=0.015)
 
 
@@ -80,7 +77,6 @@ def _field(fit: Any) -> Figure:
             panel, problem.table, rows[step == k], problem.modelled[step == k], limits
         )
         panel.set_title(problem.schema.time_axis.label(problem.times[k]))
-    axes[0, 0].set_ylabel(axis_label(fit, "y"))
     figure.colorbar(dots, ax=list(axes[0]), label=axis_label(fit, "value"), pad=0.015)
     own = {} if problem.covariates.names else limits
     _paint_row(fit, axes[1], as_frames(fit, "field", "mean")[shown], "posterior mean", **own)
@@ -107,7 +103,8 @@ def _mesh_and_coefficients(fit: Any) -> Figure:
     mesh.triplot(_triangles(fit), color="0.75", linewidth=0.6)
     sites = problem.observed.drop_duplicates(["x", "y"])
     mesh.plot(sites["x"], sites["y"], ".", color=INK, markersize=np.clip(300 / len(sites), 0.7, 4))
-    mesh.set(aspect="equal", xlabel=axis_label(fit, "x"), ylabel=axis_label(fit, "y"), title="mesh")
+    mesh.set_title("mesh")
+    show_geography(np.array([[mesh]]), fit.problem.schema, fit.problem.mesh.nodes)
     if "velocity" in names:
         flow = coefficient_draws(fit, "velocity").mean(axis=0)
         scale = np.linalg.norm(flow, axis=1).max() / (0.8 * problem.mesh.spacing)

@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from data_prep.errors import InputError, refuse_rows
-from models.advection_diffusion.design import choose_mesh, choose_times, nearest_step
+from models.advection_diffusion.design import choose_mesh
 from models.advection_diffusion.first_field import looks_smooth
 from models.advection_diffusion.options import Options
+from models.advection_diffusion.timing import choose_times, nearest_step
 from models.core.bases.distances import distances_within
 from models.core.bases.formulas import Covariates
 from models.core.bases.mesh import Mesh
@@ -33,7 +34,7 @@ class TransportProblem(Problem):
         if values.nunique() < 2:
             raise InputError(f"column '{values.name}' is constant, so nothing can be seen to move")
         mesh = choose_mesh(self.table, self.schema, options)
-        times, interval = choose_times(self.table["time"].to_numpy(), options, len(mesh.nodes))
+        times, interval = choose_times(self.table, options, len(mesh.nodes))
         straight = np.linalg.norm(mesh.nodes[:, None] - mesh.nodes, axis=-1)
         distances = distances_within(mesh) if options.boundary else straight
         reach = options.field_range or mesh.extent / 2
@@ -76,6 +77,12 @@ class TransportProblem(Problem):
     @property
     def step(self) -> float:
         return self.options.time_step or self.interval
+
+    @cached_property
+    def time_shift(self) -> float:
+        """The root mean square of the time between a row and the state that it sees."""
+        at = self.observed["time"].to_numpy()
+        return float(np.sqrt(np.mean((at - self.times[nearest_step(self.times, at)]) ** 2)))
 
     @property
     def has_inflow(self) -> bool:
@@ -151,8 +158,9 @@ class TransportProblem(Problem):
         )
         axis = self.schema.time_axis
         time = pd.Series(axis.from_numbers(rows["time"].to_numpy()), rows.index, name="time")
-        early = rows["time"] < self.times[0] - 1e-6 * self.step
-        refuse_rows(early, time, f"is before the first fitted time, {axis.label(self.times[0])}")
+        first = min(self.times[0], self.table["time"].min())
+        early = rows["time"] < first - 1e-6 * self.step
+        refuse_rows(early, time, f"is before the first fitted time, {axis.label(first)}")
         late = rows["time"] > self.times[-1] + _LONGEST_FORECAST * self.step
         refuse_rows(late, time, f"is over {_LONGEST_FORECAST} steps ahead; check its unit")
         self.covariates.matrix(rows)
@@ -161,19 +169,23 @@ class TransportProblem(Problem):
         length, time = self.schema.length_unit, self.schema.time_axis.unit
         interval = "" if self.interval == 1 else f"{self.interval:.4g} x "
         value = "log value" if self.options.log else "value"
+        of_log = ", of the log value" * self.options.log
         return {
-            **dict.fromkeys(["velocity", "velocity_sd"], f"{length} per {time}"),
+            **dict.fromkeys(["velocity", "velocity_sd"], f"{length} per {time}{of_log}"),
             **dict.fromkeys(["inflow_sd", "initial_sd", "observation_sd", "mean"], value),
-            "diffusion": f"{length}² per {time}",
-            "decay": f"per {time}",
+            "diffusion": f"{length}² per {time}{of_log}",
+            "decay": f"per {time}{of_log}",
             "process_sd": f"{value}, gained in {interval}{time}",
             "process_range": length,
         }
 
     def describe(self) -> dict[str, str]:
         mesh, edges = self.mesh, "open" if self.options.open_edges else "closed"
+        steps = f"{len(self.times)}, at most {np.diff(self.times).max():.4g} long"
+        if self.time_shift > 1e-6 * self.interval:
+            steps += f"; rows are moved by about {self.time_shift:.3g} to share them"
         return super().describe() | {
             "mesh": f"{len(mesh.nodes)} nodes about {mesh.spacing:.4g} apart, {edges} edges",
             "first field": "smooth" if self.design["smooth_start"] else "rough",
-            "model steps": f"{len(self.times)}, at most {np.diff(self.times).max():.4g} long",
+            "model steps": steps,
         }

@@ -83,7 +83,7 @@ class Separable(Conditionals):
         weights, size = self.problem.count_matrix, len(self.points)
         values, persistence = (
             np.zeros(weights.shape),
-            np.full(size, np.exp(-state.rate * self.problem.usual_step)),
+            np.full(size, np.exp(-state.rate * self.problem.median_gap)),
         )
         values[self.cells.step, self.cells.site] = state.means
         links, root = (
@@ -95,7 +95,7 @@ class Separable(Conditionals):
         ), persistence
 
     def _steps(self, times: np.ndarray) -> np.ndarray:
-        return (times - self.problem.times[0]) / self.problem.usual_step
+        return (times - self.problem.times[0]) / self.problem.median_gap
 
     def curvature(self, state: State) -> tuple[float, np.ndarray, np.ndarray]:
         logp, slope, *_, moments = smooth(self._factors(state)[0], True)

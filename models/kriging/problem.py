@@ -9,7 +9,8 @@ import xarray as xr
 
 from data_prep.errors import InputError
 from data_prep.schema import Role
-from models.core.fields.neighbours import earlier_neighbours, scattered_order
+from models.core.bases.visits import revisit_interval
+from models.core.fields.neighbours import best_speed, earlier_neighbours, scattered_order
 from models.core.fields.options import PLANE, covariance_priors
 from models.core.fields.regression import RegressionOptions, RegressionProblem
 from models.core.workflow.options import option
@@ -22,6 +23,7 @@ ROLES = (
 )
 _EXACT_WORK, _EXACT_MEMORY = 1500**3, 30_000_000  # times x sites^3, and times x sites^2
 _MOST_MEMORY = 200_000_000
+_STAGGERED = 2.5  # revisits this many times rarer than the table's times set the usual step
 
 
 @dataclass(frozen=True)
@@ -62,14 +64,20 @@ class KrigingProblem(RegressionProblem):
                 "sites; use --likelihood vecchia"
             )
         small = times * sites**3 <= _EXACT_WORK and times * sites**2 <= _EXACT_MEMORY
+        design = xr.Dataset()
+        if times > 1 and (step := revisit_interval(self.observed)) > _STAGGERED * self.median_gap:
+            design["usual_step"] = step
         if choice == "exact" or (choice == "auto" and small):
-            return xr.Dataset()
+            return design
+        speed = self.sites.spacing / self.median_gap
+        if "usual_step" in design:
+            means = np.bincount(self.cells.of_row, self.residuals) / self.cells.counts
+            guess = self.sites.extent / np.sqrt(sites) / 3 / step
+            design["speed"] = speed = best_speed(self.cell_points, means, guess)
         order = scattered_order(len(self.cells.site))
-        near = earlier_neighbours(
-            self.cell_points[order] * [1, 1, self.speed], self.options.neighbours
-        )
+        near = earlier_neighbours(self.cell_points[order] * [1, 1, speed], self.options.neighbours)
         near = np.where(near < 0, -1, order[near])
-        return xr.Dataset({"order": ("cell", order), "neighbours": (("cell", "neighbour"), near)})
+        return design.assign(order=("cell", order), neighbours=(("cell", "neighbour"), near))
 
     @property
     def is_exact(self) -> bool:
@@ -79,14 +87,20 @@ class KrigingProblem(RegressionProblem):
     def times(self) -> np.ndarray:
         return np.unique(self.observed["time"]) if "time" in self.table else np.zeros(1)
 
-    @property
-    def usual_step(self) -> float:
+    @cached_property
+    def median_gap(self) -> float:
+        """Between the distinct times of all sites together."""
         return float(np.median(np.diff(self.times))) if len(self.times) > 1 else 1.0
 
     @property
+    def usual_step(self) -> float:
+        """Between visits to a site."""
+        return float(self.design.get("usual_step", self.median_gap))
+
+    @property
     def speed(self) -> float:
-        """In choosing neighbours, a usual step is as far as the nearest other site."""
-        return self.sites.spacing / self.usual_step
+        """In choosing neighbours. Unless it was learnt, a step is as far as the nearest site."""
+        return float(self.design.get("speed", self.sites.spacing / self.median_gap))
 
     @cached_property
     def cells(self) -> Cells:
@@ -127,4 +141,5 @@ class KrigingProblem(RegressionProblem):
     def describe(self) -> dict[str, str]:
         method = "exact" if self.is_exact else f"Vecchia, {self.options.neighbours} neighbours"
         repeats = len(self.observed) - len(self.cells.site)
-        return super().describe() | {"likelihood": method, "repeated measurements": str(repeats)}
+        facts = super().describe() | {"likelihood": method, "repeated measurements": str(repeats)}
+        return facts | ({"usual step": f"{self.usual_step:.4g}"} if len(self.times) > 1 else {})

@@ -55,10 +55,15 @@ class RegressionProblem(Problem):
         return self.covariates.matrix(self.observed)
 
     @cached_property
-    def residual_sd(self) -> float:
-        """After least squares: the scale of the priors on variation."""
+    def residuals(self) -> np.ndarray:
+        """After least squares."""
         design = np.column_stack([self.columns / self.covariates.steps, np.ones(len(self.columns))])
-        return float(np.std(self.modelled - design @ np.linalg.lstsq(design, self.modelled)[0]))
+        return self.modelled - design @ np.linalg.lstsq(design, self.modelled)[0]
+
+    @property
+    def residual_sd(self) -> float:
+        """The scale of the priors on variation."""
+        return float(self.residuals.std())
 
     def check_response(self) -> None:
         name = self.schema.columns["value"]

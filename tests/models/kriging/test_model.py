@@ -143,6 +143,47 @@ def test_many_new_places_keep_the_exact_mean_and_nearly_the_covariance(somewhere
     assert np.sqrt(spread.mean()) == pytest.approx(np.sqrt(exact.mean()), rel=0.03)
 
 
+def test_vecchias_density_is_the_product_over_each_values_nearest_earlier_ones(somewhere):
+    data = kriging.simulate(0, sites=15, times=4).data
+    data[["x", "y"]] += np.tile(np.random.default_rng(0).random((15, 2)), (4, 1))
+    problem = SPEC.prepare(data, priors=PRIORS, likelihood="vecchia", neighbours=4)
+    model = build(problem)
+    point, p = somewhere(model)
+    rows = problem.observed.iloc[problem.design["order"]]
+    full = covariance(problem.options, p, rows, rows) + p["noise_sd"] ** 2 * np.eye(60)
+    y, scaled = (
+        rows["value"].to_numpy() - p["level"],
+        rows[["x", "y", "time"]] * [1, 1, problem.speed],
+    )
+    position, expected = np.argsort(problem.design["order"].to_numpy()), 0.0
+    for i, chosen in enumerate(problem.design["neighbours"].to_numpy()):
+        near, distances = position[chosen[chosen >= 0]], cdist(scaled[i : i + 1], scaled)[0, :i]
+        np.testing.assert_allclose(np.sort(distances[near]), np.sort(distances)[:4])
+        weights = np.linalg.solve(full[np.ix_(near, near)], full[near, i])
+        sd = np.sqrt(full[i, i] - weights @ full[near, i])
+        expected += stats.norm.logpdf(y[i], weights @ y[near], sd)
+    ours = interpreted(model.value_vars, [model.datalogp])(*point)[0]
+    assert ours == pytest.approx(expected, abs=1e-8)
+    assert abs(ours - stats.multivariate_normal(cov=full).logpdf(y)) > 0.01
+
+
+@pytest.mark.parametrize(("reach", "time_range"), [(5, 180), (40, 3)])
+def test_wells_with_their_own_timetables_are_predicted_nearly_as_by_the_truth(reach, time_range):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(np.tile(rng.uniform(0, 100, (150, 2)), (10, 1)), columns=["x", "y"])
+    data["time"] = np.repeat(30 * np.arange(10), 150) + rng.uniform(0, 28, 1500)
+    p = {"level": 0, "field_sd": 1.0, "noise_sd": 0.2, "range": reach, "time_range": time_range}
+    full = covariance(kriging.Options(), p, data, data) + 0.2**2 * np.eye(1500)
+    data["value"] = np.linalg.cholesky(full) @ rng.normal(size=1500)
+    held = rng.random(1500) < 0.1
+    problem = SPEC.prepare(data[~held])
+    assert not problem.is_exact and problem.usual_step == pytest.approx(30, rel=0.15)
+    signal = Posterior(problem).signal(data[held])
+    ours = np.mean([signal(p, np.random.default_rng(k))[0] for k in range(100)], axis=0)
+    best = full[held][:, ~held] @ np.linalg.solve(full[~held][:, ~held], data["value"][~held])
+    assert np.std(ours - data["value"][held]) < 1.1 * np.std(best - data["value"][held])
+
+
 def test_many_sites_switch_to_vecchia_and_say_so():
     data = pd.DataFrame(np.random.default_rng(0).random((1501, 3)), columns=["x", "y", "value"])
     assert SPEC.prepare(data[:1500]).describe()["likelihood"] == "exact"
