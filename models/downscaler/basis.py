@@ -2,35 +2,52 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.interpolate import BSpline
-from scipy.linalg import eigh
+from scipy.linalg import cho_solve_banded, cholesky_banded
 
-_MOST_KNOTS, _FOLDS, _ENOUGH = 600, 10, 0.9
+from models.downscaler.cycles import Cycles
+
+_FOLDS, _ENOUGH = 10, 0.9
+_MOST_EXACT, _PROBES = 600, 40  # with more knots, degrees of freedom come from random probes
 
 
 class Smoother:
-    """A penalised cubic spline on fixed times, as smooth as generalised cross-validation likes."""
+    """Cycles plus a penalised cubic spline, as smooth as generalised cross-validation likes."""
 
-    def __init__(self, times: np.ndarray) -> None:
-        inner = np.quantile(
-            times, np.linspace(0, 1, int(np.clip(len(times) / 2.5, 2, _MOST_KNOTS)))
+    def __init__(self, times: np.ndarray, cycles: Cycles) -> None:
+        self.periodic, self._solver = cycles.columns(times), cycles.solver(times)
+        inner = np.quantile(times, np.linspace(0, 1, max(int(len(times) / 2.5), 2)))
+        self._design = BSpline.design_matrix(times, np.pad(inner, 3, "edge"), 3)
+        size = self._design.shape[1]
+        second = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(size - 2, size))
+        gram, penalty = self._design.T @ self._design, second.T @ second
+        self._roots = [
+            cholesky_banded(_bands(gram) + weight * _bands(penalty))
+            for weight in np.logspace(-4, 10, 57)
+        ]
+        probes = np.random.default_rng(0).choice([-1, 1], (size, _PROBES)) / np.sqrt(_PROBES)
+        probes = np.eye(size) if size <= _MOST_EXACT else probes
+        spent = [np.sum(probes * cho_solve_banded((r, False), gram @ probes)) for r in self._roots]
+        self._freedom = np.maximum(len(times) - np.array(spent), 1e-9)
+
+    def __call__(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The smooth series, and the coefficients of its `periodic` columns."""
+        coefficients = self._solver @ series
+        rest = series - (periodic := self.periodic @ coefficients)
+        scores = self._design.T @ rest
+        smooths = np.array(
+            [self._design @ cho_solve_banded((root, False), scores) for root in self._roots]
         )
-        design = BSpline.design_matrix(times, np.pad(inner, 3, "edge"), 3)
-        second = np.diff(np.eye(design.shape[1]), 2, axis=0)
-        gram, penalty = (design.T @ design).toarray(), second.T @ second
-        share, vectors = eigh(gram, gram + penalty)
-        kept = share > 1e-9
-        self._modes = design @ (vectors[:, kept] / np.sqrt(share[kept]))
-        self._kept = 1 / (1 + np.outer(np.logspace(-4, 10, 57), np.maximum(1 / share[kept] - 1, 0)))
-
-    def __call__(self, series: np.ndarray) -> np.ndarray:
-        scores = series @ self._modes
-        misfit = series @ series - scores @ scores + ((1 - self._kept) ** 2) @ scores**2
-        freedom = np.maximum(len(series) - self._kept.sum(axis=1), 1e-9)
-        return self._modes @ (self._kept[np.argmin(misfit / freedom**2)] * scores)
+        misfit = np.sum((smooths - rest) ** 2, axis=1)
+        return periodic + smooths[np.argmin(misfit / self._freedom**2)], coefficients
 
 
-def _singular_vectors(matrix: np.ndarray, size: int) -> np.ndarray:
+def _bands(matrix: sparse.sparray) -> np.ndarray:
+    return np.array([np.pad(matrix.diagonal(k), (k, 0)) for k in (3, 2, 1, 0)])
+
+
+def singular_vectors(matrix: np.ndarray, size: int) -> np.ndarray:
     """Of standardised columns, with gaps filled by regression on the vectors, again and again."""
     seen = ~np.isnan(matrix)
     spread = np.nanstd(matrix, axis=0)
@@ -48,13 +65,19 @@ def _singular_vectors(matrix: np.ndarray, size: int) -> np.ndarray:
     return vectors
 
 
-def smooth_basis(matrix: np.ndarray, size: int, smoother: Smoother) -> np.ndarray:
-    """(time, 1 + size): a constant, then standardised functions, from (time, station)."""
-    columns = [np.ones(len(matrix))]
-    for vector in _singular_vectors(matrix, size).T if size else ():
-        smooth = smoother(vector)
+def smooth_basis(
+    matrix: np.ndarray, size: int, smoother: Smoother
+) -> tuple[np.ndarray, np.ndarray]:
+    """From (time, station): a constant and `size` standardised functions, as (time, function).
+
+    With them come the coefficients of their cycles, (term, function).
+    """
+    columns, cycles = [np.ones(len(matrix))], [np.zeros(smoother.periodic.shape[1])]
+    for vector in singular_vectors(matrix, size).T if size else ():
+        smooth, coefficients = smoother(vector)
         columns.append((smooth - smooth.mean()) / smooth.std())
-    return np.column_stack(columns)
+        cycles.append(coefficients / smooth.std())
+    return np.column_stack(columns), np.column_stack(cycles)
 
 
 def cross_validate(matrix: np.ndarray, most: int, smoother: Smoother) -> pd.DataFrame:
@@ -62,7 +85,7 @@ def cross_validate(matrix: np.ndarray, most: int, smoother: Smoother) -> pd.Data
     fold, rows = np.arange(matrix.shape[1]) % _FOLDS, []
     for size in range(most + 1):
         for k in np.unique(fold):
-            basis = smooth_basis(matrix[:, fold != k], size, smoother)
+            basis = smooth_basis(matrix[:, fold != k], size, smoother)[0]
             for series in matrix[:, fold == k].T:
                 seen = ~np.isnan(series)
                 n, values = seen.sum(), series[seen]

@@ -31,6 +31,7 @@ class Options(RegressionOptions):
         "of the coefficient fields; one for all, or each from the constant on, with ;",
     )
     basis_nugget: bool = option(False, "give each coefficient field a nugget of its own")
+    cycles: bool = option(True, "find periodic terms, which go on in a forecast", earlier=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -120,17 +120,16 @@ class Posterior(FieldPosterior):
 
     def signal(self, rows: pd.DataFrame) -> Signal:
         problem, targets = self.problem, Targets(self.problem.sites, rows)
-        columns, own, kind = (
-            problem.covariates.matrix(rows),
-            problem.own_columns(rows),
-            problem.kind(rows),
-        )
-        latent, basis = self._latent(targets), problem.basis_at(rows["time"].to_numpy())
+        columns, kind = problem.covariates.matrix(rows), problem.kind(rows)
+        (own, function), usual = problem.basis_columns(rows), problem.basis_at(targets.times)
+        latent = self._latent(targets)
 
         def signal(draw: Draw, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
             coefficients, residual = latent(draw, rng)
+            basis = (usual + problem.outlook.departures(targets.times, rng))[targets.step]
             varying = np.sum(basis * coefficients.T[targets.places.of_row], axis=1)
-            return self._mean(draw, columns, own) + varying + residual, draw["noise_sd"][kind]
+            mean = self._mean(draw, columns, own * basis[:, function])
+            return mean + varying + residual, draw["noise_sd"][kind]
 
         return signal
 

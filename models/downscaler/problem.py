@@ -12,8 +12,17 @@ from models.core.bases.formulas import Covariates
 from models.core.fields.options import covariance_priors
 from models.core.fields.regression import RegressionProblem
 from models.core.workflow.priors import Prior
-from models.downscaler.basis import Smoother, best_size, cross_validate, smooth_basis
+from models.core.workflow.validity import learnt_from_response
+from models.downscaler.basis import (
+    Smoother,
+    best_size,
+    cross_validate,
+    singular_vectors,
+    smooth_basis,
+)
+from models.downscaler.cycles import Cycles, find_cycles
 from models.downscaler.options import Options
+from models.downscaler.outlook import Outlook, outlook_design
 
 _MOST_TRIED, _SHORTEST_SERIES, _MOST_STATIONS = 4, 10, 300
 
@@ -55,14 +64,26 @@ class DownscalerProblem(RegressionProblem):
                 f"has {matrix.shape[1]} stations with {_SHORTEST_SERIES} or more times; the basis "
                 f"needs {max(size or 0, 1) + 2}. For fewer, use kriging"
             )
-        smoother = Smoother(times)
+        if np.mean(self.observed.duplicated("time", keep=False)) < 0.5:
+            raise InputError(
+                "most of its values are alone at their time, so the stations cannot be compared; "
+                "round the times to the hour or day of the output"
+            )
+        cycles = Cycles(np.empty(0), times[0], times[-1])
+        if self.options.cycles:
+            cycles = find_cycles(times, singular_vectors(matrix, min(_MOST_TRIED, most)))
+        smoother = Smoother(times, cycles)
         scores = cross_validate(matrix, min(_MOST_TRIED, most), smoother)
         size = best_size(scores) if size is None else size
         self.options.basis_families(size)
-        basis = xr.DataArray(
-            smooth_basis(matrix, size, smoother), {"time": times}, ("time", "function")
+        basis, cycle = smooth_basis(matrix, size, smoother)
+        design = outlook_design(times, basis - smoother.periodic @ cycle).assign(
+            basis=xr.DataArray(basis, {"time": times}, ("time", "function"))
         )
-        return xr.Dataset({"basis": basis}).assign(scores.to_xarray())
+        if len(cycle):
+            design["cycle"] = (("periodic_term", "function"), cycle)
+            design["frequency"] = ("period", cycles.frequencies)
+        return design.assign(scores.to_xarray())
 
     def _less_output(self) -> np.ndarray:
         """A basis made from the values themselves would copy the output's cycles, and steal gamma.
@@ -85,12 +106,14 @@ class DownscalerProblem(RegressionProblem):
     def families(self) -> list[str]:
         return self.options.basis_families(len(self.functions) - 1)
 
+    @cached_property
+    def outlook(self) -> Outlook:
+        return Outlook(self.design)
+
     def basis_at(self, times: np.ndarray) -> np.ndarray:
-        """Beyond the fitted times each function keeps its last value."""
-        known = self.design["time"].to_numpy()
-        return np.column_stack(
-            [np.interp(times, known, f) for f in self.design["basis"].to_numpy().T]
-        )
+        """(time, function). Beyond the fitted times this is the mean of a forecast."""
+        distinct, of_row = np.unique(times, return_inverse=True)
+        return self.outlook.mean(distinct)[of_row]
 
     def output(self, rows: pd.DataFrame) -> np.ndarray:
         self.scale.check(rows["output"].rename(self.schema.columns["output"]))
@@ -161,17 +184,25 @@ class DownscalerProblem(RegressionProblem):
 
     def own_columns(self, rows: pd.DataFrame) -> np.ndarray:
         """The centred output, then each basis function times its centred covariates."""
-        columns = [self.output(rows)[:, None] - self.output_centre]
-        for f, own in zip(
-            self.basis_at(rows["time"].to_numpy()).T[1:], self.basis_covariates, strict=True
-        ):
-            columns += [f[:, None]] * own.has_intercept + [f[:, None] * own.matrix(rows)]
-        return np.hstack(columns)
+        columns, function = self.basis_columns(rows)
+        return columns * self.basis_at(rows["time"].to_numpy())[:, function]
+
+    def basis_columns(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """Those columns before they are multiplied, and the function that multiplies each."""
+        blocks = [self.output(rows)[:, None] - self.output_centre]
+        for own in self.basis_covariates:
+            blocks.append(
+                np.hstack([np.ones((len(rows), int(own.has_intercept))), own.matrix(rows)])
+            )
+        return np.hstack(blocks), np.repeat(range(len(blocks)), [b.shape[1] for b in blocks])
 
     def check_new_rows(self, rows: pd.DataFrame) -> None:
         super().check_new_rows(rows)
         self.own_columns(rows)
         self.kind(rows)
+
+    def invalid_criteria(self) -> dict[str, str]:
+        return learnt_from_response("its temporal basis") if len(self.functions) > 1 else {}
 
     def default_priors(self) -> dict[str, Prior]:
         spread, count = self.residual_sd, len(self.functions)
@@ -200,6 +231,10 @@ class DownscalerProblem(RegressionProblem):
 
     def describe(self) -> dict[str, str]:
         how = "by cross-validation" if self.options.basis_size is None else "as asked"
+        periods = [
+            f"{1 / frequency:.4g}" for frequency in np.array(self.design.get("frequency", []))
+        ]
         return super().describe() | {
-            "temporal basis": f"{len(self.functions) - 1} smooth functions, {how}"
+            "temporal basis": f"{len(self.functions) - 1} smooth functions, {how}",
+            "periods of its cycles": ", ".join(periods) or "none",
         }

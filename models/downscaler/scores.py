@@ -39,7 +39,7 @@ def left_out_predictions(fit: "Fit", posterior: Callable[[Any], Any]) -> pd.Data
     def predict(site: int) -> pd.DataFrame:
         rows = problem.observed[problem.sites.of_row == site]
         others = dataclasses.replace(problem, table=problem.observed.drop(rows.index))
-        for learnt in ("covariates", "basis_covariates", "output_centre", "types"):
+        for learnt in ("covariates", "basis_covariates", "output_centre", "types", "outlook"):
             others.__dict__[learnt] = getattr(problem, learnt)
         signal = posterior(others).signal(rows)
         first, sd = signal(draw, np.random.default_rng([site, 0]))

@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
+from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
 from data_prep import InputError
@@ -10,7 +12,9 @@ from models.core.fields.scale import Scale
 from models.core.workflow.density import interpreted
 from models.downscaler import SPEC
 from models.downscaler.basis import best_size
+from models.downscaler.cycles import find_cycles
 from models.downscaler.model import build
+from models.downscaler.outlook import Outlook, outlook_design
 from models.downscaler.posterior import Posterior
 
 
@@ -67,7 +71,7 @@ def test_density_and_leave_one_out_equal_a_dense_gaussian(case, check_gradient):
 
 def test_joint_predictions_equal_the_closed_form(case, linear_moments):
     problem, _, _, p, full, residual = case
-    rows = problem.observed.iloc[[0, 1, 2, 2, 3, 3]].assign(time=[0, 0, 0, 7, 7.5, 30])
+    rows = problem.observed.iloc[[0, 1, 2, 2, 3, 3]].assign(time=[0, 0, 0, 7, 7.5, 20.5])
     rows["x"] += np.array([0, 0, 3, 3, 0, 90])
     (mean, prior), cross = (
         moments(problem, p, rows, rows),
@@ -109,6 +113,37 @@ def test_the_basis_finds_the_cycles_through_the_gaps():
     )  # table 2
 
 
+def test_a_year_of_hours_keeps_its_daily_cycle_and_carries_it_on():
+    data = downscaler.simulate(0, stations=5, times=8760).data
+    problem = SPEC.prepare(data, basis_size=2)
+    hours = np.arange(8760 + 48.0)
+    basis, daily = problem.basis_at(hours), np.sin(2 * np.pi * hours / 24)
+    left = daily - basis @ np.linalg.lstsq(basis[:8760], daily[:8760])[0]
+    assert left[:8760].var() < 0.1 * daily.var() and left[8760:].var() < 0.1 * daily.var()
+
+
+def test_a_forecast_of_the_basis_widens_to_the_spread_of_what_is_not_periodic(linear_moments):
+    rng, hours = np.random.default_rng(0), np.arange(4000.0)
+    weather = lfilter([np.sqrt(1 - 0.95**2)], [1, -0.95], rng.normal(size=(4000, 2)), axis=0)
+    assert not len(find_cycles(hours, weather).frequencies)
+    cycles = find_cycles(hours, weather + np.sin(2 * np.pi * hours / 24)[:, None])
+    np.testing.assert_allclose(1 / cycles.frequencies, [24], rtol=1e-3)
+
+    basis = xr.DataArray(weather, {"time": hours}, ("time", "function"))
+    outlook, leads = Outlook(outlook_design(hours, weather).assign(basis=basis)), [0, 1, 10, 200]
+    _, spread = linear_moments(lambda rng: outlook.departures(3999.0 + np.array(leads), rng)[:, 0])
+    expected = weather[:, 0].var() * (1 - 0.95 ** (2 * np.array(leads)))
+    np.testing.assert_allclose(np.diag(spread), expected, rtol=0.2)
+
+
+def test_predictions_beyond_the_fitted_times_take_in_the_basis_uncertainty(case):
+    problem, _, _, p, *_ = case
+    p = p | {"field_sd": 1e-3, "basis_coefficient": np.array([5.0, 0])}
+    signal = Posterior(problem).signal(problem.observed.iloc[[0, 0]].assign(time=[23.01, 60]))
+    soon, late = np.std([signal(p, np.random.default_rng(k))[0] for k in range(50)], axis=0)
+    assert late > 3 * soon
+
+
 def test_a_left_out_station_does_not_predict_itself(example_fit):
     fit = example_fit("downscaler")
     table, scores = (
@@ -132,6 +167,7 @@ def test_bad_input_is_explained():
             {"formula": "log(value) ~ 1"},
             "'output'.*no logarithm",
         ),
+        (data.assign(time=data["time"] + data["x"] / 100), {}, "alone at their time"),
         (data, {"basis_size": 5}, "the basis needs 7"),
         (data, {"basis_size": 1, "basis_formula": "~ x; ~ y"}, "2 parts for 1"),
         (data, {"basis_covariance": "cubic"}, "choose from"),
