@@ -15,6 +15,7 @@ from models.analog.options import Options
 from models.analog.patterns import factorise
 from models.core.surveys.problem import SurveyProblem
 from models.core.workflow.priors import Prior
+from models.core.workflow.validity import learnt_from_response
 
 _USUAL_RANK, _FEWEST_YEARS, _MOST_YEARS_AHEAD = 14, 6, 20
 
@@ -142,6 +143,9 @@ class AnalogProblem(SurveyProblem):
             weights /= 1 + exposure[self.counted] * rates / 10
         precision = patterns * weights[:, None] @ patterns.T + np.eye(len(patterns)) * 4
         return np.sqrt(np.diagonal(np.linalg.inv(precision), axis1=1, axis2=2))
+
+    def invalid_criteria(self) -> dict[str, str]:
+        return learnt_from_response("its patterns")
 
     def default_priors(self) -> dict[str, Prior]:
         typical = max(float(np.median(self.rankings[1][:, -1])), 1e-6)

@@ -140,6 +140,10 @@ class PairProblem(Problem):
             self._profile_keys
         ).to_numpy() & self.has_profiles
 
+    def invalid_criteria(self) -> dict[str, str]:
+        reason = "its terms are given the row below in the profile, and not all other values"
+        return dict.fromkeys(("loo", "waic", "loss"), reason) if self.has_profiles else {}
+
     def default_priors(self) -> dict[str, Prior]:
         priors = {
             "mismatch_level": Prior.of("LogNormal", np.log(self.scale / 1.5), 1),

@@ -50,6 +50,7 @@ def choose_classes(bic: np.ndarray, agreement: np.ndarray) -> int:
 
 class VectorProblem(Problem):
     options: Options
+    uses_distances = False
 
     @classmethod
     def reshaped(cls, raw: pd.DataFrame, options: Options, chosen: dict[str, str]) -> pd.DataFrame:
@@ -172,6 +173,9 @@ class VectorProblem(Problem):
                 "field_raw": z,
             }
         ]
+
+    def invalid_criteria(self) -> dict[str, str]:
+        return dict.fromkeys(("dic", "loss"), "they would be given the sampled field of classes")
 
     def default_priors(self) -> dict[str, Prior]:
         return {

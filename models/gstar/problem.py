@@ -157,6 +157,10 @@ class StationProblem(Problem):
         data["edges"] = np.append(0, np.bincount(group, minlength=len(self.groups)).cumsum())
         return np.argsort(group, stable=True), data
 
+    def invalid_criteria(self) -> dict[str, str]:
+        reason = "its terms sum to the likelihood, but are not each given all other values"
+        return dict.fromkeys(("loo", "waic", "loss"), reason)
+
     def default_priors(self) -> dict[str, Prior]:
         priors = dict.fromkeys(
             ("intercept", "sine", "cosine"), Prior.of("Normal", 0, self.spread)

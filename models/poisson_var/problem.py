@@ -11,6 +11,7 @@ from data_prep.errors import InputError
 from models.core.surveys.regression import RegressionOptions, SurveyRegression
 from models.core.workflow.options import option
 from models.core.workflow.priors import Prior
+from models.core.workflow.validity import learnt_from_response
 from models.poisson_var.pilot import pilot_guides
 
 _USUAL_RANK, _COUNTS_PER_PATTERN, _MOST_SITES = 6, 100, 10_000
@@ -78,6 +79,9 @@ class PatternProblem(SurveyRegression):
     def guides(self) -> tuple[np.ndarray, np.ndarray]:
         counts, exposure = (self.by_step_and_site(v) for v in (self.response, self.exposure))
         return pilot_guides(counts, exposure, self.basis, self.centre)
+
+    def invalid_criteria(self) -> dict[str, str]:
+        return learnt_from_response("its patterns")
 
     def default_priors(self) -> dict[str, Prior]:
         priors = self.survey_priors() | {

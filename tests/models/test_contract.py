@@ -110,6 +110,11 @@ def test_predictions_keep_the_rows_and_cover_the_data(fit, example):
     observed = rows[sources].to_numpy(dtype=float).ravel()
     inside = (predictions["lower"] <= observed) & (observed <= predictions["upper"])
     assert inside[~np.isnan(observed)].mean() > 0.85
+    # Covering is easy for wide intervals: a normal law with the data's sd would need 3.9 of them.
+    widths = (predictions["upper"] - predictions["lower"]).to_numpy().reshape(len(rows), -1)
+    assert np.isfinite(predictions[["mean", "sd", "lower", "upper"]]).all(axis=None)
+    assert (np.median(widths, axis=0) < 4.5 * rows[sources].std().to_numpy()).all()
+    assert (widths.max(axis=0) < 10 * (rows[sources].max() - rows[sources].min()).to_numpy()).all()
 
 
 def test_prediction_ignores_the_response_in_new_rows(fit, example):
@@ -119,6 +124,7 @@ def test_prediction_ignores_the_response_in_new_rows(fit, example):
     np.testing.assert_array_equal(fit.predict(rows)["mean"], without["mean"])
 
 
+@pytest.mark.filterwarnings("ignore:.* not hold for this fit")
 def test_criteria_are_finite_and_loo_agrees_with_arviz(fit):
     criteria = fit.criteria()
     assert np.isfinite(criteria).all()
@@ -134,7 +140,10 @@ def test_saved_fit_opens_whole(fit, example, tmp_path):
     assert again.problem.options == fit.problem.options
     assert "posterior" in az.from_netcdf(tmp_path / "fit.nc").children
     with pytest.warns(UserWarning):  # a fit this short has not converged
-        assert (compare({"a": fit, "b": again})["delta_loo"] == 0).all()
+        compare({"a": fit, "b": again})
+    pd.testing.assert_series_equal(
+        again.pointwise_criteria.totals(), fit.pointwise_criteria.totals()
+    )
 
 
 def test_same_seed_gives_the_same_draws_in_any_row_order(spec, fit, example):
@@ -143,15 +152,21 @@ def test_same_seed_gives_the_same_draws_in_any_row_order(spec, fit, example):
     assert again.draws["posterior"].equals(fit.draws["posterior"])
 
 
-def test_a_fold_learns_nothing_from_the_rows_that_it_hides(spec, fit):
-    problem, responses = fit.problem, fit.problem.schema.responses
+def test_a_fold_learns_nothing_from_the_rows_that_it_hides(spec, example):
+    """Each side is learnt from its own table, as if two users had brought them."""
+    problem = spec.prepare(example.data, **example.options)
+    responses = problem.schema.responses
     fold = make_folds(problem, spec.folds, 4 if spec.folds == "sites" else 2)[-1]
-    changed = problem.table.copy()
-    changed.loc[fold.hidden, responses] = 2 * changed.loc[fold.hidden, responses] + 1
-    changed = dataclasses.replace(problem, table=changed)
+    table = problem.table.copy()
+    hidden = table.loc[fold.hidden, responses].dropna()
+    table.loc[hidden.index, responses] = 2 * hidden[::-1].to_numpy() + 1
+    second_file = problem.design[[name for name in problem.carried if name in problem.design]]
+    changed = dataclasses.replace(problem, table=table, design=second_file)
+    changed = dataclasses.replace(changed, design=changed.freeze())
     changed = dataclasses.replace(changed, priors=changed.default_priors())
     first, second = (without(p, fold.hidden) for p in (problem, changed))
     xr.testing.assert_allclose(first.design, second.design)
+    pd.testing.assert_frame_equal(first.table, second.table)
     assert first.priors == second.priors and len(first.observed) < len(problem.observed)
     first.check_new_rows(problem.table.loc[fold.predicted].drop(columns=responses))
 

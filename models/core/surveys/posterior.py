@@ -113,6 +113,8 @@ class SurveyPosterior(BasePosterior):
 
     def findings(self, fit: "Fit") -> list[Finding]:
         advice = "Intervals are too narrow: try --family negative_binomial."
+        if self.problem.options.family == "negative_binomial":
+            advice = "Intervals are too narrow for the largest counts: look at those rows."
         return replicate_findings(
             fit, lambda draw, rng: self.pointwise(draw, rng).replicate, advice
         )

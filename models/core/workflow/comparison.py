@@ -10,18 +10,26 @@ from data_prep.errors import InputError
 from models.core.workflow.criteria import standard_error
 from models.core.workflow.cross_validation import CrossValidation, rank_by_folds
 from models.core.workflow.fit import Fit
+from models.core.workflow.validity import CRITERIA, described
 
 _NEGLIGIBLE_ELPD = 4.0  # below this the standard error itself is unreliable
 _NEGLIGIBLE_DIC = 5.0
+_TOTALS = {
+    "loo": ("elpd_loo", "se_loo", "p_loo", "high_k"),
+    "waic": ("waic", "p_waic"),
+    "dic": ("dic", "p_dic"),
+    "loss": ("G", "P", "D"),
+}
 
 
 def compare(
     fits: Mapping[str, Fit], *, k: float = 1.0, cv: Mapping[str, CrossValidation] | None = None
 ) -> pd.DataFrame:
-    """A row per fit, best PSIS-LOO first.
+    """A row per fit, best first by the first criterion that holds for all of them.
 
     For each of loo, waic, dic and loss (Gelfand-Ghosh D at weight `k`), `rank_*` counts from 1,
     `delta_*` is the shortfall from the best, and `tie_*` says that it is too small to matter.
+    A criterion that does not hold for one of the fits is left blank, and a warning says why.
     With `cv`, each fit's `cross_validate`, the held-out scores are added and set the order.
     """
     if len(fits) < 2:
@@ -29,7 +37,7 @@ def compare(
     if not k > 0:
         raise InputError(f"k is {k}; it must be above 0")
     orders = _common_order(fits)
-    table = pd.DataFrame({name: fit.criteria(k) for name, fit in fits.items()}).T
+    table = pd.DataFrame({name: fit.pointwise_criteria.totals(k) for name, fit in fits.items()}).T
     terms = {name: fit.pointwise_criteria for name, fit in fits.items()}
     costs = {
         "loo": ({n: -c.elpd_loo for n, c in terms.items()}, _NEGLIGIBLE_ELPD),
@@ -51,8 +59,14 @@ def compare(
         table[f"rank_{criterion}"] = ranks.astype(int)
     table["high_k"] = table["high_k"].astype(int)
     table["converged"] = [fit.check().converged for fit in fits.values()]
+    invalid = {criterion for fit in fits.values() for criterion in fit.problem.invalid_criteria()}
+    for criterion in invalid:
+        table[columns_of(criterion, table)] = np.nan
     for name, row in table.iterrows():
-        if row["high_k"]:
+        for sentence in described(fits[name].problem.invalid_criteria()):
+            advice = "" if cv else " Rank by cross-validation, with --cv or cv=."
+            warnings.warn(f"{name}: {sentence}{advice}", stacklevel=2)
+        if row["high_k"] > 0:
             message = f"{name}: LOO is unreliable at {row['high_k']} observations (high Pareto k)"
             warnings.warn(message, stacklevel=2)
         if not row["converged"]:
@@ -63,7 +77,14 @@ def compare(
         if set(cv) != set(fits):
             raise InputError("cv needs a result for each fit, under the same name")
         table = table.join(rank_by_folds(dict(cv)))
-    return table.sort_values("rank_loo" if cv is None else "rank_cv").rename_axis("fit")
+    order = ["rank_cv"] if cv else [f"rank_{c}" for c in CRITERIA if c not in invalid][:1]
+    return table.sort_values(order).rename_axis("fit")
+
+
+def columns_of(criterion: str, table: pd.DataFrame) -> list[str]:
+    """Those of a comparison that belong to one criterion."""
+    own = _TOTALS[criterion]
+    return [c for c in table if c.partition("[")[0] in own or c.endswith(f"_{criterion}")]
 
 
 def _common_order(fits: Mapping[str, Fit]) -> dict[str, np.ndarray]:

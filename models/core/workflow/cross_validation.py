@@ -1,9 +1,12 @@
 """Refit without some rows, and score their predictions beside a simple baseline."""
 
 import hashlib
+import importlib.util
 import json
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,16 +15,17 @@ import numpy as np
 import pandas as pd
 
 from data_prep.errors import InputError
+from models.core.baselines.draws import Baselines, Practice
 from models.core.workflow.executor import run_tasks
 from models.core.workflow.files import replacing
 from models.core.workflow.fit import Fit
-from models.core.workflow.folds import Fold, make_folds, places, without
+from models.core.workflow.folds import Fold, make_folds, without
 from models.core.workflow.options import Sampling
 from models.core.workflow.problem import Problem
-from models.core.workflow.spec import find_spec
+from models.core.workflow.spec import ModelSpec, find_spec
 from models.core.workflow.storage import FORMAT_VERSION
 
-_CHUNK_ROWS, _BASELINE_DRAWS, _FEWEST_OWN = 5000, 1000, 5
+_CHUNK_ROWS = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +79,14 @@ def cross_validate(
         sampling = replace(sampling, draws=fit.spec.sampling.draws)
     problem, seed = fit.problem, fit.run["seed"]
     tasks = {
-        f"{scheme} {k + 1} of {folds}": (fit.spec.name, problem.bare(), fold, sampling, seed)
+        f"{scheme} {k + 1} of {folds}": (
+            fit.spec.name,
+            problem.bare(),
+            scheme,
+            fold,
+            sampling,
+            seed,
+        )
         for k, fold in enumerate(make_folds(problem, scheme, folds))
     }
     stamp = fold_stamp(fit)
@@ -101,7 +112,21 @@ def cross_validate(
     if unconverged := [name for name in tasks if not done[name]["converged"].all()]:
         warnings.warn(f"folds that have not converged: {', '.join(unconverged)}", stacklevel=2)
     rows = pd.concat([done[name].assign(fold=k + 1) for k, name in enumerate(tasks)])
-    return CrossValidation(scheme, rows.reset_index(drop=True))
+    return CrossValidation(scheme, *with_best_baseline(rows))
+
+
+def with_best_baseline(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Keeps, for each response, the model's rows and those of the rule with the least CRPS.
+
+    Choosing on the held-out values favours the baseline, which is the safe side to err on.
+    """
+    crps = rows.query("method != 'model'").groupby(["response", "method"])["crps"].mean()
+    best = dict(crps.groupby("response").idxmin().tolist())
+    is_best = rows["method"] == rows["response"].map(best)
+    kept = rows.assign(method=rows["method"].mask(is_best, "baseline"))
+    kept = kept[is_best | (rows["method"] == "model")].reset_index(drop=True)
+    named = [f"{rule} for {name}" if len(best) > 1 else rule for name, rule in best.items()]
+    return kept, "; ".join(named)
 
 
 def fold_stamp(fit: Fit) -> str:
@@ -114,41 +139,52 @@ def fold_stamp(fit: Fit) -> str:
 
 
 def _score_fold(
-    model: str, problem: Problem, fold: Fold, sampling: Sampling, seed: int
+    model: str, problem: Problem, scheme: str, fold: Fold, sampling: Sampling, seed: int
 ) -> pd.DataFrame:
     from models.core.workflow.fitting import run_fit
-    from models.core.workflow.scoring import score_rows
 
-    left, table, rng = without(problem, fold.hidden), problem.table, np.random.default_rng(seed)
-    responses, place = problem.schema.responses, pd.Series(places(table), table.index)
-    left.check_new_rows(table.loc[fold.predicted].drop(columns=responses))
-    fit, parts = run_fit(find_spec(model), left, sampling, seed, progress=False), []
+    spec, left, responses = (
+        find_spec(model),
+        without(problem, fold.hidden),
+        problem.schema.responses,
+    )
+    left.check_new_rows(problem.table.loc[fold.predicted].drop(columns=responses))
+    fit, rng = run_fit(spec, left, sampling, seed, progress=False), np.random.default_rng(seed)
+    baselines, parts = baselines_of(spec, left, scheme), []
     for start in range(0, len(fold.predicted), _CHUNK_ROWS):
-        rows = table.loc[fold.predicted[start : start + _CHUNK_ROWS]]
-        draws = np.atleast_3d(fit.map_draws(fit.posterior.predictor(rows.drop(columns=responses))))
-        for k, name in enumerate(responses):
-            seen = rows[name].dropna()
-            baseline = _resampled(left.scored[name].dropna(), place, seen.index, rng)
-            counts = problem.schema.kinds[name] == "count"
-            for method, own in (("model", draws[:, rows[name].notna(), k]), ("baseline", baseline)):
-                labels = {
-                    "row": seen.index + 1,
-                    "response": problem.schema.columns[name],
-                    "method": method,
-                }
-                parts.append(
-                    pd.DataFrame(labels | score_rows(seen.to_numpy(), own * 1.0, counts, rng))
-                )
+        rows = problem.table.loc[fold.predicted[start : start + _CHUNK_ROWS]]
+        blind = rows.drop(columns=responses)
+        draws = np.atleast_3d(fit.map_draws(fit.posterior.predictor(blind))).astype(float)
+        for k, baseline in enumerate(baselines):
+            if (seen := rows[baseline.response].notna().to_numpy()).any():
+                methods = chain([("model", draws[:, seen, k])], baseline.draws(blind[seen], rng))
+                parts.append(scored(baseline, rows[seen], methods, rng))
     return pd.concat(parts).assign(converged=fit.check().converged)
 
 
-def _resampled(known: pd.Series, place: pd.Series, rows: pd.Index, rng: Any) -> np.ndarray:
-    """The baseline: the fitted values of a row's own place, or all of them where it has few."""
-    own = {k: v.to_numpy() for k, v in known.groupby(place) if len(v) >= _FEWEST_OWN}
-    every, draws = known.to_numpy(), np.empty((_BASELINE_DRAWS, len(rows)))
-    for k, at in enumerate(place[rows]):
-        draws[:, k] = rng.choice(own.get(at, every), _BASELINE_DRAWS)
-    return draws
+def baselines_of(spec: ModelSpec, left: Problem, scheme: str) -> list[Baselines]:
+    """One for each response."""
+    has_own = importlib.util.find_spec(f"{spec.package}.baseline")
+    practice = spec.part("baseline").practice(left) if has_own else Practice()
+    return [Baselines(left, name, scheme, practice) for name in left.schema.responses]
+
+
+def scored(
+    baseline: Baselines,
+    rows: pd.DataFrame,
+    methods: Iterable[tuple[str, np.ndarray]],
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """A line for each row under each method's draws of the baseline's response."""
+    from models.core.workflow.scoring import score_rows
+
+    schema, name = baseline.problem.schema, baseline.response
+    labels = {"row": rows.index + 1, "response": schema.columns[name]}
+    observed, counts = rows[name].to_numpy(), schema.kinds[name] == "count"
+    return pd.concat(
+        pd.DataFrame(labels | {"method": method} | score_rows(observed, draws, counts, rng))
+        for method, draws in methods
+    )
 
 
 def rank_by_folds(results: dict[str, CrossValidation]) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """A fitted model."""
 
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,13 +15,16 @@ from data_prep.tables import TableLike, as_table
 from models.core.workflow import storage
 from models.core.workflow.checks import Checks, prior_findings, repeat_findings, sampler_findings
 from models.core.workflow.criteria import Criteria, compute_criteria
+from models.core.workflow.grid_rows import grid_rows
 from models.core.workflow.grids import Grid
 from models.core.workflow.pointwise import pointwise_groups
 from models.core.workflow.posterior import BasePosterior, Draw
 from models.core.workflow.problem import Problem
+from models.core.workflow.reach import stretch_findings
 from models.core.workflow.spec import ModelSpec, naming, read_new_rows
 from models.core.workflow.summaries import describe_draws, summarise
 from models.core.workflow.threads import thread_map
+from models.core.workflow.validity import described
 
 if TYPE_CHECKING:
     from models.core.workflow.figures import Figures
@@ -72,7 +76,12 @@ class Fit:
         return self._checks
 
     def criteria(self, k: float = 1.0) -> pd.Series:
-        """PSIS-LOO, WAIC, DIC, and the Gelfand-Ghosh G, P and D at weight `k`."""
+        """PSIS-LOO, WAIC, DIC, and the Gelfand-Ghosh G, P and D at weight `k`.
+
+        It warns of those that do not hold for this fit, and `compare` leaves them out.
+        """
+        for sentence in described(self.problem.invalid_criteria()):
+            warnings.warn(f"{sentence} Use cross_validate.", stacklevel=2)
         return self.pointwise_criteria.totals(k)
 
     def predict(self, rows: TableLike) -> pd.DataFrame:
@@ -101,12 +110,19 @@ class Fit:
         predictor = self.posterior.predictor if noise else self.posterior.field
         return np.array(self.map_draws(predictor(tidy)), dtype=float)
 
-    def predict_grid(self, rows: TableLike, *, threshold: float | None = None) -> xr.Dataset:
+    def predict_grid(
+        self,
+        rows: TableLike | float,
+        *,
+        threshold: float | None = None,
+        times: Sequence[object] | None = None,
+    ) -> xr.Dataset:
         """The field at `rows` that lie on a lattice: maps, and draws of its regional mean.
 
+        `rows` may be a raster or a cell size, mapped at `times` or else the last fitted time.
         With a `threshold`, also the probability of exceeding it, and draws of the area that does.
         """
-        _, tidy = read_new_rows(self.problem, rows)
+        _, tidy = read_new_rows(self.problem, grid_rows(self.problem, rows, times))
         grid = Grid.of_rows(self.problem.schema, tidy)
         return grid.describe(self, self.posterior.field(tidy), threshold)
 
@@ -200,6 +216,7 @@ class Fit:
             *self.posterior.findings(self),
             *prior_findings(*groups),
             *repeat_findings(self.problem),
+            *stretch_findings(self.problem),
         ]
         return Checks(tuple(findings))
 

@@ -16,11 +16,16 @@ import pymc as pm
 import xarray as xr
 
 from data_prep.errors import InputError
-from models.core.workflow.checks import longer_may_help, mixes_slowly, sampler_summary
+from models.core.workflow.checks import (
+    describe_rival,
+    longer_may_help,
+    mixes_slowly,
+    sampler_summary,
+)
 from models.core.workflow.coordinates import Coordinates
 from models.core.workflow.density import Density, double_precision
 from models.core.workflow.fit import Fit
-from models.core.workflow.laplace import Mode, find_mode, retune_pooling
+from models.core.workflow.laplace import find_mode, retune_pooling
 from models.core.workflow.learnt_coordinates import LearntCoordinates
 from models.core.workflow.options import Sampling
 from models.core.workflow.problem import Problem
@@ -97,17 +102,19 @@ def sample(
     elsewhere: Elsewhere | None = None,
 ) -> Sampled:
     starts = [density.flatten(values) for values in problem.starts()]
-    coordinates, rivals = Coordinates(starts[0], reach=spec.start_reach), []
+    coordinates, pairs = Coordinates(starts[0], reach=spec.start_reach), []
     if spec.whiten:
         _say(progress, "Finding the mode")
         best, others = find_mode(density, starts)
-        rivals = [_describe_rival(density, best, other) for other in others]
+        # Now, since retuning changes what a point means.
+        pairs = [[density.expand(mode.point) for mode in (best, other)] for other in others]
         coordinates = Coordinates.fitted(density, retune_pooling(density, best))
     _say(progress, f"Sampling {sampling.chains} chains of {sampling.tune} + {sampling.draws} draws")
     run = partial(run_nuts, density, seed=seed, progress=progress, elsewhere=elsewhere)
     expand = _Expander(density)
     chains, sampling = _with_restarts(run, coordinates, sampling, expand, progress)
-    return Sampled(chains, expand(chains.points), sampling, rivals)
+    posterior = expand(chains.points)
+    return Sampled(chains, posterior, sampling, [describe_rival(posterior, p) for p in pairs])
 
 
 def _say(progress: bool, message: str) -> None:
@@ -185,18 +192,6 @@ def _with_restarts(
         if chains is None:
             raise
         return chains._replace(partial=True), sampling
-
-
-def _describe_rival(density: Density, best: Mode, other: Mode) -> str:
-    """The variable that tells two modes apart most clearly, and its value at each."""
-    gap = np.abs(other.point - best.point) / np.linalg.norm(best.factor, axis=1)
-    named = [name for name in density.slices if not name.endswith("_raw")] or list(density.slices)
-    name = max(named, key=lambda name: gap[density.slices[name]].max())
-    here, there = (
-        np.array2string(density.expand(mode.point)[name], precision=4, threshold=6)
-        for mode in (best, other)
-    )
-    return f"{name} near {there} instead of {here}"
 
 
 def _labelled(model: pm.Model, arrays: dict[str, np.ndarray]) -> xr.Dataset:

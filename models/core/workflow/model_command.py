@@ -16,11 +16,11 @@ from data_prep import datasets
 from data_prep.datasets import registry
 from data_prep.errors import InputError
 from data_prep.reading import Reading
-from models.core.workflow import console, groups, storage
+from models.core.workflow import console, groups, result_files, storage
 from models.core.workflow.checks import repeat_findings
-from models.core.workflow.files import replacing, write_csv
+from models.core.workflow.files import replacing
 from models.core.workflow.fit import Fit
-from models.core.workflow.grids import Grid
+from models.core.workflow.gis import Gis
 from models.core.workflow.model_flags import model_parser
 from models.core.workflow.options import Sampling
 from models.core.workflow.outputs import OF_EVERY_FIT, Outputs, named_files
@@ -91,15 +91,14 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     prepare: Any = partial(
         spec.prepare, columns=columns, priors=priors, pool=arguments.pool, **options
     )
+    result_files.require_grid_for_its_flags(arguments)
+    gis = result_files.read_gis(arguments, arguments.file, arguments.site_table)
     if arguments.by or arguments.vary:
-        return _run_many(spec, arguments, data, prepare, sampling, seed)
+        return _run_many(spec, arguments, data, prepare, (sampling, seed), gis)
     problem = prepare(data)
     rows = grid = None
     if arguments.grid:
-        grid = console.read(arguments.grid, arguments, problem.schema.columns, main=False)
-        Grid.of_rows(problem.schema, read_new_rows(problem, grid)[1])
-    elif arguments.threshold is not None:
-        raise InputError("--threshold has no effect without --grid")
+        grid = result_files.read_grid(arguments.grid, problem, arguments, main=False)
     if arguments.predict:
         rows = console.read(arguments.predict, arguments, problem.schema.columns, main=False)
         read_new_rows(problem, rows)
@@ -129,9 +128,9 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     fit = run_fit(spec, problem, sampling, seed, True, arguments.scheduler)
     if known := set(truth) & set(fit.draws["posterior"].data_vars):
         fit.run["truth"] = {name: np.asarray(truth[name]).tolist() for name in sorted(known)}
-    _write_results(fit, outputs, rows)
+    _write_results(fit, outputs, rows, gis)
     if grid is not None and not fit.run["partial"]:
-        console.write_grid(fit, grid, arguments.threshold, folder / "grid.nc", outputs)
+        result_files.write_grid(fit, grid, arguments.threshold, folder / "grid.nc", outputs, gis)
     return console.DONE if fit.check().converged else console.NOT_CONVERGED
 
 
@@ -151,8 +150,8 @@ def _written(spec: ModelSpec, arguments: argparse.Namespace) -> list[str]:
     if arguments.predict:
         names.append("predictions.csv")
     if arguments.grid:
-        names += map(str, console.grid_files(Path("grid.nc")))
-    return names
+        names += map(str, result_files.grid_files(Path("grid.nc")))
+    return names + result_files.gis_names(names) * arguments.gis
 
 
 def _run_many(
@@ -160,10 +159,10 @@ def _run_many(
     arguments: argparse.Namespace,
     data: Any,
     prepare: Any,
-    sampling: Sampling,
-    seed: int,
+    settings: tuple[Sampling, int],
+    gis: Gis | None,
 ) -> int:
-    if arguments.grid or arguments.threshold is not None:
+    if arguments.grid:
         raise InputError("--grid is for a single fit; use python -m models predict --grid")
     tables, wanted = groups.split(data, arguments.by), {}
     if arguments.predict:
@@ -186,7 +185,7 @@ def _run_many(
         return problem
 
     def write(name: str, fit: Fit, outputs: Outputs) -> None:
-        _write_results(fit, outputs, wanted.get(cases[name][0]))
+        _write_results(fit, outputs, wanted.get(cases[name][0]), gis)
 
     if arguments.dry_run:
         for name in cases:
@@ -195,10 +194,10 @@ def _run_many(
             _print_warnings(problem)
         return console.DONE
     place = (_outputs(spec, arguments), _written(spec, arguments), arguments.scheduler)
-    return groups.fit_groups(spec, cases, checked, write, (sampling, seed), *place)
+    return groups.fit_groups(spec, cases, checked, write, settings, *place)
 
 
-def _write_results(fit: Fit, outputs: Outputs, rows: Any) -> None:
+def _write_results(fit: Fit, outputs: Outputs, rows: Any, gis: Gis | None) -> None:
     folder = outputs.folder
 
     def write_draws(path: Path, draws: xr.DataTree) -> None:
@@ -219,5 +218,5 @@ def _write_results(fit: Fit, outputs: Outputs, rows: Any) -> None:
     print("Computing the pointwise likelihood", file=sys.stderr, flush=True)
     outputs.write(folder / "fit.nc", write_draws, fit.idata)
     if rows is not None:
-        outputs.write(folder / "predictions.csv", write_csv, fit.predict(rows))
-    console.write_report(fit, outputs)
+        result_files.write_predictions(fit, rows, folder / "predictions.csv", outputs, gis)
+    result_files.write_report(fit, outputs, gis)

@@ -96,7 +96,9 @@ class Record:
     @classmethod
     def from_saved(cls, values: Mapping[str, Any]) -> Self:
         """Terms that were added after a fit was saved stay switched off in it."""
-        return cls.from_mapping({field.name: field.earlier for field in cls.describe()} | {**values})
+        return cls.from_mapping(
+            {field.name: field.earlier for field in cls.describe()} | {**values}
+        )
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from models.core.workflow.diagnostic_plots import predictive_figures, sampler_fi
 from models.core.workflow.figures import house_style, png
 from models.core.workflow.files import write_text
 from models.core.workflow.summaries import headline, with_truth
+from models.core.workflow.validity import described
 
 if TYPE_CHECKING:
     from models.core.workflow.fit import Fit
@@ -45,7 +46,9 @@ def write_report(fit: "Fit", path: str | PathLike[str]) -> None:
             name: format_table(t) for name, t in fit.tables().items() if len(t) <= _SHORT_TABLE
         },
         figures=sections,
-        criteria=fit.criteria(),
+        criteria=fit.pointwise_criteria.totals(),
+        invalid=problem.invalid_criteria(),
+        reasons=described(problem.invalid_criteria()),
         facts=problem.describe(),
         options=dataclasses.asdict(problem.options),
         priors=problem.priors,

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from models.core.workflow.residuals import predictive_quantiles
+from models.core.workflow.summaries import interval
 
 
 def score_rows(
@@ -12,7 +13,7 @@ def score_rows(
     """For each column of `draws`."""
     import scoringrules
 
-    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+    lower, upper = interval(draws)
     return {
         "squared_error": (draws.mean(axis=0) - observed) ** 2,
         "crps": scoringrules.crps_ensemble(observed, draws, 0),

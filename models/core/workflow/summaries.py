@@ -21,9 +21,15 @@ def element_names(variable: xr.DataArray) -> list[str]:
     return [f"{variable.name}[{', '.join(at)}]" if dims else str(variable.name) for at in labels]
 
 
+def interval(draws: np.ndarray) -> np.ndarray:
+    """Lower and upper bounds over the first axis, which are whole where all the draws are."""
+    is_whole = all(np.array_equal(part, np.round(part)) for part in (draws[:1], draws))
+    return np.quantile(draws, INTERVAL, axis=0, method="inverted_cdf" if is_whole else "linear")
+
+
 def describe_draws(draws: np.ndarray) -> dict[str, np.ndarray]:
     """Mean, sd and 95% interval over the first axis."""
-    lower, upper = np.quantile(draws, INTERVAL, axis=0)
+    lower, upper = interval(draws)
     sd = draws.std(axis=0, ddof=min(1, len(draws) - 1))
     return {"mean": draws.mean(axis=0), "sd": sd, "lower": lower, "upper": upper}
 

@@ -9,10 +9,11 @@ from typing import Any
 import pandas as pd
 
 from data_prep.errors import InputError
-from models.core.workflow import console
+from data_prep.formats.rasters import RASTER_SUFFIXES
+from models.core.workflow import console, result_files
 from models.core.workflow.comparison import columns_of, compare
 from models.core.workflow.cross_validation import CrossValidation, cross_validate, fold_stamp
-from models.core.workflow.files import write_bytes, write_csv, write_netcdf
+from models.core.workflow.files import write_bytes, write_csv
 from models.core.workflow.fit import Fit, load
 from models.core.workflow.folds import SCHEMES
 from models.core.workflow.outputs import RECORD, Outputs, named_files
@@ -54,18 +55,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     console.add_reading_flags(predict)
     add = predict.add_argument
     add("folder", type=Path, metavar="DIR")
-    add("file", metavar="FILE")
-    add("--out", type=Path, metavar="FILE", help="default: DIR/predictions.csv")
-    add("--grid", action="store_true", help="the rows form a lattice: write DIR/grid.nc and maps")
-    add("--threshold", type=float, metavar="VALUE", help="with --grid: the chance of exceeding it")
+    add("file", metavar="FILE", help="with --grid, it may be a raster or a cell size")
+    add("--out", type=Path, metavar="FILE", help="CSV or .gpkg (default: DIR/predictions.csv)")
+    add("--grid", action="store_true", help="the rows form a lattice: write DIR/grid.nc, or a .tif")
+    result_files.add_map_flags(predict, grids=True)
     update = command("update", _update, "nowcast from frames seen since a saved fit")
     console.add_reading_flags(update)
     add = update.add_argument
     add("folder", type=Path, metavar="DIR")
     add("files", nargs="+", metavar="FILE", help="every frame since the fit")
-    add("--out", type=Path, metavar="FILE", help="default: DIR/nowcast.nc")
-    add = command("report", _report, "write a saved fit's report and tables again").add_argument
-    add("folder", type=Path, metavar="DIR")
+    add("--out", type=Path, metavar="FILE", help="NetCDF or .tif (default: DIR/nowcast.nc)")
+    report = command("report", _report, "write a saved fit's report and tables again")
+    report.add_argument("folder", type=Path, metavar="DIR")
+    result_files.add_map_flags(report, grids=False)
 
     arguments = parser.parse_args(argv)
     return console.guarded(lambda: arguments.run(arguments))
@@ -149,17 +151,26 @@ def _require_output(outputs: Outputs, paths: list[Path]) -> None:
 
 
 def _predict(arguments: argparse.Namespace) -> int:
-    fit = load(arguments.folder)
-    rows = console.read(arguments.file, arguments, fit.problem.schema.columns)
-    if arguments.threshold is not None and not arguments.grid:
-        raise InputError("--threshold has no effect without --grid")
-    outputs = _outputs(arguments.folder, arguments)
+    fit, outputs = load(arguments.folder), _outputs(arguments.folder, arguments)
+    result_files.require_grid_for_its_flags(arguments)
     path = arguments.out or outputs.folder / ("grid.nc" if arguments.grid else "predictions.csv")
-    _require_output(outputs, console.grid_files(path) if arguments.grid else [path])
+    suffix = path.suffix.lower()
+    if suffix in ((".gpkg",) if arguments.grid else RASTER_SUFFIXES):
+        raise InputError(f"{path}: a map, with --grid, is .nc or .tif, and a table .csv or .gpkg")
+    paths = result_files.grid_files(path) if arguments.grid else [path]
+    if suffix == ".gpkg":
+        arguments.gis = True
+    elif arguments.gis and suffix not in RASTER_SUFFIXES:
+        paths.append(path.with_suffix(".tif" if arguments.grid else ".gpkg"))
+    gis = result_files.read_gis(arguments, arguments.file, arguments.site_table)
     if arguments.grid:
-        console.write_grid(fit, rows, arguments.threshold, path, outputs)
+        rows = result_files.read_grid(arguments.file, fit.problem, arguments, main=True)
+        _require_output(outputs, paths)
+        result_files.write_grid(fit, rows, arguments.threshold, path, outputs, gis)
     else:
-        outputs.write(path, write_csv, fit.predict(rows))
+        rows = console.read(arguments.file, arguments, fit.problem.schema.columns)
+        _require_output(outputs, paths)
+        result_files.write_predictions(fit, rows, path, outputs, gis)
         print(f"Predictions: {path.resolve()}")
     if not fit.check().converged:
         print(f"warning: {fit.check().verdict}", file=sys.stderr)
@@ -174,16 +185,17 @@ def _update(arguments: argparse.Namespace) -> int:
     outputs = _outputs(arguments.folder, arguments)
     path = arguments.out or outputs.folder / "nowcast.nc"
     _require_output(outputs, [path])
-    outputs.write(path, write_netcdf, fit.update(frames).fields()["field"])
+    result_files.write_maps(path, fit.update(frames).fields()["field"], outputs, None)
     print(f"Nowcast: {path.resolve()}")
     return console.DONE
 
 
 def _report(arguments: argparse.Namespace) -> int:
     fit, outputs = load(arguments.folder), _outputs(arguments.folder, arguments)
-    outputs.require_names(["summary.csv", "report.html", *fit.spec.results])
+    gis, names = result_files.read_gis(arguments), ["summary.csv", "report.html", *fit.spec.results]
+    outputs.require_names(names + result_files.gis_names(names) * arguments.gis)
     console.write_summaries(fit, outputs)
-    console.write_report(fit, outputs)
+    result_files.write_report(fit, outputs, gis)
     return console.DONE
 
 

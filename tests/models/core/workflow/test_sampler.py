@@ -8,9 +8,11 @@ from functools import cached_property
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import stats
 
 from models.core.ops.sampler_kernels import log_density
+from models.core.workflow.checks import describe_rival
 from models.core.workflow.coordinates import Coordinates
 from models.core.workflow.laplace import find_mode
 from models.core.workflow.learnt_coordinates import LearntCoordinates
@@ -144,6 +146,16 @@ def test_an_interrupt_keeps_the_draws_so_far():
     chains = run_nuts(Interrupted(), coordinates(Skewed()), sampling, 1, lambda _: False, False)
     assert chains.partial and 100 < chains.points[..., 0].size < 10**6
     assert np.isfinite(chains.points).all()
+
+
+def test_a_rival_is_described_by_the_element_that_differs_as_the_summary_has_it():
+    here, there = np.full((2, 9), 2e-5)
+    here[4], there[4] = 3.2e-5, -1.8e-5
+    draws = np.random.default_rng(0).normal(here, 1e-9, (2, 50, 9))
+    posterior = xr.Dataset({"flow": (("chain", "draw", "node"), draws)}, {"node": range(9)})
+    for modes in ([here, there], [there, here]):
+        described = describe_rival(posterior, [{"flow": mode} for mode in modes])
+        assert described == "flow[4] near -1.8e-05 instead of 3.2e-05"
 
 
 @pytest.mark.parametrize(("handicap", "rivals"), [(1.0, 1), (30.0, 0)])
