@@ -1,8 +1,8 @@
 """python -m benchmarks validate|bench [MODEL [PART ...]]
 
 Runs the functions in PARTS of benchmarks/MODEL/validate.py or bench.py, prints what each
-returns, and keeps it in results/. Every model also has the parts `calibration` and
-`cross_validation`.
+returns, and keeps it in results/. Every model also has the parts `calibration`,
+`cross_validation`, `options` and `seeds`.
 """
 
 import importlib
@@ -15,6 +15,8 @@ from benchmarks.calibration.replicates import Design
 from benchmarks.calibration.run import calibration
 from benchmarks.held_out import cross_validation
 from benchmarks.measuring import RESULTS
+from benchmarks.seeds import seeds
+from benchmarks.sweep import options
 
 
 def main(kind: str, model: str | None = None, *parts: str) -> int:
@@ -28,6 +30,8 @@ def main(kind: str, model: str | None = None, *parts: str) -> int:
             available["calibration"] = partial(calibration, name, design)
             case = getattr(module, "HELD_OUT", None)
             available["cross_validation"] = partial(cross_validation, name, case)
+            available["options"] = partial(options, name, getattr(module, "SWEEP", ()))
+            available["seeds"] = partial(seeds, name)
         for part in parts or available:
             print(f"== {name}: {part}", flush=True)
             figures = available[part]()

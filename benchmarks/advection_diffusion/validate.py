@@ -160,3 +160,4 @@ def ozone() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (line, coverage, variants, radar, dye, ozone)}
+SWEEP = [{"log": True, "log_offset": 10.0}, {"time_step": 2.0, "round_times": True}]

@@ -43,3 +43,4 @@ def sentinel() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, sentinel)}
+SWEEP = [{"zones": ""}]

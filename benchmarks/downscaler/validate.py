@@ -119,3 +119,4 @@ def atlanta() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, known_basis, mesa, folds, atlanta)}
+SWEEP = [{"basis_covariance": "gaussian"}]

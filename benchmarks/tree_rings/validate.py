@@ -80,3 +80,4 @@ def _on_the_modelled_scale() -> Simulation:
 
 CALIBRATION = Design(_on_the_modelled_scale, held=("anomaly_sd", "spread_units"))
 HELD_OUT = partial(tree_rings.simulate, 0, sites=8, years=150, instrumental=120, stations=3)
+SWEEP = [{"holdout": "none"}]

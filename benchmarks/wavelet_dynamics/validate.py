@@ -42,3 +42,4 @@ PARTS = {
     "pacific": pacific,
 }
 CALIBRATION = Design(partial(frames.whole_frames, levels=2), held=("level",))
+SWEEP = [{"form": "shared", "rank": 1}, {"form": "shared", "rank": 2}, {"wavelet": "haar"}]

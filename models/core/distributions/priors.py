@@ -35,6 +35,10 @@ def prior_variable(name: str, prior: Prior, dims: str | tuple[str, ...] | None =
     numbers = {k: pytensor.shared(np.asarray(v, dtype=float)) for k, v in prior.parameters.items()}
     if prior.family in ("Normal", "StudentT"):
         numbers["default_transform"] = Standardise(numbers["mu"], numbers["sigma"])
+    coords = pm.modelcontext(None).coords
+    shape = [len(coords[dim]) for dim in ((dims,) if isinstance(dims, str) else dims or ())]
+    if 1 in shape:  # PyTensor miscompiles an axis that it finds only later to have one element
+        numbers["shape"] = shape
     return getattr(pm, prior.family)(name, dims=dims, **numbers)
 
 
