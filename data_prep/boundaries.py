@@ -24,7 +24,7 @@ def read_boundary(
         features = read_shapes(path)
     except InputError as error:
         raise InputError(f"boundary {error}") from None
-    shapes = features.geometries if features else []
+    shapes = features.geometries if features else np.empty(0, dtype=object)
     parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(shapes)))
     polygons = [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
     if features is None or not polygons:

@@ -1,5 +1,6 @@
 """Coordinate reference systems, passed about as text so that pyproj is imported only at need."""
 
+import warnings
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -73,6 +74,12 @@ def _transformer(source: str, target: str) -> "Transformer":
 @cache
 def same(first: str, second: str) -> bool:
     return first == second or horizontal(first).equals(horizontal(second), ignore_axis_order=True)
+
+
+def grid_mapping(system: str) -> dict[str, object]:
+    """The attributes that name it in NetCDF. Where CF has no terms for it, the text alone does."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return horizontal(system).to_cf()
 
 
 def stretch(x: np.ndarray, y: np.ndarray, system: str) -> float:

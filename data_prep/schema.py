@@ -226,4 +226,5 @@ class Schema:
         projection = Projection(**stored["projection"]) if stored["projection"] else None
         time_axis = TimeAxis(**stored["time_axis"])
         fields: dict[str, Any] = stored | {"projection": projection, "time_axis": time_axis}
-        return cls(**{"single_spaces": False} | fields)  # as a fit saved without it was read
+        fields.setdefault("single_spaces", False)  # as a fit saved without it was read
+        return cls(**fields)

@@ -53,6 +53,10 @@ def read_table(path: str | PathLike[str], **settings: Any) -> pd.DataFrame:
         )
 
 
+def may_hold_shapes(path: str | PathLike[str]) -> bool:
+    return Path(path).suffix.lower() in (*VECTOR_SUFFIXES, *R_SUFFIXES)
+
+
 def read_shapes(path: str | PathLike[str], **settings: Any) -> Features | None:
     """The features of a vector file or an R object; None for a file without shapes."""
     path = Path(path)

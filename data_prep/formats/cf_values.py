@@ -31,7 +31,9 @@ def outside_valid_range(variable: xr.Variable) -> np.ndarray:
     """Whole-number limits are of the packed values; others, as NCEP has them, of the unpacked."""
     values, outside = variable.to_numpy(), np.zeros(variable.shape, dtype=bool)
     ends = np.ravel(variable.attrs.get("valid_range", []))
-    limits = {sign: variable.attrs.get(key) for sign, key in ((-1, "valid_min"), (1, "valid_max"))}
+    limits = {
+        sign: variable.attrs.get(key, "") for sign, key in ((-1, "valid_min"), (1, "valid_max"))
+    }
     limits |= {-1: ends[0], 1: ends[1]} if len(ends) == 2 else {}
     for sign, limit in limits.items():
         limit = np.ravel(limit)[0]

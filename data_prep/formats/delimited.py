@@ -8,6 +8,7 @@ import re
 import zipfile
 from collections import Counter
 from collections.abc import Callable
+from io import BufferedIOBase
 from pathlib import Path
 from typing import IO
 
@@ -31,7 +32,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_PACKINGS: dict[bytes, Callable[..., IO[bytes]]] = {
+_PACKINGS: dict[bytes, Callable[[Path], BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -130,7 +131,7 @@ def _only_member(archive: zipfile.ZipFile) -> str:
     return names[0]
 
 
-def _unpacked(file: IO[bytes]) -> bytes:
+def _unpacked(file: IO[bytes] | BufferedIOBase) -> bytes:
     unpacked = bytearray()
     while piece := file.read(1 << 24):
         unpacked += piece

@@ -54,8 +54,10 @@ def is_data(row: list[str], body: list[list[str]], *, expected: bool = False) ->
 
     if others and all(map(is_like_its_column, others)):
         return True
+    if not others and len(numbers) == len(row) == len(body[0]):
+        return expected or numbers != list(range(len(row)))  # as pandas heads an array
     # A wide table is headed by its times or its sites' numbers.
     rising = len(numbers) > 1 and np.all(np.diff(numbers) > 0)
     if rising and (numbers[-1] < 1.5 * numbers[0] or np.allclose(np.diff(numbers, 2), 0)):
-        return not others and len(numbers) < 4 and any(number % 1 for number in numbers)
-    return expected or not others or any(number % 1 for number in numbers)
+        return False
+    return expected or any(number % 1 for number in numbers)

@@ -50,7 +50,7 @@ def long_table(data: xr.Dataset | xr.DataArray, reading: Reading) -> pd.DataFram
         dataset[name], remark = _masked(dataset[name])
         remarks.append(remark)
     table = dataset.to_dataframe(dim_order=dims).reset_index()
-    for name in (name for name, v in dataset.variables.items() if v.dtype.kind in "SO"):
+    for name in (str(name) for name, v in dataset.variables.items() if v.dtype.kind in "SO"):
         table[name] = table[name].map(_text)
     table.attrs = {
         notes.UNITS: {
@@ -95,7 +95,7 @@ def _unragged(dataset: xr.Dataset) -> xr.Dataset:
                 written = np.flatnonzero(numbers >= 0)
                 index = numbers[written]
             check_cells(len(index), len(dataset.variables))
-            dataset = dataset.drop_vars(name).load().isel({samples: written})
+            dataset = dataset.drop_vars([name]).load().isel({samples: written})
             dataset = dataset.isel({stations: xr.Variable(samples, index)})
     return dataset
 
@@ -220,14 +220,14 @@ def _add_roles(table: pd.DataFrame, dataset: xr.Dataset, system: str | None) -> 
     elif x and y and x != roles["lon"]:
         is_plane = system is not None and crs.horizontal(system).is_projected
         roles |= {"x": x, "y": y} if is_plane or not all(roles.values()) else {}
-    roles["time"] = _time(table, dataset, declared.get("time", []))
+    roles["time"] = _time(table, dataset, list(map(str, declared.get("time", []))))
     for role, name in roles.items():
         usual = find_column(table, role, SYNONYMS.get(role, ()))
         if name and usual != name:
             if clash := find_column(
                 table, role
             ):  # a dimension's own numbers, or a forecast's start
-                table.rename(columns={clash: f"{clash}_axis"}, inplace=True)
+                table[f"{clash}_axis"] = table.pop(clash)
             table[role] = table[name]
     if system:
         table.attrs[notes.CRS] = system

@@ -23,13 +23,12 @@ def _xy(matrix: object) -> np.ndarray:
 
 
 def _polygon(rings: list[np.ndarray]) -> shapely.Polygon:
-    shell, *holes = [_xy(ring) for ring in rings] or [None]
-    return shapely.Polygon(shell, holes)
+    return shapely.Polygon(*map(_xy, rings[:1]), holes=[_xy(ring) for ring in rings[1:]])
 
 
 def _text(value: object) -> str | None:
     """R keeps one string in a vector, and NA there when it has none."""
-    cells = np.ravel(value) if isinstance(value, np.ndarray) else []
+    cells = np.ravel(value) if isinstance(value, np.ndarray) else np.empty(0)
     return str(cells[0]) if len(cells) and isinstance(cells[0], str) and cells[0] else None
 
 

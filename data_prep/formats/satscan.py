@@ -139,5 +139,5 @@ def _every_step(times: pd.Series) -> pd.Series:
 def _years(times: pd.Series) -> np.ndarray:
     """A bare year stands for its middle."""
     if times.dtype.kind == "M":
-        return (times.dt.year + times.dt.dayofyear / 365.25).to_numpy()
+        return (times.dt.year + times.dt.day_of_year / 365.25).to_numpy()
     return times.to_numpy() + 0.5

@@ -38,3 +38,23 @@ def test_new_england_has_its_standard_runs(real_data):
         74,
         0.47,
     )
+
+
+def test_only_standard_routes_and_runs_are_kept(tmp_path):
+    state, routes, weather = (
+        tmp_path / name for name in ("state.csv", "routes.csv", "weather.csv")
+    )
+    state.write_text(STATE)
+    routes.write_text(
+        "CountryNum,StateNum,Route,Latitude,Longitude,RouteTypeID,RouteTypeDetailID\n"
+        "840,55,1,39.5,-117.2,1,1\n840,55,2,40,-116,1,3\n"
+    )
+    weather.write_text(
+        "CountryNum,StateNum,Route,RPID,Year,RunType\n840,55,1,101,1990,1\n840,55,1,101,1991,0\n"
+    )
+    assert list(read_bbs(state, routes, 5190)["count"]) == [7, 0]
+    assert list(read_bbs(state, routes, 5190, weather=weather)["count"]) == [7]
+
+
+def test_nevada_is_without_its_nonrandom_routes(real_data):
+    assert len(datasets.load("bbs_collared_dove")) == 449 - 79

@@ -5,7 +5,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from data_prep import InputError, build_chronology, read_table, read_widths, seasonal_totals
+from data_prep import (
+    InputError,
+    build_chronology,
+    read_table,
+    read_widths,
+    seasonal_means,
+    seasonal_totals,
+)
+from models import tree_rings
 
 HEADER = (
     "OAK    1 Some Ridge                                          QUAL\n"
@@ -81,3 +89,65 @@ def test_archive_files(real_data, name, first, last, lat):
     assert table["time"].tolist() == list(range(first, last + 1))
     assert table["value"].mean() == pytest.approx(1, abs=0.05)
     assert (round(table["lat"][0], 2) if "lat" in table else None) == lat
+
+
+def test_a_temperature_is_averaged_and_rain_totalled():
+    dates = pd.date_range("2000-01-01", periods=12, freq="MS")
+    table = pd.DataFrame({"site": "a", "date": dates, "tmean": dates.month, "rain": 2})
+    assert seasonal_means(table, "6-8", value="tmean")["tmean"].item() == 7
+    with pytest.warns(UserWarning, match="seasonal_means"):
+        seasonal_totals(table, "6-8", value="tmean")
+    data = tree_rings.SPEC.example().data
+    rings, yearly = (
+        data[(data["chronology"].fillna("") != "") == is_ring] for is_ring in (True, False)
+    )
+    monthly = (
+        yearly.drop(columns="time")
+        .assign(year=yearly["time"])
+        .merge(pd.DataFrame({"month": [6, 7, 8]}), "cross")
+    )
+
+    def ratio(name, **options):
+        climate = monthly.rename(columns={"value": name})
+        settings = {"climate_value": name, "months": "6-8", "holdout": "none"} | options
+        table = tree_rings.SPEC.prepare(rings, climate=climate, **settings).table
+        return table.loc[table["chronology"] == "", "value"].mean() / yearly["value"].mean()
+
+    got = [
+        ratio("tmean"),
+        ratio("prcp"),
+        ratio("pdsi", season="mean"),
+        ratio("tas", season="total"),
+    ]
+    assert got == pytest.approx([1, 3, 1, 3])
+
+
+@pytest.mark.parametrize(
+    ("line", "place"),
+    [
+        ("1200M  4757-12345    __    1698 1983", (-123.75, 47.95)),
+        ("1200   4757 01045    E_    1698 1983", (10.75, 47.95)),
+        (" 900M -4230 17130          -1016 -977", (171.5, -42.5)),
+        (" 900M                      1950 1959", None),
+    ],
+)
+def test_the_place_in_a_header_is_not_its_years(line, place, tmp_path):
+    rings = "A       1950" + "   100   120" * 5 + "\nA       1960   999\n"
+    (tmp_path / "t.rwl").write_text(
+        HEADER.replace("0300M -0130-07215          1997 2001", line) + rings
+    )
+    table = read_table(tmp_path / "t.rwl")
+    assert (tuple(table.loc[0, ["lon", "lat"]]) if "lon" in table else None) == place
+
+
+def test_what_else_dplr_reads(tmp_path):
+    path = tmp_path / "t.rwl"
+    path.write_text(
+        "A\t1998\t100\t.\nB      -1001  1500\nB      -1000   999 -9999\na\t2000\t50\t999\n"
+    )
+    widths = read_widths(path)
+    assert widths["a"].dropna().to_dict() == {1998: 1, 2000: 0.5}
+    assert widths["B"].dropna().to_dict() == {-1001: 1.5, -1000: 0.999}
+    statistics = "OAKSTD   2 0.512 0.213 0.190  1.001  101.123  105.200        12"
+    (tmp_path / "t.crn").write_text(f"{HEADER}OAKSTD2000 870 121100 12\n{statistics}\n")
+    assert list(read_table(tmp_path / "t.crn")["value"]) == [0.87, 1.1]

@@ -36,7 +36,7 @@ class Offset:
                     f"{name} '{formulas[name]}' cannot have an offset() in this model; "
                     f"make {offsets[0]} an ordinary term"
                 )
-        offsets = parts.get("formula")
+        offsets = parts.get("formula", [])
         return cls(role, " + ".join(offsets)) if role and offsets else None
 
     @property

@@ -8,7 +8,6 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
@@ -17,7 +16,7 @@ import pandas as pd
 from data_prep import read_table
 from data_prep.errors import InputError
 from data_prep.reading import Reading
-from models.core.workflow.files import write_bytes, write_csv, write_netcdf
+from models.core.workflow.files import write_csv
 from models.core.workflow.fit import Fit
 from models.core.workflow.outputs import Outputs
 
@@ -164,34 +163,3 @@ def write_summaries(fit: Fit, outputs: Outputs) -> None:
         **{name: value for name, value in fit.run.items() if name != "truth"},
     }
     outputs.describe_run(record)
-
-
-def grid_files(path: Path) -> list[Path]:
-    return [path, path.with_suffix(".png")]
-
-
-def write_grid(
-    fit: Fit, rows: pd.DataFrame, threshold: float | None, path: Path, outputs: Outputs
-) -> None:
-    """The NetCDF file, and its maps beside it."""
-    from models.core.workflow.figures import house_style, png
-    from models.core.workflow.maps import grid_figure
-
-    grid = fit.predict_grid(rows, threshold=threshold)
-    outputs.write(path, write_netcdf, grid)
-    with house_style():
-        picture = png(grid_figure(fit.problem.schema, grid))
-    outputs.write(path.with_suffix(".png"), write_bytes, picture)
-    print(f"Grid: {path.resolve()}")
-
-
-def write_report(fit: Fit, outputs: Outputs) -> None:
-    """The report, and the model's own tables that its figures show."""
-    print("Drawing fields and writing the report", file=sys.stderr, flush=True)
-    folder = outputs.folder
-    for name, table in fit.tables().items():
-        outputs.write(folder / f"{name}.csv", write_csv, table)
-    for name, field in fit.fields().items():
-        outputs.write(folder / f"{name}.nc", write_netcdf, field)
-    outputs.write(folder / "report.html", lambda path, own: own.report(path), fit)
-    print(f"Report: {(folder / 'report.html').resolve()}")

@@ -44,6 +44,9 @@ def write_bytes(path: str | PathLike[str], content: bytes) -> None:
 
 
 def write_netcdf(path: str | PathLike[str], dataset: xr.Dataset) -> None:
+    # xarray would list a grid mapping that is kept as a coordinate among each variable's axes.
+    mappings = {variable.attrs.get("grid_mapping") for variable in dataset.data_vars.values()}
+    dataset = dataset.reset_coords([name for name in mappings if name in dataset.coords])
     with replacing(path) as scratch:
         dataset.to_netcdf(scratch, engine="h5netcdf")
 

@@ -5,25 +5,20 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from data_prep.schema import Schema
 from models.core.workflow.figures import WIDTH, panels
-from models.core.workflow.grids import lattice_lines
+from models.core.workflow.geography import show_geography
+from models.core.workflow.grids import GRID_MAPPING, lattice_lines
 
 
 def map_panels(
-    schema: Any, points: np.ndarray, rows: int, columns: int
+    schema: Schema, points: np.ndarray, rows: int, columns: int, system: str | None = None
 ) -> tuple[Figure, np.ndarray]:
-    """Axes of the shape that `points` have."""
+    """Axes of the shape that `points` have. Those are tidy x and y, unless in another `system`."""
     width, height = np.maximum(np.ptp(points, axis=0), 0.1 * np.ptp(points, axis=0).max())
     row_height = np.clip(0.72 * WIDTH / columns * height / width, 1.0, 3.6) + 0.35
     figure, axes = panels(rows, columns, rows * row_height + 0.35, sharex=True, sharey=True)
-    labels = [f"{a} (km)" if schema.projection else schema.columns[a] for a in "xy"]
-    for panel in axes.flat:
-        panel.set_aspect("equal")
-        panel.locator_params(nbins=4)
-    for panel in axes[-1]:
-        panel.set_xlabel(labels[0])
-    for panel in axes[:, 0]:
-        panel.set_ylabel(labels[1])
+    show_geography(axes, schema, points, system)
     return figure, axes
 
 
@@ -57,20 +52,16 @@ def evenly(count: int, most: int) -> np.ndarray:
     return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 
-def grid_figure(schema: Any, grid: Any) -> Figure:
+def grid_figure(schema: Schema, grid: Any) -> Figure:
     """Mean, sd and any exceedance of a described `Grid`, at up to four times."""
     names = [name for name in ("mean", "sd", "p_exceed") if name in grid]
     down, across = grid["mean"].dims[-2:]
     corners = np.column_stack([grid[across][[0, -1]], grid[down][[0, -1]]])
     shown = evenly(grid.sizes.get("time", 1), 4)
     stacked = len(shown) > 1
-    figure, axes = map_panels(
-        schema, corners, *((len(names), len(shown)) if stacked else (1, len(names)))
-    )
-    if across == "lon":
-        for panel in axes.flat:
-            panel.set_aspect(1 / np.cos(np.radians(float(grid[down].mean()))))
-            panel.set(xlabel=panel.get_xlabel() and "lon", ylabel=panel.get_ylabel() and "lat")
+    shape = (len(names), len(shown)) if stacked else (1, len(names))
+    system = grid[GRID_MAPPING].attrs["crs_wkt"] if GRID_MAPPING in grid else None
+    figure, axes = map_panels(schema, corners, *shape, system)
     for row, name in zip(axes if stacked else axes.T, names, strict=True):
         frames = grid[name].to_numpy().reshape(-1, *grid[name].shape[-2:])[shown]
         style = {"vmin": np.nanmin(frames), "vmax": np.nanmax(frames)}

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from data_prep import datasets
-from models.core.workflow import console
+from models.core.workflow import console, result_files
 from models.core.workflow.options import Option, Sampling
 from models.core.workflow.spec import ModelSpec
 
@@ -24,15 +24,11 @@ def model_parser(spec: ModelSpec) -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="DIR", help=f"for the results (default: results/{spec.name})")
     add("--overwrite", action="store_true", help="replace an earlier fit in DIR")
     add("--predict", metavar="FILE", help="rows to predict, written to predictions.csv")
-    parser.set_defaults(grid=None, threshold=None, second_file=None)
+    parser.set_defaults(grid=None, threshold=None, grid_times=None, second_file=None)
     if spec.grids:
-        add("--grid", metavar="FILE", help="rows on a lattice, written to grid.nc and grid.png")
-        add(
-            "--threshold",
-            type=float,
-            metavar="VALUE",
-            help="with --grid: the chance of exceeding it",
-        )
+        what = "a raster, rows on a lattice or a cell size; written to grid.nc and grid.png"
+        add("--grid", metavar="FILE|SIZE", help=what)
+    result_files.add_map_flags(parser, grids=spec.grids)
     if spec.second_file:
         add(
             f"--{spec.second_file[0]}", dest="second_file", metavar="FILE", help=spec.second_file[1]
