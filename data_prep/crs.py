@@ -35,7 +35,15 @@ def well_known_text(system: object) -> str:
 def is_placed(system: str) -> bool:
     """A drawing's or an 'undefined' system says nothing of where on Earth it lies."""
     crs = horizontal(system)
-    return (crs.is_geographic or crs.is_projected) and not crs.name.lower().startswith("undefined")
+    return (crs.is_geographic or crs.is_projected) and not crs.name.lower().startswith("undefined ")
+
+
+def name_of(system: str) -> str:
+    """One that is given by its parameters has no name, and goes by its kind."""
+    crs = horizontal(system)
+    if crs.name.lower() not in ("undefined", "unknown", "unnamed"):
+        return crs.name
+    return crs.coordinate_operation.method_name if crs.coordinate_operation else "degrees"
 
 
 def is_degrees(system: str) -> bool:

@@ -131,7 +131,7 @@ def _on_a_plane(table: pd.DataFrame, x: str, y: str, insisted: bool) -> Place:
     factor = crs.stretch(points["x"].to_numpy(), points["y"].to_numpy(), system)
     if factor <= _MOST_STRETCH:
         return Place(plane, False)
-    name = crs.horizontal(system).name
+    name = crs.name_of(system)
     fault = f"{name} puts distances off by a factor of {factor:.2f} here"
     fault = fault if np.isfinite(factor) else f"{name} is in angles"
     if insisted and find_plane(table) == (x, y):
@@ -178,6 +178,6 @@ def converted(
     if source is None or target is None or source == target:
         return east, north
     x, y = crs.transformed(east.to_numpy(), north.to_numpy(), source, target)
-    fault = f"is no place in {crs.horizontal(source).name}; name the right system with --crs"
+    fault = f"is no place in {crs.name_of(source)}; name the right system with --crs"
     refuse_rows(np.isinf(x) | np.isinf(y), east, fault)
     return pd.Series(x, table.index, name=east.name), pd.Series(y, table.index, name=north.name)

@@ -87,7 +87,7 @@ def _pooling_cautions(schema: Schema, rows: pd.DataFrame, spare: pd.DataFrame) -
     # Of a code and its name, the name makes the clearer message.
     for name in sorted(spare, key=lambda name: spare[name].dtype.kind != "O"):
         column, named = spare[name], set(words(name))
-        is_dimension = name in spare.attrs.get(notes.DIMENSIONS, ()) and name not in times
+        is_dimension = name in spare.attrs.get(notes.DIMENSIONS, ())
         if (
             (is_dimension and _varies(column, alike))
             or (named & _QUANTITIES and _is_crossed(column, at_one_place, 0))
@@ -99,8 +99,8 @@ def _pooling_cautions(schema: Schema, rows: pd.DataFrame, spare: pd.DataFrame) -
     if "time" in rows and (finer := [name for name in times if _varies(spare[name], alike)]):
         yield _of_a_finer_time(schema, spare[finer[0]])
         return
-    for name, column in spare.items():
-        if name not in times and _is_crossed(column, alike, 0):
+    for _, column in spare.items():
+        if _is_crossed(column, alike, 0):
             response = rows.loc[alike.index, schema.responses[0]]
             if _explains(column[alike.index], response, alike):
                 yield f"The table {_pooled(column)}, yet differ plainly. {_ways_out(column)}"

@@ -70,7 +70,7 @@ def files_behind(path: str | PathLike[str]) -> list[Path]:
     path = Path(path)
     parts = {".shp": _SHAPEFILE_PARTS, ".cas": satscan.COMPANIONS}.get(path.suffix.lower(), ())
     try:
-        found = [path, *map(path.with_suffix, parts), *_stack(path)]
+        found = [path, *map(path.with_suffix, (*parts, *map(str.upper, parts))), *_stack(path)]
     except (OSError, ValueError):  # any word of a command may be passed, a long formula included
         return []
     return [file for file in found if os.path.isfile(file)]

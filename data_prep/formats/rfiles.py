@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from data_prep import notes
 from data_prep.errors import InputError, choose_part
@@ -35,7 +36,14 @@ def _data_frame(columns: dict[str, object], attrs: Mapping[str, object]) -> pd.D
 
     columns = columns or {}
     shapes = [column for column in columns.values() if isinstance(column, Shapes)]
-    plain = {name: column for name, column in columns.items() if not isinstance(column, Shapes)}
+    plain = {}
+    for name, column in columns.items():
+        if isinstance(column, np.ndarray | xr.DataArray) and column.ndim > 1:  # as scale() makes
+            parts = np.asanyarray(column).reshape(len(column), -1).T
+            names = [f"{name}.{k + 1}" for k in range(len(parts))] if len(parts) > 1 else [name]
+            plain |= dict(zip(names, parts, strict=True))
+        elif not isinstance(column, Shapes):
+            plain[name] = column.to_numpy() if isinstance(column, xr.DataArray) else column
     table = dataframe_constructor(plain, attrs)
     return Features(table.reset_index(drop=True), *shapes[0]) if shapes else table
 

@@ -45,7 +45,7 @@ def read_coordinates(path: Path, reading: Reading) -> pd.DataFrame:
     if stated := re.search(r"^CoordinatesType=(\d)", settings, re.MULTILINE):
         in_degrees, note = stated[1] == "1", ""
     else:
-        possible = first.abs().max() <= 90 and second.abs().max() <= 180
+        possible = bool(first.abs().max() <= 90 and second.abs().max() <= 180)
         in_degrees = possible and bool((first % 1).any() or (second % 1).any())
         note = f"{path.name} was read as latitude and longitude; --x lat --y lon makes it planar"
         if not in_degrees:
@@ -112,8 +112,9 @@ def _with_population(cases: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
         times = _every_step(cases["time"])
         check_cells(len(times) * len(censuses.drop_duplicates(keys)), 5)
         wanted, blocks = _years(times), []
-        for key, own in censuses.groupby(keys):
-            sizes = np.interp(wanted, _years(own["time"]), own["population"])
+        censuses["year"] = _in_full(_years(censuses["time"]), wanted.mean())
+        for key, own in censuses.sort_values("year").groupby(keys):
+            sizes = np.interp(wanted, own["year"], own["population"])
             labels = dict(zip(keys, key, strict=True))
             blocks.append(pd.DataFrame(labels | {"time": times, "population": sizes}))
         cells, keys = pd.concat(blocks), [*keys, "time"]
@@ -141,3 +142,10 @@ def _years(times: pd.Series) -> np.ndarray:
     if times.dtype.kind == "M":
         return (times.dt.year + times.dt.day_of_year / 365.25).to_numpy()
     return times.to_numpy() + 0.5
+
+
+def _in_full(years: np.ndarray, near: float) -> np.ndarray:
+    """SaTScan's own example has its cases in 1977 and its census in 73."""
+    if years.max() >= 100 or near < 1000:
+        return years
+    return years + 100 * np.round((near - years) / 100)

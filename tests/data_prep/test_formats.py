@@ -11,8 +11,9 @@ import rdata
 import shapely
 from rdata.conversion import convert_python_to_r_data, to_r
 
-from data_prep import InputError, read_table
+from data_prep import InputError, datasets, read_table
 from data_prep.boundaries import read_boundary
+from data_prep.datasets import brain_new_mexico
 from data_prep.projection import Projection
 from data_prep.tables import files_behind
 from models import kriging
@@ -111,10 +112,12 @@ def test_lists_of_data_frames(tmp_path):
 
 
 def test_sp_polygons_lie_where_r_labels_them(real_data):
-    from data_prep.datasets import load, ny8
-
-    tracts = read_table(ny8._FILE.fetch(), sheet="NY8")
-    assert len(tracts) == 281 and tracts["Cases"].sum() == load("ny8")["count"].sum()
+    counties = read_table(brain_new_mexico._FILE.fetch(), sheet="brainst")
+    labelled = datasets.load("brain_new_mexico")
+    assert list(counties["time"].dt.year) == list(labelled["time"])
+    np.testing.assert_allclose(
+        counties[["lon", "lat", "Observed"]].astype(float), labelled[["lon", "lat", "count"]], 1e-6
+    )
 
 
 def test_satscan_lists_only_cases_and_has_its_population_by_census(tmp_path):
@@ -122,15 +125,17 @@ def test_satscan_lists_only_cases_and_has_its_population_by_census(tmp_path):
     people = [
         f"{a} {y} {n} {s}"
         for a in "ABC"
-        for y, n in ((2000, 100), (2004, 500))
+        for y, n in (("98", 100), ("02", 500))
         for s in ("old", "young")
     ]
     (tmp_path / "t.pop").write_text("\n".join(people))
     (tmp_path / "t.geo").write_text("A 45.1 20.9\nB 45.9 20.6\nC 45.5 20.2\n")
     table = read_table(tmp_path / "t.cas").set_index(["id", "stratum", "time"])
     assert len(table) == 18 and table["count"].sum() == 7 and table["count"]["A", "old", 2000] == 3
-    assert table.loc["C", "young", 2001][["population", "count", "lat"]].tolist() == [200, 0, 45.5]
+    assert table.loc["C", "young", 2001][["population", "count", "lat"]].tolist() == [400, 0, 45.5]
     assert {path.suffix for path in files_behind(tmp_path / "t.cas")} == {".cas", ".pop", ".geo"}
+    (tmp_path / "t.geo").write_text("A 4727 4509\nB 4794 4548\nC 4700 4500\n")
+    assert read_table(tmp_path / "t.cas")["x"].max() == 4794
     (tmp_path / "t.cas").write_text("D 1 2000 old\n")
     with pytest.raises(InputError, match="'D' has cases, but is not in the population file"):
         read_table(tmp_path / "t.cas")

@@ -37,6 +37,11 @@ def test_any_further_dimension_is_chosen_and_not_pooled(saved):
     assert read_table(path, where=["n=0.2", "time>2020-01-02"])["value"].min() == AIR[2].min() + 1
 
 
+def test_nor_is_a_dimension_of_months_without_a_year():
+    with pytest.raises(InputError, match=r"each 'month'.*--time month"):
+        kriging.SPEC.prepare(AIR.rename(time="month").assign_coords(month=[1, 2, 3]))
+
+
 def test_a_forecast_holds_at_its_valid_time(saved):
     steps = AIR.rename(time="step").assign_coords(step=[0, 24, 48], valid_time=("step", DAYS))
     steps = steps.assign_coords(time=((), DAYS[0], {"standard_name": "forecast_reference_time"}))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from data_prep.crs import horizontal
+from data_prep.crs import name_of
 from data_prep.errors import InputError
 from data_prep.schema import Schema
 from models.core.workflow.priors import Prior
@@ -124,7 +124,7 @@ class Problem:
             centre = f"lon {schema.projection.lon:g}, lat {schema.projection.lat:g}"
             facts["projection"] = f"azimuthal equidistant about {centre}; x and y in km"
         if schema.crs:
-            facts["coordinate system"] = horizontal(schema.crs).name
+            facts["coordinate system"] = name_of(schema.crs)
         if schema.kinds.get("time") == "time":
             times, axis = np.unique(table["time"]), schema.time_axis
             facts["times"] = f"{len(times)}, from {axis.label(times[0])} to {axis.label(times[-1])}"
