@@ -73,6 +73,7 @@ def _radar(name: str, options: dict[str, Any]) -> dict[str, Any]:
 def simulation(name: str, **options: Any) -> dict[str, Any]:
     figures = isolated(_simulation, name, options)
     beats = {"beats interpolation": figures["rmse"] < figures["interpolation"]}
+    beats["coverage 88-98%"] = 0.88 <= figures["coverage"] <= 0.98
     return figures | {"targets": in_budget(figures, 5) | beats}
 
 

@@ -1,6 +1,8 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
 
 from benchmarks.measuring import RESULTS, as_rows, coverage_of_truth, fit_figures, rmse, scores
 from data_prep import datasets
@@ -118,5 +120,35 @@ def atlanta() -> dict[str, Any]:
     return figures | {"targets": {"corrected beats raw": beats and figures["converged"]}}
 
 
-PARTS = {part.__name__: part for part in (simulation, known_basis, mesa, folds, atlanta)}
+def forecast() -> dict[str, Any]:
+    """The chapter's 48 hours ahead, from eight origins, with weather that the output misses."""
+    made, rng, parts = downscaler.simulate(1, times=1488), np.random.default_rng(1), []
+    weather = lfilter([0.06], [1, -0.98], rng.normal(size=1488))
+    data = made.data.assign(value=made.data["value"] + weather[made.data["time"]]).dropna()
+    for origin in range(1104, 1488, 48):
+        past, ahead = data[data["time"] < origin], data[data["time"].between(origin, origin + 47)]
+        fit = downscaler.fit(past, seed=1, progress=False, draws=100, chains=2)
+        error = past.eval("error = value - output").assign(hour=past["time"] % 24)
+        usual = error.groupby(["x", "hour"])["error"].mean()
+        ahead = ahead.assign(hour=ahead["time"] % 24).join(usual, on=["x", "hour"])
+        parts.append(fit.predict(ahead).assign(lead=ahead["time"] - origin + 1))
+    table = pd.concat(parts)
+    widths = (table["upper"] - table["lower"]).groupby(table["lead"]).mean()
+    figures = {
+        "rmse": rmse(table["value"], table["mean"]),
+        "raw": rmse(table["value"], table["output"]),
+        "bias_by_station_and_hour": rmse(table["value"], table["output"] + table["error"]),
+        "coverage": table["value"].between(table["lower"], table["upper"]).mean(),
+        "width_by_lead": widths[[1, 12, 48]].to_dict(),
+    }
+    return figures | {
+        "targets": {
+            "beats the bias by hour": figures["rmse"] < figures["bias_by_station_and_hour"],
+            "coverage 88-98%": 0.88 <= figures["coverage"] <= 0.98,
+            "intervals widen": widths[48] > widths[1],
+        }
+    }
+
+
+PARTS = {part.__name__: part for part in (simulation, known_basis, mesa, folds, atlanta, forecast)}
 SWEEP = [{"basis_covariance": "gaussian"}]

@@ -157,4 +157,26 @@ def approximation() -> dict[str, Any]:
     }
 
 
-PARTS = {part.__name__: part for part in (simulation, meuse, noaa, large, approximation)}
+def wells() -> dict[str, Any]:
+    """250 wells, visited monthly for two years at their own days and hours. A tenth is held out."""
+    rng, count = np.random.default_rng(1), 250 * 24
+    data = pd.DataFrame(np.tile(rng.uniform(0, 100, (250, 2)), (24, 1)), columns=["x", "y"])
+    days = 30.0 * np.repeat(np.arange(24), 250) + rng.uniform(0, 28, count)
+    data["time"] = pd.Timestamp("2020") + pd.to_timedelta(days, "D").round("h")
+    places = data[["x", "y"]]
+    full = np.exp(-cdist(places, places) / 10 - np.abs(days[:, None] - days) / 180)
+    full += 0.2**2 * np.eye(count)
+    data["value"], held = np.linalg.cholesky(full) @ rng.normal(size=count), rng.random(count) < 0.1
+    best = full[held][:, ~held] @ np.linalg.solve(full[~held][:, ~held], data["value"][~held])
+    fit, truth = kriging.fit(data[~held], seed=1), rmse(data["value"][held], best)
+    figures = fit_figures(fit) | scores(data["value"][held], fit.predictive_draws(data[held]))
+    close = figures["converged"] and figures["rmse"] < 1.1 * truth
+    figures |= {
+        "rmse_of_true_covariance": truth,
+        "estimates": estimates(fit),
+        "units": fit.problem.units(),
+    }
+    return figures | {"targets": {"within 10% of the true covariance": close}}
+
+
+PARTS = {part.__name__: part for part in (simulation, meuse, noaa, large, approximation, wells)}

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +10,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from data_prep import InputError
-from models import kriging
+from models import kriging, load
 from models.core.workflow import zoo_command
 from models.core.workflow.density import interpreted
 from models.kriging import SPEC
@@ -188,6 +192,19 @@ def test_many_sites_switch_to_vecchia_and_say_so():
     data = pd.DataFrame(np.random.default_rng(0).random((1501, 3)), columns=["x", "y", "value"])
     assert SPEC.prepare(data[:1500]).describe()["likelihood"] == "exact"
     assert SPEC.prepare(data).describe()["likelihood"] == "Vecchia, 20 neighbours"
+
+
+def test_single_precision_in_pytensor_changes_no_draw(example_fit, tmp_path):
+    script = "import sys\nfrom models import kriging\n"
+    script += "kriging.build(kriging.SPEC.example().data)\n"
+    script += (
+        "kriging.fit(kriging.SPEC.example().data, seed=1, draws=100, chains=2).save(sys.argv[1])"
+    )
+    expected, flags = example_fit("kriging"), {"PYTENSOR_FLAGS": "floatX=float32"}
+    subprocess.run(
+        [sys.executable, "-c", script, tmp_path / "fit.nc"], env=os.environ | flags, check=True
+    )
+    np.testing.assert_array_equal(load(tmp_path).samples("range"), expected.samples("range"))
 
 
 def test_a_grid_is_written_as_netcdf(example_fit, tmp_path):
