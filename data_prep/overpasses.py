@@ -8,7 +8,6 @@ import pandas as pd
 from data_prep.errors import InputError
 from data_prep.schema import Role, Schema
 from data_prep.tables import TableLike, as_table
-from data_prep.times import parse_times
 
 _ROLES = [
     *(Role(name, "number", "degrees", has_flag=False) for name in ("longitude", "latitude")),
@@ -76,7 +75,9 @@ def _tidy(data: TableLike, roles: list[Role], name: str) -> pd.DataFrame:
         tidy = schema.tidy(raw, with_responses=True)
     except InputError as error:
         raise InputError(f"{raw.attrs.get('source', name)}: {error}") from None
-    return tidy.assign(time=parse_times(raw[schema.columns["time"]])).sort_values("time")
+    return tidy.assign(time=schema.time_axis.from_numbers(tidy["time"].to_numpy())).sort_values(
+        "time"
+    )
 
 
 def _passes(track: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:

@@ -1,6 +1,6 @@
 """What a file leaves ambiguous, and its reader can be told."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +12,7 @@ from data_prep.crs import well_known_text
 from data_prep.errors import InputError
 from data_prep.gaps import holds_code
 from data_prep.names import plain
-from data_prep.places import degree_axis
+from data_prep.places import degree_axis, find_degrees
 from data_prep.selection import Condition, selected, without_repeats
 from data_prep.time_columns import names_a_time
 from data_prep.times import dates_in_format
@@ -108,29 +108,31 @@ class Reading:
     def text_codes(self, name: object) -> list[str]:
         """The cells of this column to blank. In a place or a time, a number is not one."""
         codes = _split(self.missing)
-        return [code for code in codes if not _numbers([code])] if self._is_key(name) else codes
+        is_key = self._is_key(name, [name] if degree_axis(name) else [])
+        return [code for code in codes if not (is_key and _numbers([code]))]
 
-    def _is_key(self, name: object) -> bool:
+    def _is_key(self, name: object, degrees: Collection[object]) -> bool:
         roles = {column.casefold(): role for role, column in self.columns.items()}
         if role := roles.get(str(name).casefold()):
             return role in _KEYS
-        return plain(name) in _KEYS or degree_axis(name) is not None or names_a_time(name)
+        return plain(name) in _KEYS or name in degrees or names_a_time(name)
 
-    def _blanked(self, column: pd.Series) -> pd.Series:
+    def _blanked(self, column: pd.Series, degrees: Collection[str]) -> pd.Series:
         if column.dtype.kind == "O":
             return column.mask(column.astype("str").str.strip().isin(self.text_codes(column.name)))
         if column.dtype.kind not in "iuf":
             return column
         codes = _numbers(_split(self.missing))
-        if self._is_key(column.name):
+        if self._is_key(column.name, degrees):
             codes = [code for code in codes if _is_no_key(code, column[~holds_code(column, codes)])]
         return column.mask(holds_code(column, codes))
 
     def settled(self, table: pd.DataFrame) -> pd.DataFrame:
         """With the missing codes blank, the dates read, and what later steps need in `attrs`."""
+        degrees = (self.missing is not None and find_degrees(table)) or ()
         for k, (name, column) in enumerate(table.items()):
             if self.missing is not None:
-                column = self._blanked(column)
+                column = self._blanked(column, degrees)
             if self._may_be_serial(table, column):
                 if self.dates == "serial":
                     column = pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s")

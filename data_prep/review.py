@@ -23,9 +23,16 @@ _MOST_LEVELS = 200
 
 
 def reviewed(
-    schema: Schema, raw: pd.DataFrame, tidy: pd.DataFrame, pooled: Collection[str] = ()
+    schema: Schema,
+    raw: pd.DataFrame,
+    tidy: pd.DataFrame,
+    pooled: Collection[str] = (),
+    second: str = "",
 ) -> Schema:
-    """With cautions about the table. Rows of different quantities are refused, unless `pooled`."""
+    """With cautions about the table. Rows of different quantities are refused, unless `pooled`.
+
+    `second` is the keyword of a model's second file, if the table is that.
+    """
     _refuse_repeated_variable(schema, raw)
     if absent := [name for name in pooled if find_column(raw, name) is None]:
         raise InputError(f"has no column '{absent[0]}' to pool")
@@ -35,7 +42,7 @@ def reviewed(
     cautions, differing = [*_gap_cautions(schema, raw, rows)], []
     if {"x", "time"} & set(rows):
         free = spare.drop(columns=[find_column(raw, name) for name in pooled], errors="ignore")
-        cautions += _pooling_cautions(schema, rows, free)
+        cautions += _pooling_cautions(schema, rows, free, second)
         alike = _cells(rows)
         differing = [str(name) for name, column in spare.items() if _varies(column, alike)]
     return dataclasses.replace(
@@ -76,7 +83,9 @@ def _varies(column: pd.Series, cells: pd.Series) -> bool:
     return bool((column[cells.index].astype("str").groupby(cells).nunique(dropna=False) > 1).any())
 
 
-def _pooling_cautions(schema: Schema, rows: pd.DataFrame, spare: pd.DataFrame) -> Iterator[str]:
+def _pooling_cautions(
+    schema: Schema, rows: pd.DataFrame, spare: pd.DataFrame, second: str
+) -> Iterator[str]:
     """For rows that the model would take as repeated measurements of one thing."""
     keys = rows.drop(columns=schema.responses)
     measured = [name for name in keys if schema.kinds.get(name) == "number"]
@@ -95,7 +104,9 @@ def _pooling_cautions(schema: Schema, rows: pd.DataFrame, spare: pd.DataFrame) -
         ):
             as_time = f" If they are times, pass --time {shlex.quote(str(name))}."
             may_be_time = is_dimension and "time" not in rows
-            raise InputError(f"{_pooled(column)}. {_ways_out(column)}{as_time * may_be_time}")
+            raise InputError(
+                f"{_pooled(column)}. {_ways_out(column, second)}{as_time * may_be_time}"
+            )
     if "time" in rows and (finer := [name for name in times if _varies(spare[name], alike)]):
         yield _of_a_finer_time(schema, spare[finer[0]])
         return
@@ -103,7 +114,8 @@ def _pooling_cautions(schema: Schema, rows: pd.DataFrame, spare: pd.DataFrame) -
         if _is_crossed(column, alike, 0):
             response = rows.loc[alike.index, schema.responses[0]]
             if _explains(column[alike.index], response, alike):
-                yield f"The table {_pooled(column)}, yet differ plainly. {_ways_out(column)}"
+                mend = _ways_out(column, second)
+                yield f"The table {_pooled(column)}, yet differ plainly. {mend}"
                 return
 
 
@@ -147,9 +159,11 @@ def _pooled(column: pd.Series) -> str:
     return f"has rows for each '{column.name}' ({values}) that count as repeats of one measurement"
 
 
-def _ways_out(column: pd.Series) -> str:
+def _ways_out(column: pd.Series, second: str) -> str:
     name = shlex.quote(str(column.name))
     first = Condition(str(column.name), "=", str(column.dropna().iloc[0]))
+    if second:
+        return f"Choose one with {first._replace(column=f'{second}:{column.name}')}."
     return (
         f"Fit each with --by {name}, choose one with {first}, or pass --pool {name} if they are "
         "indeed repeats."

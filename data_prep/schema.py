@@ -22,6 +22,7 @@ from data_prep.numbers import (
 from data_prep.projection import Projection
 from data_prep.roles import Kind, Search, no_column
 from data_prep.roles import Role as Role
+from data_prep.selection import Condition
 from data_prep.time_columns import Parts, find_parts, joined_time
 from data_prep.times import TimeAxis, parse_times
 
@@ -104,7 +105,10 @@ class Schema:
             tidy = tidy[~(unobserved & tidy.isna().drop(columns=self.responses).any(axis=1))]
         for name in tidy.columns.difference(self.responses):
             column = sources[name][tidy.index]
-            refuse_rows(tidy[name].isna(), column, "is missing; fill it in or remove the row")
+            mend = "fill it in or remove the row"
+            if column.name in table and with_responses:
+                mend += f", as {Condition(str(column.name), '!=', '')} does"
+            refuse_rows(tidy[name].isna(), column, f"is missing; {mend}")
         if self.kinds.get("time") == "time":
             tidy["time"] = self.time_axis.to_numbers(tidy["time"].rename(sources["time"].name))
         if self.projection:
@@ -184,7 +188,12 @@ class Schema:
             labels = parse_labels(column) if self.single_spaces else as_labels(column)
             return labels.fillna("") if kind == "tag" else labels
         parse = {"coordinate": parse_numbers, "number": parse_measurements, "count": parse_counts}
-        return parse[kind](self._vouched(column, column.attrs))
+        try:
+            return parse[kind](self._vouched(column, column.attrs))
+        except InputError as error:
+            if name not in self.covariates or column.dtype.kind != "O":
+                raise
+            raise InputError(f"{error}. If its values are classes, write factor({name})") from None
 
     def _vouched(self, column: pd.Series, attrs: Mapping[object, list[float]]) -> pd.Series:
         column = column.copy(deep=False)

@@ -84,11 +84,15 @@ def named_parts(table: pd.DataFrame, text: str) -> Parts | None:
 
 def find_parts(table: pd.DataFrame, sites: pd.Series, *, yearly: bool, required: bool) -> Parts:
     """`sites` numbers each row's place. A `yearly` model has no use for the finer parts."""
-    time, date = find_column(table, "time"), find_column(table, "date", ("datetime",))
+    time = find_column(table, "time")
     if time and not _may_be_clock(table[time]):
         return {"time": time}
+    date = find_column(table, "date", ("datetime",))
     if time and date and not holds_dates(table[date]) and table[time].dtype.kind in "iuf":
-        return {"time": time}
+        # A spreadsheet's day numbers beside a clock are joined, which asks for --dates serial.
+        days = _numbers(table[date])
+        if not days.between(1e4, 8e4).all() or days.groupby(table[time]).nunique().max() == 1:
+            return {"time": time}
     if date:
         parts = {"date": date}
     elif year := _part(table, "year", ()):

@@ -8,6 +8,7 @@ from data_prep.errors import InputError
 from data_prep.formats.headers import is_data, is_units
 from data_prep.formats.quoting import Records
 from data_prep.numbers import blank_missing
+from data_prep.places import degree_axis
 from data_prep.reading import Reading
 
 _NUMBER = r"[+-]?(?:\d+(?:{0}\d*)?|{0}\d+)(?:[eE][+-]?\d+)?"
@@ -32,15 +33,35 @@ def table_of(records: Records, reading: Reading, separator: str = "") -> pd.Data
     if len(records) > 2 and is_units(records[1][1], [row for _, row in records[2:_LOOKED_AT]]):
         units = records.pop(1)[1]
     header, rows = _split(records, units)
-    table = pd.DataFrame(rows, columns=range(len(header)), dtype="str")
-    table = pd.DataFrame({k: _typed(table[k].rename(header[k]), reading, separator) for k in table})
+    cells = pd.DataFrame(rows, columns=range(len(header)), dtype="str")
+    table = pd.DataFrame({k: _typed(cells[k].rename(header[k]), reading, separator) for k in cells})
     if _ends_in_totals(table):
         raise InputError(f"line {records[-1][0]} holds the totals of the others; remove it")
+    if separator == ";" and not reading.decimal:
+        note = note or _doubt_of_points(cells[table.select_dtypes(float).columns], header)
     kept = [k for k, name in enumerate(header) if name or table[k].notna().any()]
     table = table[kept].set_axis([header[k] or f"column {k + 1}" for k in kept], axis=1)
     if units:
         table.attrs[notes.UNITS] = {k: unit.strip() for k, unit in zip(header, units, strict=False)}
     return notes.add_note(table, note)
+
+
+def _doubt_of_points(numbers: pd.DataFrame, header: list[str]) -> str:
+    """Beside decimal commas, 1.200 may be twelve hundred. Degrees often keep their points."""
+    sample = numbers[:1000]
+    if not any(column.str.contains(r",\d", na=False).any() for _, column in sample.items()):
+        return ""
+    for k in sample:
+        column = sample[k]
+        marked = column[column.str.contains(".", regex=False, na=False)].str.strip()
+        if (
+            len(marked)
+            and marked.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}").all()
+            and not degree_axis(header[k])
+        ):
+            cell = f"{marked.iloc[0]} in '{header[k]}'"
+            return f"{cell} was read as a fraction; --decimal comma makes it thousands"
+    return ""
 
 
 def _ends_in_totals(table: pd.DataFrame) -> bool:

@@ -36,7 +36,7 @@ def _data_frame(columns: dict[str, object], attrs: Mapping[str, object]) -> pd.D
 
     columns = columns or {}
     shapes = [column for column in columns.values() if isinstance(column, Shapes)]
-    plain = {}
+    plain: dict[str, object] = {}
     for name, column in columns.items():
         if isinstance(column, np.ndarray | xr.DataArray) and column.ndim > 1:  # as scale() makes
             parts = np.asanyarray(column).reshape(len(column), -1).T

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from data_prep.errors import InputError, refuse_rows
+from data_prep.review import reviewed
 from data_prep.schema import Schema
 from data_prep.seasons import is_temperature, over_season
 from models.tree_rings.options import ROLES, Options
@@ -36,6 +37,7 @@ def read_climate(
     system = schema.crs if own.crs and not own.projection else own.crs
     alike = dataclasses.replace(own, projection=schema.projection, crs=system)
     climate = alike.tidy(raw, with_responses=True)
+    own = reviewed(own, raw, climate, second="climate")
     check_climate(climate, own, options)
     return climate, dataclasses.replace(schema, notes=notes, cautions=[*cautions, *own.cautions])
 

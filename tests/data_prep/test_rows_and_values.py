@@ -83,6 +83,11 @@ def test_a_first_row_of_data_is_neither_header_nor_units(read):
     assert list(read("date,205,101\n2020-01-01,1,2\n2020-01-02,3,4\n")) == ["date", "205", "101"]
 
 
+def test_points_beside_decimal_commas_are_pointed_out(read):
+    text = "lat;depth;value\n58.123;1,5;600\n58.456;2,5;1.200\n"
+    assert "1.200 in 'value'" in read(text).attrs["note"]
+
+
 def test_archives_and_formats_that_are_not_read(tmp_path):
     with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
         archive.writestr("daily.csv", TABLE.to_csv(index=False))
@@ -119,11 +124,11 @@ def test_values_that_only_look_like_codes_are_kept():
 
 
 def test_a_code_does_not_blank_a_place_or_a_time(read):
-    table = TABLE.assign(time=TABLE["time"] - 11, east=TABLE["lon"], depth=-9)
+    table = TABLE.assign(time=TABLE["time"] - 11, east=TABLE["lon"], long_mean=-9)
     table.loc[23, ["lat", "value"]] = -9999
     got = read(table, missing="-9,-9999", columns={"x": "east"})
     assert got.count().to_dict() == dict(
-        site=24, lon=24, lat=23, time=24, value=23, east=24, depth=0
+        site=24, lon=24, lat=23, time=24, value=23, east=24, long_mean=0
     )
 
 

@@ -83,6 +83,11 @@ def test_a_time_that_was_plain_is_not_joined_to_anything():
     assert len(problem.times) == 6 and "--time year+month" in problem.schema.cautions[0]
 
 
+def test_a_clock_beside_a_spreadsheets_day_numbers_is_not_the_time():
+    with pytest.raises(InputError, match="--dates serial"):
+        prepared(UNTIMED.assign(Date=[44787, 44788] * 12, Time=np.resize([6, 12, 18], 24)))
+
+
 def test_a_wrong_part_is_refused_by_its_row():
     parts = UNTIMED.assign(year=2021, month=np.resize([1, 2, 3], 24), day=np.resize([1, 30], 24))
     with pytest.raises(InputError, match=r"'day', row 2.*not a day of its month"):

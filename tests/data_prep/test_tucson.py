@@ -14,6 +14,7 @@ from data_prep import (
     seasonal_totals,
 )
 from models import tree_rings
+from models.core.workflow.model_command import main
 
 HEADER = (
     "OAK    1 Some Ridge                                          QUAL\n"
@@ -151,3 +152,15 @@ def test_what_else_dplr_reads(tmp_path):
     statistics = "OAKSTD   2 0.512 0.213 0.190  1.001  101.123  105.200        12"
     (tmp_path / "t.crn").write_text(f"{HEADER}OAKSTD2000 870 121100 12\n{statistics}\n")
     assert list(read_table(tmp_path / "t.crn")["value"]) == [0.87, 1.1]
+
+
+def test_the_climate_files_levels_are_chosen_and_not_pooled(tmp_path, capsys):
+    data = tree_rings.SPEC.example().data
+    data.dropna(subset="chronology").to_csv(rings := tmp_path / "rings.csv")
+    yearly = data[data["chronology"].isna()]
+    levels = [yearly.assign(level=k, value=k * yearly["value"]) for k in (1, 1000)]
+    pd.concat(levels).to_csv(climate := tmp_path / "climate.csv")
+    words = [str(rings), "--climate", str(climate), "--dry-run"]
+    assert main(tree_rings.SPEC, words) == 2
+    assert "--where climate:level=1." in capsys.readouterr().err
+    assert main(tree_rings.SPEC, [*words, "--where", "climate:level=1"]) == 0

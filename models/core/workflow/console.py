@@ -6,7 +6,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO
 
@@ -101,10 +101,16 @@ def reading_settings(arguments: argparse.Namespace, *, main: bool = True) -> dic
 
 
 def read(
-    path: str, arguments: argparse.Namespace, columns: Mapping[str, str], *, main: bool = True
+    path: str,
+    arguments: argparse.Namespace,
+    columns: Mapping[str, str],
+    *,
+    main: bool = True,
+    where: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """`columns` are those that the model wants of the file, by role."""
-    table = read_table(path, columns=columns, **reading_settings(arguments, main=main))
+    """`columns` are those wanted of the file, by role. `where` is for one that is not `main`."""
+    settings = {"where": where} | reading_settings(arguments, main=main)
+    table = read_table(path, columns=columns, **settings)
     if note := table.attrs.get("note"):
         print(f"note: {path}: {note}", file=sys.stderr)
     return table

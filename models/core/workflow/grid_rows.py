@@ -29,7 +29,8 @@ def grid_rows(
         has_cells = notes.DIMENSIONS in rows.attrs
         rows = _without_empty_cells(problem, rows) if has_cells else rows
     timed = schema.kinds.get("time") == "time"
-    has_time = timed and find_column(rows, schema.columns["time"], ("time", *SYNONYMS["time"]))
+    names = (*schema.time_parts.values(), "time", *SYNONYMS["time"])
+    has_time = timed and find_column(rows, schema.columns["time"], names)
     if times is not None and (has_time or not timed):
         cause = "the grid has times of its own" if timed else "the fit has no time"
         raise InputError(f"{cause}, so leave out --grid-times")

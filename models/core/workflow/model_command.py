@@ -59,11 +59,22 @@ def _input(
     return reading.thinned(simulation.data), simulation.options, simulation.truth
 
 
-def _second_table(name: str, arguments: argparse.Namespace, wanted: dict[str, str]) -> Any:
+def _second_table(
+    name: str, arguments: argparse.Namespace, wanted: dict[str, str], where: list[str]
+) -> Any:
     if name in datasets.names() and not Path(name).is_file():
         print(datasets.credit(name))
-        return datasets.load(name)
-    return console.read(name, arguments, wanted, main=False)
+        return Reading(where=where).thinned(datasets.load(name))
+    return console.read(name, arguments, wanted, main=False, where=where)
+
+
+def _take_second_conditions(spec: ModelSpec, arguments: argparse.Namespace) -> list[str]:
+    """Those of --where that are for the second file, as in climate:level=850."""
+    if not (spec.second_file and arguments.second_file):
+        return []
+    prefix, given = f"{spec.second_file[0]}:", arguments.where
+    arguments.where = [text for text in given if not text.startswith(prefix)]
+    return [text.removeprefix(prefix) for text in given if text.startswith(prefix)]
 
 
 def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
@@ -78,7 +89,7 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     )
     columns = _given(arguments, {role: f"{role}_column" for role in spec.column_roles})
 
-    wanted = {}
+    wanted, second_where = {}, _take_second_conditions(spec, arguments)
     if arguments.file is not None:  # any variant of --vary names the same columns
         variant = next(iter(groups.variants(spec, arguments.vary).values()))
         record = spec.options.from_mapping(spec.split_sampling(flags)[1] | variant)
@@ -87,7 +98,9 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     sampling, options = spec.split_sampling(implied | flags)
     if spec.second_file and arguments.second_file:
         theirs = spec.wanted_of_second(spec.options.from_mapping(options))
-        options[spec.second_file[0]] = _second_table(arguments.second_file, arguments, theirs)
+        options[spec.second_file[0]] = _second_table(
+            arguments.second_file, arguments, theirs, second_where
+        )
     prepare: Any = partial(
         spec.prepare, columns=columns, priors=priors, pool=arguments.pool, **options
     )

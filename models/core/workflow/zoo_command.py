@@ -10,6 +10,7 @@ import pandas as pd
 
 from data_prep.errors import InputError
 from data_prep.formats.rasters import RASTER_SUFFIXES
+from data_prep.notes import CRS
 from models.core.workflow import console, result_files
 from models.core.workflow.comparison import columns_of, compare
 from models.core.workflow.cross_validation import CrossValidation, cross_validate, fold_stamp
@@ -180,7 +181,10 @@ def _predict(arguments: argparse.Namespace) -> int:
 def _update(arguments: argparse.Namespace) -> int:
     fit = load(arguments.folder)
     tables = [console.read(file, arguments, fit.problem.schema.columns) for file in arguments.files]
+    if len({table.attrs.get(CRS) for table in tables}) > 1:
+        raise InputError("the files are in different coordinate systems; put them in one")
     frames = pd.concat(tables, ignore_index=True)
+    frames.attrs = tables[0].attrs
     frames.attrs["source"] = ", ".join(arguments.files)
     outputs = _outputs(arguments.folder, arguments)
     path = arguments.out or outputs.folder / "nowcast.nc"
