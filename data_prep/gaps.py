@@ -57,7 +57,8 @@ def suspects(numbers: pd.Series, *, is_place: bool = False) -> Iterator[Suspect]
                 yield Suspect(text, rows, True)
         elif gap > reach or (not is_place and _alone_below_zero(code, others)):
             telling = code in _LIKELY or rows.sum() > 1 or code % 1 != 0
-            if code in _SURE or (many and telling):
+            glaring = len(others) >= 5 and (gap > 20 * reach or (telling and code < 0 <= others[0]))
+            if code in _SURE or (many and telling) or glaring:
                 yield Suspect(text, rows, True)
             elif len(others) > 2:
                 yield Suspect(text, rows, False)

@@ -5,6 +5,7 @@ import pandas as pd
 SOURCE = "source"
 NOTE = "note"  # how the file was read; the command line prints it
 RESHAPED = "reshaped"  # how a wide table was made long; the dry run prints it
+CAUTION = "caution"  # what may be wrong in that; it becomes a warning of the fit
 CRS = "crs"  # of the coordinates, as well-known text
 UNITS = "units"  # by column
 DATES = "dates"  # the order or format given for dates, which headings follow too

@@ -43,7 +43,9 @@ def holds_numbers(column: pd.Series) -> bool:
     if isinstance(column.dtype, pd.CategoricalDtype) and others.empty:
         return False
     measured = numbers.nunique() > 5 or text[numbers.notna()].str.contains(r"[.,]\d").any()
-    if others.str.fullmatch(f"{_CENSORED}|{_NO_READING}", case=False).all() and measured:
+    # 1, 2, 3 and >3 are classes, but 1, 2, 3 and unknown are numbers.
+    usual = f"{_CENSORED}|{_NO_READING}" if measured else _NO_READING
+    if others.str.fullmatch(usual, case=False).all() and (measured or numbers.nunique() > 2):
         return True
     return bool(numbers.notna().mean() > (0.5 if measured and others.nunique() <= 3 else 0.9))
 

@@ -107,8 +107,12 @@ def _pooling_cautions(
             raise InputError(
                 f"{_pooled(column)}. {_ways_out(column, second)}{as_time * may_be_time}"
             )
-    if "time" in rows and (finer := [name for name in times if _varies(spare[name], alike)]):
-        yield _of_a_finer_time(schema, spare[finer[0]])
+    if finer := [name for name in times if _varies(spare[name], alike)]:
+        if "time" in rows:
+            yield _of_a_finer_time(schema, spare[finer[0]])
+        elif not holds_dates(spare[finer[0]]):  # those are warned of
+            flag = f"--time {shlex.quote(finer[0])}"
+            yield f"Rows at one place differ in '{finer[0]}'. If that is their time, pass {flag}."
         return
     for _, column in spare.items():
         if _is_crossed(column, alike, 0):

@@ -88,7 +88,7 @@ class Schema:
             *(columns, kinds, responses, extra, projection, time_axis, system, found.time_parts),
             not_missing=list(table.attrs.get(notes.NOT_MISSING, [])),
             notes=[note for note in (table.attrs.get(notes.RESHAPED), *found.notes) if note],
-            cautions=[caution for caution in found.cautions if caution],
+            cautions=[text for text in (table.attrs.get(notes.CAUTION), *found.cautions) if text],
         )
 
     def tidy(self, table: pd.DataFrame, *, with_responses: bool) -> pd.DataFrame:

@@ -27,7 +27,14 @@ _RANGES = {"year": (1000, 9999), "month": (1, 12), "day": (1, 31), "day_of_year"
 _RANGES |= {"minute": (0, 59), "second": (0, 60)}
 _TIME_WORDS = {"date", "time", "datetime", "timestamp", "dt", "dates", "times"}
 _OF_THE_RECORD = r"\b(updat|modif|creat|chang|edit|publi|install|open|clos|birth|ident|analy|entr)"
-_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d|.*\d.*\b[A-Za-z]{3,9}\b.*\d{4}"
+_PERIOD_WORDS = {"day", "month", "season", "winter", "period", "ymd", "datum", "fecha"}
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_PLAIN_DATE = (
+    r"(?:1[6-9]|2[01])\d\d([-/.])\d\d?\1\d\d?(?!\d)|\d\d?([-/.])\d\d?\2(?:1[6-9]|2[01])\d\d(?!\d)"
+    rf"|\d\d?[ -]{_MONTH}[ -]\d{{4}}|{_MONTH} \d\d?, \d{{4}}"
+)
+# These could be codes, unless the column's name says that they are not.
+_NAMED_DATE = rf"\d{{4}}[-/]\d\d(?:\d\d)?$|\d\d?[-/.]\d\d?[-/.]\d\d|(?:\d\d?[ -]?)?{_MONTH}[ -]?\d"
 _CLOCK = r"^(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([AaPp][Mm])?\s*(?:Z|UTC|GMT)?$"
 MONTHS = {
     name.casefold(): number
@@ -48,13 +55,13 @@ def holds_dates(column: pd.Series) -> bool:
     if column.dtype.kind == "M":
         return bool(column.notna().any())
     sample = column.dropna().iloc[:200]
-    named = bool(_TIME_WORDS & set(words(column.name))) or plain(column.name).startswith("yyyy")
+    name = words(column.name)
+    named = bool((_TIME_WORDS | _PERIOD_WORDS) & set(name)) or "".join(name).startswith("yyyy")
     if column.dtype.kind in "iuf":
         return named and compact_dates(sample.astype(float)).dtype.kind == "M"
     text = blank_missing(sample).dropna()
-    pattern = rf"{_DATE}|\d{{4}}-\d\d$|[A-Za-z]{{3,9}}[ -]\d" if named else r"\d{4}-\d\d-\d\d"
-    pattern += r"|\d\d?/\d\d?/\d{4}"
-    return bool(len(text) and text.str.match(pattern).mean() > 0.9)
+    pattern = re.compile(f"{_PLAIN_DATE}|{_NAMED_DATE}" if named else _PLAIN_DATE, re.IGNORECASE)
+    return sum(pattern.match(cell) is not None for cell in text) > 0.9 * len(text)
 
 
 def date_columns(table: pd.DataFrame) -> list[str]:
@@ -289,5 +296,6 @@ def joined_time(table: pd.DataFrame, parts: Parts) -> pd.Series:
 def unused_times(table: pd.DataFrame, used: Iterable[str]) -> list[str]:
     """Columns of dates or of their parts, besides those `used`."""
     spare = table.drop(columns=list(used), errors="ignore")
-    finer = ("month", "day", "doy", "hour", "minute", "week", "quarter")
-    return [*date_columns(spare), *(str(name) for name in spare if plain(name) in finer)]
+    finer = ("month", "day", "doy", "hour", "minute", "week", "quarter", "t", "step")
+    named = [str(name) for name in spare if plain(name) in (*finer, *_TIME_WORDS)]
+    return [*date_columns(spare), *named]

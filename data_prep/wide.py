@@ -18,7 +18,7 @@ _HEADING = re.compile(
             (?P<stemmed>\d{4}(?:[-._/]\d\d){0,2} | \d\d?\.\d\d?\.\d\d(?:\d\d)?)(?:\.0)?
           | (?P<bare>\d(?:[\d./:T -]*\d)? | \d\d?[ -][A-Za-z]{3}[ -]\d{2,4}) )
         (?P<remark>\s*(?:[*+#†‡?.]+ | \(.*\) | \[.*\]
-                       | [ _]?(?i:[per]|prov\w*|prel\w*|est\w*|rev\w*|draft|final)\.?))?""",
+            | [ _]?(?i:[a-z]|(?:prov|prel|est|rev|part)\w*|draft|final|interim|ytd)\.?))?""",
     re.VERBOSE,
 )
 _NO_STEM = ("", "x", "y", "yr", "year", "f")  # what R, Stata and a GIS put before a number
@@ -55,6 +55,8 @@ def lengthened(
         headings = own
     elif (headings["stem"] == "").sum() > 1:
         headings = headings[headings["stem"] == ""]
+        if len(headings) < 4 and any(plain(column) in _OUTCOMES for column in free):
+            _require_plain(table[free], headings, response)
     elif len(headings) > 1 and not date_columns(table):
         _require_plain(table[free], headings, response)
     else:
@@ -99,10 +101,13 @@ def _require_plain(free: pd.DataFrame, headings: pd.DataFrame, response: str) ->
     )
     if len(stems) > 1 or rivalled or not years.between(1750, 2150).all():
         one = f"name its column, as in --{response} {others[0]}; or " if others else ""
+        stem = stems[0].replace(" ", "_")
+        mend = (
+            f"give their stem, as in --{response} {stem}" if stem else f"head them {response}_YEAR"
+        )
         raise InputError(
             f"has no column '{response}', and {listed(list(headings.index), 3)} may not be its "
-            f"values by time; {one}if they are, give their stem, as in --{response} "
-            f"{stems[0].replace(' ', '_')}"
+            f"values by time; {one}if they are, {mend}"
         )
 
 
@@ -124,6 +129,10 @@ def _melted(table: pd.DataFrame, headings: pd.Series, name: str) -> pd.DataFrame
     if left := [column for column in kept if re.search(r"(?<!\d)\d{4}(?!\d)", column)]:
         note += f", but not {listed(left)}"
     long.attrs = dict(table.attrs)
+    years = set(headings.str[:4])
+    if odd := [column for column in left if column[:4].isdigit() and column[:4] not in years]:
+        caution = f"{listed(odd)} was not taken as a time. If it is one, head it by the time alone."
+        notes.add_note(long, caution, notes.CAUTION)
     return notes.add_note(long, note, notes.RESHAPED)
 
 

@@ -7,6 +7,7 @@ from data_prep import notes
 from data_prep.errors import InputError
 from data_prep.formats.headers import is_data, is_units
 from data_prep.formats.quoting import Records
+from data_prep.names import plain
 from data_prep.numbers import blank_missing
 from data_prep.places import degree_axis
 from data_prep.reading import Reading
@@ -92,6 +93,8 @@ def _split(records: Records, units: list[str]) -> tuple[list[str], list[list[str
     )
     if body and header[0] and all(numbered):
         header.insert(0, "")  # R's write.table leaves the row names without a heading
+    if body and [plain(name)[:3] for name in header[1:13:11]] == ["jan", "dec"]:
+        body[-1][1].extend([""] * (len(header) - len(body[-1][1])))  # the year is not over
     for line, row in body:
         if len(row) < len(header) or "".join(row[len(header) :]).strip():
             where = f"the header on line {header_line}" if header_line else "the header"

@@ -57,7 +57,7 @@ class KrigingProblem(RegressionProblem):
         self.check_response()
         sites, times, choice = len(self.sites.points), len(self.times), self.options.likelihood
         if "time" in self.table and times == 1:
-            raise InputError("has one time only; remove the time column for a spatial fit")
+            raise InputError("has values at one time only; pass --time none for a spatial fit")
         if choice == "exact" and times * sites**2 > _MOST_MEMORY:
             raise InputError(
                 f"the exact likelihood needs {times * sites**2 * 8e-9:.0f} GB for {sites:,} "

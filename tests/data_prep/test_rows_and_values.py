@@ -151,6 +151,13 @@ def test_numbers_with_some_text_are_no_factor(cell, read):
     assert len(kriging.SPEC.prepare(table, formula="~ factor(nitrate)").covariates.names) == 16
 
 
+def test_whole_numbers_with_a_gap_are_numbers_too():
+    with pytest.raises(InputError, match="--missing=-9"):
+        kriging.SPEC.prepare(TABLE.assign(value=[-9, 1, 2, 3, 4, 5] * 4))
+    with pytest.raises(InputError, match=r"'unknown'.*factor\(n\)"):
+        kriging.SPEC.prepare(TABLE.assign(n=["1", "2", "3", "unknown"] * 6), formula="~ n")
+
+
 def test_classes_that_begin_with_numbers_stay_a_factor():
     table = TABLE.assign(size=["1", "2", "3", ">3"] * 6)
     assert len(kriging.SPEC.prepare(table, formula="~ size").covariates.names) == 3
@@ -173,6 +180,7 @@ def wide(*headings, **others):
     "headings",
     [
         ("2016", "2017*", "2018 (draft)"),
+        ("2016a", "2017 partial", "2018"),
         ("X2016", "X2017.", "X2018"),
         ("2016 [YR2016]", "2017 [YR2017]", "2018p"),
         ("birds_2016", "birds_2017", "birds_2018"),
@@ -189,10 +197,13 @@ def test_a_table_is_wide_only_when_that_is_plain():
     for table in (
         wide("cases", "pop2001", "pop2011"),
         wide("cases", *(f"pop{year}" for year in range(2001, 2012))),
+        wide("cases", "y2001", "y2011"),
         wide("forest1000", "forest2000"),
     ):
         with pytest.raises(InputError, match=r"has no column 'count'.*--count"):
             disease_clusters.SPEC.prepare(table, {"id": "site"})
+    odd = separable_counts.SPEC.prepare(wide("2015", "2016", "2017", "2018 first half"))
+    assert "'2018 first half' was not taken" in odd.schema.cautions[0]
     both = wide("a2016", "a2017", "a2018", "b2016", "b2017", "b2018")
     rows = separable_counts.SPEC.prepare(both, {"count": "b"}).rows
     assert rows["count"].sum() == both.filter(like="b2").sum().sum()

@@ -32,6 +32,7 @@ def times_of(problem):
     [
         {"valid_time": TABLE["time"]},
         {"Sampling Date": T.strftime("%d/%m/%Y %H:%M"), "Date of Last Change": "2021-05-05"},
+        {"fecha": T.strftime("%d.%m.%Y %H:%M")},
         {"time (UTC)": T.strftime("%Y-%m-%dT%H:%M:%SZ")},
         {"Year": T.year, "Month": T.month, "Day": T.day, "Hour": T.hour},
         {"YY": T.year, "MM": T.month, "DD": T.day, "hh": T.hour, "mm": 0},
@@ -101,6 +102,12 @@ def test_dates_that_go_unused_are_pointed_out_and_one_time_is_none():
     assert "--time sampled" in prepared(survey).schema.cautions[0]
     assert not prepared(survey, time="none").schema.cautions
     assert "time" not in prepared(survey.assign(time="2020-03-01")).table
+
+
+def test_times_under_loose_names_are_found_or_pointed_out():
+    for name, values in (("season", ["2004-05", "2005-06"]), ("day", [20200301, 20200302])):
+        assert len(prepared(UNTIMED.assign(**{name: values * 12})).times) == 2
+    assert "--time week" in prepared(UNTIMED.assign(week=[1, 2] * 12)).schema.cautions[0]
 
 
 def test_the_years_of_a_survey_may_be_uneven():

@@ -104,6 +104,8 @@ def show_geography(
             axis.set_major_locator(crossings or MaxNLocator(lines, steps=[1, 2, 5, 10]))
             if system and (graticule or crs.is_degrees(system)):
                 axis.set_major_formatter(_Degrees(k, crossings))
+        if system and axes.shape[1] > 3:  # degrees take more room than narrow panels have
+            panel.tick_params(axis="x", labelrotation=40)
         if graticule:
             net = LineCollection(
                 graticule.lines(), color="0.4", linewidth=0.4, alpha=0.4, zorder=1.5
