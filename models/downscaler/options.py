@@ -44,6 +44,11 @@ class Options(RegressionOptions):
         own = (formula_columns(split_formula(text)[1]) for text in _parts(self.basis_formula))
         return super().covariates().union(*own)
 
+    def named_columns(self) -> dict[str, str]:
+        if any(split_formula(text)[0] for text in _parts(self.basis_formula)):
+            raise InputError("basis_formula is of the coefficients; start each of its parts at ~")
+        return super().named_columns()
+
     def basis_terms(self, size: int) -> list[str]:
         return [split_formula(text)[1] for text in _each("basis_formula", self.basis_formula, size)]
 

@@ -40,6 +40,14 @@ class Options(SurveyOptions):
     def covariates(self) -> set[str]:
         return formula_columns(split_formula(self.formula)[1])
 
+    def named_columns(self) -> dict[str, str]:
+        if split_formula(self.formula)[0] not in ("", "diffusion", "log(diffusion)"):
+            raise InputError(
+                f"formula '{self.formula}' is of the log diffusion, not of a column; start it "
+                "at ~, and name the counts with --count"
+            )
+        return {}
+
 
 class SpreadProblem(GriddedSurvey):
     options: Options

@@ -69,6 +69,28 @@ def test_metres_for_kilometres_are_refused_or_warned_of(name):
         read_new_rows(problem, far)
 
 
+@pytest.mark.parametrize(
+    ("name", "option"),
+    [
+        (name, option.name)
+        for name in model_names()
+        for option in find_spec(name).options.describe()
+        if option.name.endswith("formula")
+    ],
+)
+@pytest.mark.parametrize("left", ["absent", "log(absent)"])
+def test_the_left_side_of_a_formula_is_never_ignored(name, option, left):
+    with pytest.raises(InputError):
+        prepared(name, **{option: f"{left} ~ 1"})
+
+
+def test_a_left_side_names_the_counts_and_must_agree_with_the_flag():
+    data = find_spec("separable_counts").example().data.eval("doves = count + 1")
+    assert prepared("separable_counts", data, formula="doves ~ 1").response.min() >= 1
+    with pytest.raises(InputError, match="the formula names 'doves'"):
+        prepared("separable_counts", data, formula="doves ~ 1", columns={"count": "count"})
+
+
 def test_other_slips_of_unit_are_warned_of():
     data = kriging.simulate(0, sites=20).data.assign(depth=np.linspace(1, 2, 20))
     problem = kriging.SPEC.prepare(data.eval("x = x - 10"), formula="value ~ depth")

@@ -1,5 +1,6 @@
 """Surveys whose log rate has covariates."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +20,17 @@ class RegressionOptions(FamilyOptions):
 
     def covariates(self) -> set[str]:
         return formula_columns(split_formula(self.formula)[1])
+
+    def named_columns(self) -> dict[str, str]:
+        left = split_formula(self.formula)[0]
+        if re.search(r"[()+*/]", re.sub(r"^`[^`]*`$", "", left)):
+            raise InputError(
+                f"formula '{self.formula}': left of ~ goes only the column of counts; their rate "
+                "is on the log scale already, and --exposure gives the effort"
+            )
+        if (column := left.strip("`") or "count") in self.covariates():
+            raise InputError(f"'{column}' is the response, so it cannot be a covariate")
+        return {} if column == "count" else {"count": column}
 
 
 class SurveyRegression(SurveyProblem):

@@ -81,6 +81,9 @@ class ModelSpec:
     def _chosen(self, record: ModelOptions, columns: Mapping[str, str] | None) -> dict[str, str]:
         """The columns that flags and formulas name, by role."""
         chosen = record.named_columns() | dict(columns or {})
+        for role, column in record.named_columns().items():
+            if chosen[role].casefold() != column.casefold():
+                raise InputError(f"{role} is '{chosen[role]}', but the formula names '{column}'")
         if unknown := sorted(set(chosen) - set(self.column_roles)):
             raise InputError(f"there is no role '{unknown[0]}'; choose from {self.column_roles}")
         offset = self.offset(record)
