@@ -241,7 +241,7 @@ def test_bad_responses_are_explained():
         (data, "exp(value) ~ 1", "left of ~"),
         (data, "value ~ value", "is the response"),
         (data.assign(value=3.0), "value ~ 1", "is constant"),
-        (data.assign(time=1), "value ~ 1", "one time only"),
+        (data.assign(value=data["value"].where(data["time"] == 0)), "value ~ 1", "one time only"),
         (data[:2], "value ~ 1", "three or more"),
     ]:
         with pytest.raises(InputError, match=message):
