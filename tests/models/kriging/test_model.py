@@ -235,14 +235,14 @@ def test_a_grid_is_written_as_netcdf(example_fit, tmp_path):
 
 
 def test_bad_responses_are_explained():
-    data = kriging.simulate(0, sites=10).data
+    data = kriging.simulate(0, sites=10, times=3).data
     for changed, formula, message in [
         (data, "log(value) ~ 1", "has no logarithm"),
         (data, "exp(value) ~ 1", "left of ~"),
         (data, "value ~ value", "is the response"),
         (data.assign(value=3.0), "value ~ 1", "is constant"),
         (data.assign(value=data["value"].where(data["time"] == 0)), "value ~ 1", "one time only"),
-        (data[:2], "value ~ 1", "three or more"),
+        (data[data["time"] == 0][:2], "value ~ 1", "three or more"),
     ]:
         with pytest.raises(InputError, match=message):
             SPEC.prepare(changed, formula=formula)
