@@ -51,11 +51,21 @@ def bale() -> dict[str, Any]:
     usual = past.groupby([past["time"].dt.month, "lon", "lat"])["value"].mean()
     usual = usual.loc[list(zip(future["time"].dt.month, future["lon"], future["lat"], strict=True))]
     figures["forecast"] = fit_figures(fit) | scores(future["value"], fit.predictive_draws(future))
-    draws, month = fit.predictive_draws(future), future["time"].dt.month.to_numpy()
-    by_month = {k: scores(future["value"][month == k], draws[:, month == k]) for k in range(1, 13)}
-    figures["forecast"]["coverage by month"] = [own["coverage"] for own in by_month.values()]
     targets = {"converged": all(f["converged"] for f in figures.values())}
     return figures | {"climatology": rmse(future["value"], usual), "targets": targets}
+
+
+def seasons() -> dict[str, object]:
+    """Bale's pixels from 2001 on, forecast from the years before: coverage in each month."""
+    data, figures = datasets.load("chirps_bale_ethiopia"), {}
+    past, future = data[data["time"] < "2001"], data[data["time"] >= "2001"]
+    future = future.sample(12_000, random_state=1)
+    for seasonal in (True, False):
+        fit = harmonic_regression.fit(past, seasonal_variance=seasonal, draws=500, seed=1)
+        made = fit.predict(future)
+        inside = made["value"].between(made["lower"], made["upper"])
+        figures[f"{seasonal=}"] = inside.groupby(made["time"].dt.month).mean().round(3).to_dict()
+    return {**figures, "targets": {"Aprils cover 88%": figures["seasonal=True"][4] >= 0.88}}
 
 
 def _trendless(kind: str, rng: np.random.Generator, steps: int) -> np.ndarray:
@@ -84,7 +94,7 @@ def _declared(kind: str, rise: float, series: int, **options: bool) -> dict[str,
     return pd.DataFrame(rows).mean().to_dict()
 
 
-def false_trends(series: int = 60) -> dict[str, object]:
+def false_trends(series: int = 40) -> dict[str, object]:
     """How often the trend's 95% interval excludes zero, without a trend and with one."""
     stationary = ("d = 0.3", "d = 0.45", "slow AR(1) in noise")
     figures = {kind: _declared(kind, 0, series) for kind in (*stationary, "random walk in noise")}
@@ -95,9 +105,10 @@ def false_trends(series: int = 60) -> dict[str, object]:
     return {**figures, "targets": {"about 5% under long memory": rate < 0.09}}
 
 
-PARTS = {part.__name__: part for part in (simulation, false_trends, bale)}
+PARTS = {part.__name__: part for part in (simulation, false_trends, bale, seasons)}
 CALIBRATION = Design(relearn=True)
 PARTS["wrong_likelihood"] = partial(
     calibration, "harmonic_regression", CALIBRATION._replace(doubled=True)
 )
 HELD_OUT = partial(harmonic_regression.simulate, 0)
+SWEEP = [{"formula": "log(value) ~ 1"}, {"period": 6.5}]

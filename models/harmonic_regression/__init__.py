@@ -17,7 +17,7 @@ SPEC = ModelSpec(
     simulate=simulate,
     example=example,
     second_file=("indices", "monthly values of climate indices, for the formula"),
-    sampling=Sampling(draws=1000),
+    sampling=Sampling(draws=1000, target_accept=0.9),
     grids=True,
     folds="future",
     results=("effects.csv", "selection.csv", "forecast.csv", "patterns.nc", "field.nc"),

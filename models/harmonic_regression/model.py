@@ -17,12 +17,12 @@ from models.core.distributions.priors import prior_variable
 from models.core.ops.arma import ArmaLikelihood
 from models.core.ops.arma_kernels import Errors
 from models.harmonic_regression import terms
+from models.harmonic_regression.coordinates import line_variables, spread_variable
 from models.harmonic_regression.errors import draw_series, from_partials
 from models.harmonic_regression.problem import HarmonicProblem
-from models.harmonic_regression.variation import SlowLevel, season_scale, season_waves
+from models.harmonic_regression.variation import Seasons, SlowLevel, season_waves
 
-_DIMS: dict[str, Any] = dict.fromkeys(("level", "trend", "shock_sd"), "mode")
-_DIMS |= dict.fromkeys(("wander_sd", "memory_raw", "season_sd"), "mode")
+_DIMS: dict[str, Any] = dict.fromkeys(("shock_sd", "memory_raw", "season_sd"), "mode")
 _DIMS |= {"effect": ("mode", "term"), "harmonic": "harmonic_of"}
 _DIMS |= {"ar_raw": "ar_of", "ma_raw": "ma_of"}
 
@@ -50,7 +50,9 @@ def build(problem: HarmonicProblem) -> pm.Model:
     with pm.Model(coords=coords | {"term": problem.covariates.names}, check_bounds=False) as model:
         # Parameter model. Partial autocorrelations keep the errors stationary and invertible.
         p = {
-            name: prior_variable(name, prior, _DIMS[name]) for name, prior in problem.priors.items()
+            name: prior_variable(name, prior, _DIMS[name])
+            for name, prior in problem.priors.items()
+            if name in _DIMS
         }
         polynomials = []
         for kind, sign in (("ar", 1), ("ma", -1)):
@@ -64,17 +66,20 @@ def build(problem: HarmonicProblem) -> pm.Model:
         scale, variances = data(np.ones((modes, steps)), np.zeros((modes, 0)))
         if problem.options.wander:
             level = SlowLevel(*data(*problem.slow_level))
-            variances = level.variances(p["wander_sd"] / p["shock_sd"], p["memory_raw"], pt)
+            wander_sd = spread_variable("wander_sd", problem.priors["wander_sd"])
+            variances = level.variances(wander_sd / p["shock_sd"], p["memory_raw"], pt)
         if problem.has_seasonal_variance:
-            waves = season_waves(np.arange(steps), problem.options.period)
+            waves = season_waves(np.arange(1), problem.options.period)
             model.add_coord("wave", list(waves))
             blocks = np.indices((modes, len(waves)))[0]
             weights = pooled_normal("season", p["season_sd"], blocks, overlapping=False)
-            pm.Deterministic("season_weight", weights, dims=("mode", "wave"))
-            scale = season_scale(weights, data(list(waves.values()))[0], pt)
+            pm.Deterministic("season_weight_raw", weights, dims=("mode", "wave"))
+            scale = Seasons(*data(*Seasons.over(steps, problem.options.period))).scale(weights, pt)
+
+        law = (*polynomials, scale, variances)
+        p |= line_variables(problem, p["shock_sd"], law)
 
         # Data model
         mean = terms.coefficients(problem, p, pt) @ regressors
-        law = (*polynomials, scale, variances)
         integrated("value", logp, draw, [mean, p["shock_sd"], *law], problem.modelled)
     return model

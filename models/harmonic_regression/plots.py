@@ -10,8 +10,8 @@ from models.core.workflow.fit import Fit
 from models.core.workflow.maps import about_zero, grid_figure, map_panels, paint
 from models.core.workflow.summaries import describe_draws
 from models.harmonic_regression import terms
-from models.harmonic_regression.posterior import Posterior
-from models.harmonic_regression.variation import season_scale
+from models.harmonic_regression.problem import HarmonicProblem
+from models.harmonic_regression.variation import Seasons
 
 
 def figures(fit: Any) -> dict[str, Figure]:
@@ -21,9 +21,7 @@ def figures(fit: Any) -> dict[str, Figure]:
         made["Variance of the EOFs, with North's sampling errors"] = _spectrum(fit.problem)
     made["Series, the fitted mean in red, the slow level in black, and the forecast"] = _series(fit)
     if fit.problem.has_seasonal_variance:
-        made["The errors' sd through the period, relative to shock_sd"] = _seasons(
-            fit, fit.posterior
-        )
+        made["The errors' sd through the period, relative to shock_sd"] = _seasons(fit, fit.problem)
     if "effects" in fit.tidy_tables:
         made["Effects with 95% intervals, and the probability that each is positive"] = _effects(
             fit
@@ -79,9 +77,11 @@ def _series(fit: Any) -> Figure:
     return figure
 
 
-def _seasons(fit: Fit, posterior: Posterior) -> Figure:
-    problem, steps = posterior.problem, int(np.ceil(posterior.problem.options.period))
-    scales = season_scale(fit.samples("season_weight")[::10], posterior.waves(steps), np)
+def _seasons(fit: Fit, problem: HarmonicProblem) -> Figure:
+    steps = int(np.ceil(problem.options.period))
+    scales = Seasons.over(steps, problem.options.period).scale(
+        fit.samples("season_weight_raw")[::10], np
+    )
     figure, (axes,) = panels(1, len(problem.modes), 2.2, sharey=True)
     start = problem.schema.time_axis.label(problem.steps.first)
     for k, panel in enumerate(axes):

@@ -21,7 +21,7 @@ from models.core.workflow.summaries import INTERVAL, describe_draws
 from models.harmonic_regression import terms
 from models.harmonic_regression.errors import draw_given
 from models.harmonic_regression.problem import HarmonicProblem
-from models.harmonic_regression.variation import season_scale, season_waves
+from models.harmonic_regression.variation import Seasons
 
 if TYPE_CHECKING:
     from models.core.workflow.fit import Fit
@@ -35,25 +35,20 @@ class Posterior(BasePosterior):
         self._fitted = terms.regressors(
             problem, problem.fitted_columns, np.arange(len(problem.seen))
         )
-        self._waves = self.waves(len(problem.seen))
+        self._seasons = Seasons.over(len(problem.seen), problem.options.period)
         # A grid's observations are its amplitudes, which have no other scale.
         self.scale = Scale() if problem.pixels else problem.scale
 
-    def waves(self, steps: int) -> np.ndarray:
-        """(wave, step), for the errors' scale."""
-        waves = season_waves(np.arange(steps), self.problem.options.period)
-        return np.reshape(list(waves.values()), (-1, steps))
-
-    def _errors(self, draw: Draw, waves: np.ndarray) -> list[tuple[np.ndarray, Errors]]:
+    def _errors(self, draw: Draw, seasons: Seasons) -> list[tuple[np.ndarray, Errors]]:
         """For each mode: its errors over their shocks' sd, NaN where unseen, and their law."""
         problem, level = self.problem, self.problem.slow_level
-        errors = np.full((len(problem.modes), waves.shape[1]), np.nan)
+        errors = np.full((len(problem.modes), seasons.waves.shape[1]), np.nan)
         residuals = problem.amplitudes - terms.coefficients(problem, draw, np) @ self._fitted
         errors[:, : len(problem.seen)] = residuals / draw["shock_sd"][:, None]
         phi, theta = (terms.padded(problem, kind, draw.get(kind)) for kind in ("ar", "ma"))
         scale, variances = np.ones(errors.shape), np.empty((len(errors), 0))
         if problem.has_seasonal_variance:
-            scale = season_scale(draw["season_weight"], waves, np)
+            scale = seasons.scale(draw["season_weight_raw"], np)
         if problem.options.wander:
             variances = level.variances(
                 draw["wander_sd"] / draw["shock_sd"], draw["memory_raw"], np
@@ -65,7 +60,7 @@ class Posterior(BasePosterior):
 
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
         problem, seen, sd = self.problem, self.problem.seen, draw["shock_sd"]
-        passes = [one_series(*inputs) for inputs in self._errors(draw, self._waves)]
+        passes = [one_series(*inputs) for inputs in self._errors(draw, self._seasons)]
         u, d = np.transpose([(made.u[seen], made.d[seen]) for made in passes], (1, 2, 0))
         own = (np.log(d / (2 * np.pi * sd**2)) - u**2 / d) / 2
         replicate = self.scale.backward(
@@ -77,7 +72,7 @@ class Posterior(BasePosterior):
 
     def slow_part(self, draw: Draw, rng: np.random.Generator) -> np.ndarray:
         """(mode, step): the level, the trend, and the mean of the wandering given the series."""
-        wander = [one_series(*inputs).level for inputs in self._errors(draw, self._waves)]
+        wander = [one_series(*inputs).level for inputs in self._errors(draw, self._seasons)]
         line = terms.coefficients(self.problem, draw, np)[:, :2] @ self._fitted[:2]
         return np.where(self.problem.seen, line + draw["shock_sd"][:, None] * wander, np.nan)
 
@@ -85,10 +80,10 @@ class Posterior(BasePosterior):
         """(mode, row). At a fitted time it is predicted from the other times."""
         problem, step = self.problem, self.problem.step_of(rows)
         regressors = terms.regressors(problem, problem.columns(rows), step)
-        waves = self.waves(max(step.max() + 1, len(problem.seen)))
+        seasons = Seasons.over(max(step.max() + 1, len(problem.seen)), problem.options.period)
 
         def amplitudes(draw: Draw, rng: np.random.Generator) -> np.ndarray:
-            errors = np.array([draw_given(*inputs, rng) for inputs in self._errors(draw, waves)])
+            errors = np.array([draw_given(*inputs, rng) for inputs in self._errors(draw, seasons)])
             mean = terms.coefficients(problem, draw, np) @ regressors
             return mean + draw["shock_sd"][:, None] * errors[:, step]
 

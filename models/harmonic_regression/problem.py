@@ -39,6 +39,10 @@ class HarmonicProblem(Problem):
     carried = ("indices",)
     uses_distances = False
 
+    @property
+    def leading(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("level", "trend") if self.options.trend else ("level",)
+
     def joined(self, second: pd.DataFrame) -> Self:
         series = monthly_series(second)
         used = sorted(self.options.covariates() & set(series.columns))
@@ -218,13 +222,20 @@ class HarmonicProblem(Problem):
     def invalid_criteria(self) -> dict[str, str]:
         return learnt_from_response("its patterns") if self.pixels else {}
 
-    def _unexplained_sd(self) -> float:
-        """What least squares leaves. A strong cycle says nothing of how far the level wanders."""
+    @cached_property
+    def least_squares(self) -> tuple[np.ndarray, float]:
+        """Rough coefficients (regressor, mode), and the sd of what the regressors leave."""
         count, values = self.design["orders"].to_numpy()[:, 0].max(), self.amplitudes.T[self.seen]
-        cycle = waves(np.flatnonzero(self.seen), self.options.period, count)
-        columns = np.hstack([self.fitted_columns[self.seen], cycle])
+        steps, period = np.flatnonzero(self.seen), self.options.period
+        columns = np.hstack([self.fitted_columns[self.seen], waves(steps, period, count)])
         left = values - columns @ np.linalg.lstsq(columns, values)[0]
-        return float(max(left.std(), 1e-6 * values.std()))
+        sd = float(max(left.std(), 1e-6 * values.std()))
+        phase = phase_of(steps, period) * self.has_seasonal_variance
+        variances = pd.DataFrame(left**2).groupby(phase).transform("mean").to_numpy()
+        weights = (variances + (0.1 * sd) ** 2) ** -0.5
+        by_mode = zip(values.T, weights.T, strict=True)
+        estimates = [np.linalg.lstsq(columns * w[:, None], y * w)[0] for y, w in by_mode]
+        return np.transpose(estimates), sd
 
     def default_priors(self) -> dict[str, Prior]:
         scale, orders = np.nanstd(self.amplitudes), self.design["orders"].to_numpy().max(axis=0)
@@ -233,7 +244,8 @@ class HarmonicProblem(Problem):
             "shock_sd": Prior.of("LogNormal", np.log(scale / 2), 1.5),
         }
         if self.options.wander:
-            priors["wander_sd"] = Prior.of("LogNormal", np.log(0.15 * self._unexplained_sd()), 1)
+            unexplained = self.least_squares[1]  # a strong cycle says nothing of the wandering
+            priors["wander_sd"] = Prior.of("LogNormal", np.log(0.15 * unexplained), 1)
             priors["memory_raw"] = Prior.of("Normal", USUAL_MEMORY, 0.35)
         if self.has_seasonal_variance:
             priors["season_sd"] = Prior.of("LogNormal", np.log(0.2), 1)

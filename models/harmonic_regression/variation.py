@@ -12,13 +12,14 @@ import numpy as np
 from scipy.signal import lfilter
 
 USUAL_MEMORY = 0.6  # d, before the data are seen
-_COMPONENTS, _SHORTEST, _MOST_WAVES, _MOST_PHASES = 5, 2.0, 6, 12
+_COMPONENTS, _SHORTEST, _MOST_WAVES, _MOST_PHASES = 5, 8.0, 6, 12
 _LEAST_SCALE = 0.05  # or a season whose values are all zero would have no variance
 
 
 class SlowLevel(NamedTuple):
     time_scales: np.ndarray  # in steps
     visible: np.ndarray  # the share of each one's variance that a straight line leaves
+    along: np.ndarray  # (component, 2): its variance along a unit constant, and a unit slope
 
     @classmethod
     def over(cls, steps: int, present: bool = True) -> Self:
@@ -26,8 +27,9 @@ class SlowLevel(NamedTuple):
         scales, time = scales[scales >= _SHORTEST], np.arange(steps) - (steps - 1) / 2
         line = np.array([np.ones(steps) / np.sqrt(steps), time / np.linalg.norm(time)])
         # v'Cv for an AR(1) correlation C is twice the sum over its lower triangle, less v'v.
-        taken = [2 * np.sum(line * lfilter([1], [1, -np.exp(-1 / s)], line)) - 2 for s in scales]
-        return cls(scales, 1 - np.array(taken) / steps)
+        lower = [np.sum(line * lfilter([1], [1, -np.exp(-1 / s)], line), axis=1) for s in scales]
+        along = 2 * np.reshape(lower, (-1, 2)) - 1
+        return cls(scales, 1 - along.sum(axis=1) / steps, along)
 
     @property
     def decays(self) -> np.ndarray:
@@ -50,9 +52,20 @@ def season_waves(steps: np.ndarray, period: float) -> dict[str, np.ndarray]:
     return waves
 
 
-def season_scale(weights: np.ndarray, waves: np.ndarray, math: ModuleType) -> np.ndarray:
-    """(mode, step): what multiplies the errors."""
-    return _LEAST_SCALE + (1 - _LEAST_SCALE) * math.exp(weights @ waves)
+class Seasons(NamedTuple):
+    waves: np.ndarray  # (wave, step)
+    cycle: np.ndarray  # the same, at points spread evenly over one period
+
+    @classmethod
+    def over(cls, steps: int, period: float) -> Self:
+        evenly = np.linspace(0, period, min(int(np.ceil(period)), 48), endpoint=False)
+        made = [list(season_waves(at, period).values()) for at in (np.arange(steps), evenly)]
+        return cls(np.reshape(made[0], (-1, steps)), np.reshape(made[1], (-1, len(evenly))))
+
+    def scale(self, weights: np.ndarray, math: ModuleType) -> np.ndarray:
+        """(mode, step): what multiplies the errors. Over a period it averages one."""
+        average = math.exp(weights @ self.cycle).mean(axis=-1)[..., None]
+        return _LEAST_SCALE + (1 - _LEAST_SCALE) * math.exp(weights @ self.waves) / average
 
 
 def phase_of(steps: np.ndarray, period: float) -> np.ndarray:

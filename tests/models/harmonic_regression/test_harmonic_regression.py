@@ -46,12 +46,13 @@ def test_the_slow_level_and_seasonal_variance_equal_a_dense_normal(
     t, seen = np.arange(72), DATA["value"].notna().to_numpy()
     line = np.linalg.qr(np.column_stack([np.ones(72), t]))[0]
     slow = sum(
-        s ** (2 * v["memory_raw"] - 1) * linalg.toeplitz(np.exp(-t / s)) for s in (144, 36, 9, 2.25)
+        s ** (2 * v["memory_raw"] - 1) * linalg.toeplitz(np.exp(-t / s)) for s in (144, 36, 9)
     )
     slow *= 72 * v["wander_sd"] ** 2 / np.trace(slow - line @ line.T @ slow)
     waves = [f(np.pi * k * t / 6) / k for k in range(1, 7) for f in (np.sin, np.cos)]
     waves = np.delete(waves, 10, axis=0) / np.sqrt(sum(k**-2 for k in range(1, 7)))
-    sd = v["shock_sd"] * (0.05 + 0.95 * np.exp(v["season_weight"][0] @ waves))
+    shape = np.exp(v["season_weight_raw"][0] @ waves)
+    sd = v["shock_sd"] * (0.05 + 0.95 * shape / shape.mean())
     arma = arma_acovf([1, *-v.get("ar", np.empty(0))], [1, *v.get("ma", [])], 72)
     covariance = (slow + np.outer(sd, sd) * linalg.toeplitz(arma))[np.ix_(seen, seen)]
     y = DATA["value"].to_numpy()[seen]
