@@ -55,3 +55,4 @@ def real() -> dict[str, Any]:
 
 
 PARTS = {part.__name__: part for part in (simulation, real)}
+SWEEP = [{"lifespan": 15}]

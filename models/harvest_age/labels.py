@@ -1,6 +1,7 @@
 """The ages that a label or a column's heading states."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,9 @@ import pandas as pd
 from data_prep.errors import InputError, refuse_rows
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
-_PADDING = re.compile(r"\(.*\)|\b(ages?|aged|class|years?|yrs?|y|yo|old)\b|^[xan]\b(?= *\d)")
+_PADDING = re.compile(
+    r"\(.*\)|\b(ages?|aged|class|harvest|count|years?|yrs?|y|yo|old)\b|^[xan]\b(?= *\d)"
+)
 _JUVENILE = re.compile(
     r"(fawn|calf|calve|kid|cub|kit|pup|lamb|piglet|chick|juv|juvenile)s?|yoy|young"
 )
@@ -38,7 +41,7 @@ def read_span(label: str) -> Span | None:
             label if found[2] == "5" else f"{found[1]}-{found[2]}" if found[2] else found[1] + "+"
         )
     text = _PADDING.sub("", _words(label)).strip()
-    if re.fullmatch(_NUMBER, text):
+    if re.fullmatch(f"-?{_NUMBER}", text):
         return Span(float(text), float(text))
     if found := re.fullmatch(rf"{_NUMBER} *(?:-|to| ) *{_NUMBER}", text):
         first, last = float(found[1]), float(found[2])
@@ -55,7 +58,9 @@ def read_spans(labels: list[str]) -> dict[str, Span]:
     """Of those labels that state an age. A word such as calf or adult is placed by the others."""
     spans = {label: span for label in labels if (span := read_span(label))}
     born = min((span.first % 1 for span in spans.values()), default=0.0)  # as in 1.5, 2.5, 3.5
-    words = {label: _words(label) for label in labels if label not in spans}
+    words = {
+        label: _PADDING.sub("", _words(label)).strip() for label in labels if label not in spans
+    }
     for label, word in words.items():
         if _JUVENILE.fullmatch(word):
             spans[label] = Span(born, born)
@@ -77,21 +82,23 @@ def written(span: Span) -> str:
 def age_columns(headings: list[str]) -> dict[str, str]:
     """The headings that are age classes, each with its label.
 
-    Another column is left out, unless it stands where a class could be missing.
+    A column of unknown meaning is left out only where the others account for every age.
     """
     spans = read_spans(headings)
     headings = [h for h in headings if h in spans or not _NOT_AN_AGE.search(_words(h))]
     if not spans:
         return {h: f"{k + 1}{NAMED}{h})" for k, h in enumerate(headings)}
-    for k, heading in enumerate(headings):
-        before = spans.get(headings[k - 1]) if k else None
-        after = spans.get(headings[k + 1]) if k + 1 < len(headings) else None
-        room = (after.first if after else np.inf) - (before.last if before else -1)
-        if heading not in spans and (before or after) and room > 1.5:
-            raise InputError(
-                f"column '{heading}' states no age; head it with its ages, as in 0, 2-3 or 7+, "
-                "or remove it if it is not an age class"
-            )
+    stated = sorted(spans.values())
+    complete = (
+        stated[0].first < 1
+        and all(b.first - a.last < 1.5 for a, b in pairwise(stated))
+        and any(span and span.last == np.inf for span in map(read_span, spans))
+    )
+    if not complete and (unknown := [heading for heading in headings if heading not in spans]):
+        raise InputError(
+            f"column '{unknown[0]}' states no age; head it with its ages, as in 0, 2-3 or 7+, "
+            "or remove it if it is not an age class"
+        )
     return {heading: written(spans[heading]) for heading in headings if heading in spans}
 
 

@@ -31,11 +31,9 @@ def build(problem: HarvestProblem) -> pm.Model:
 
     coords = {"observation": problem.observed.index, "group": problem.groups}
     with pm.Model(coords=coords | {"age": problem.class_names}, check_bounds=False) as model:
-        # Parameter model. PyTensor miscompiles a single group unless its shape is stated.
+        # Parameter model
         selectivity, p_adult, alpha, beta = (
-            pt.specify_shape(
-                prior_variable(name, problem.priors[name], "group"), len(problem.groups)
-            )
+            prior_variable(name, problem.priors[name], "group")
             for name in ("selectivity", "p_adult", "alpha", "beta")
         )
         sd = prior_variable("year_sd", problem.priors["year_sd"], "age" if by_age else None)

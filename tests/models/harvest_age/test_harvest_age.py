@@ -77,6 +77,7 @@ def test_headings_are_read_as_the_ages_that_they_say(headings, classes):
     [
         ("Kalb,1,2,3+", "'Kalb' states no age"),
         ("0,1,2,alt", "'alt' states no age"),
+        ("juvenile,subadult,adult", "'subadult' states no age"),
         ("0,1,2-4,4+", "overlaps the class 2-4"),
         ("0-1,2,3,4", "pools the juveniles"),
     ],
