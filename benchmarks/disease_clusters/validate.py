@@ -170,13 +170,13 @@ def monthly() -> dict[str, object]:
     inside = (distance <= np.sort(distance[:281])[9]) & table["time"].between(50, 67)
     table["count"] += np.random.default_rng(2).poisson(inside * 1.003 ** table["time"])
     fit = disease_clusters.fit(table, seed=1)
-    found = fit.problem.cluster_of(fit.problem.observed) >= 0
+    found = fit.problem.cluster_of(fit.problem.observed) == 0
     planted = inside[fit.problem.observed.index].to_numpy()
     overlap = np.sum(found & planted) / np.sum(found | planted)
     return fit_figures(fit) | {
         "windows": int(fit.problem.design["windows"]),
         "passing": len(fit.problem.passing),
-        "overlap": overlap,
+        "overlap of the first": overlap,
         "targets": {"found": fit.check().converged and overlap > 0.8},
     }
 

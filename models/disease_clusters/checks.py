@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.core.workflow.posterior import Finding
+from models.core.workflow.posterior import Draw, Finding
 from models.disease_clusters.problem import ClusterProblem
 
 _SURPRISING = 3.0  # standard errors
@@ -19,10 +19,18 @@ def search_finding(problem: ClusterProblem) -> Finding:
     return Finding("ok", f"{passed} at {100 * level:g}%; risks and predictions use only those.")
 
 
-def spread_findings(problem: ClusterProblem, level: float) -> list[Finding]:
+def _moments(problem: ClusterProblem, typical: Draw) -> tuple[np.ndarray, np.ndarray]:
+    """Of each count outside the clusters, with any area effect or structural zero unknown."""
+    mean, variance = problem.moments(problem.offset + typical["level"])
+    growth, kept = np.exp(typical.get("area_sd", 0.0) ** 2), 1 - typical.get("p_zero", 0.0)
+    factor = kept * np.sqrt(growth)
+    return factor * mean, factor * variance + (factor * mean) ** 2 * (growth / kept - 1)
+
+
+def spread_findings(problem: ClusterProblem, typical: Draw) -> list[Finding]:
     """The scan test takes whatever variation the model lacks for clusters."""
     (step, area), outside = problem.cells, problem.cluster_of(problem.observed) < 0
-    mean, variance = problem.moments(problem.offset + level)
+    mean, variance = _moments(problem, typical)
 
     def overdispersed(labels: np.ndarray) -> bool:
         """By the score test, on the sums by label outside the clusters."""
@@ -33,14 +41,12 @@ def spread_findings(problem: ClusterProblem, level: float) -> list[Finding]:
     if not problem.by_time and len(problem.times) > 1 and overdispersed(step):
         message = "The whole map rises or falls over time, which can pass for a cluster."
         return [Finding("warning", message, "Use --adjust-time.")]
-    if problem.options.family not in ("poisson", "binomial"):
-        return []
     if len(problem.times) > 1 and overdispersed(area):
         message = (
             "Outside the clusters, areas differ by more than chance, so p-values are too small."
         )
         advice = "Add covariates, or sum the counts over time and use --family area_effects."
-    elif overdispersed(np.arange(len(mean))):
+    elif problem.options.family in ("poisson", "binomial") and overdispersed(np.arange(len(mean))):
         message = (
             "Outside the clusters, counts vary by more than chance, so p-values are too small."
         )

@@ -129,5 +129,6 @@ class Posterior(BasePosterior):
         return tables
 
     def findings(self, fit: "Fit") -> list[Finding]:
-        level = float(fit.samples("level").mean())
-        return [search_finding(self.problem), *spread_findings(self.problem, level)]
+        names = {"level", "area_sd", "p_zero"} & set(self.problem.priors)
+        typical = {name: fit.samples(name).mean() for name in names}
+        return [search_finding(self.problem), *spread_findings(self.problem, typical)]

@@ -151,7 +151,8 @@ def test_area_effects_widen_a_covariates_error_and_are_reported():
     plain = SPEC.prepare(table.assign(count=rng.poisson(50, 60)), replicates=19)
     table["count"] = rng.poisson(50 * np.exp(table["z"] + rng.normal(0, 0.5, 60)))
     problem = SPEC.prepare(table, formula="~ z", replicates=19)
-    assert "area_effects" in spread_findings(problem, 0)[0].advice and not spread_findings(plain, 0)
+    assert "area_effects" in spread_findings(problem, {"level": 0.0})[0].advice
+    assert not spread_findings(plain, {"level": 0.0})
 
     def glm(rows):
         return sm.GLM(rows["count"], sm.add_constant(rows["z"]), sm.families.Poisson()).fit()
@@ -195,7 +196,7 @@ def test_the_left_side_names_the_cases_or_is_refused():
     assert SPEC.prepare(table, formula="deaths ~ z").response.sum() == table["deaths"].sum()
     with pytest.raises(InputError, match="only the column of cases"):
         SPEC.prepare(table, formula="log(count) ~ z")
-    with pytest.raises(InputError, match="drop one of them"):
+    with pytest.raises(InputError, match="the formula names"):
         SPEC.prepare(table, {"count": "count"}, formula="deaths ~ z")
     assert SPEC.options.from_saved({"formula": "log(count) ~ z"}).formula == "~ z"
 
