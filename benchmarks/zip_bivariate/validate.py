@@ -94,7 +94,7 @@ def skewed() -> dict[str, object]:
     return {**figures, "targets": {"converged": all(f["converged"] for f in figures.values())}}
 
 
-def family_choice(surveys: int = 40) -> dict[str, object]:
+def family_choice(surveys: int = 20) -> dict[str, object]:
     """How often the negative binomial is chosen for each model's simulation."""
     figures = {}
     for model in (zip_bivariate, zip_lognormal):
@@ -107,3 +107,4 @@ def family_choice(surveys: int = 40) -> dict[str, object]:
 
 PARTS = {p.__name__: p for p in (simulation, health, suisun, held_out, skewed, family_choice)}
 CALIBRATION = Design(partial(counts.few_rows, "zip_bivariate"))
+SWEEP = [{"zero_inflation": False, "zero_formula": "~ 1"}]

@@ -23,3 +23,4 @@ def held_out() -> dict[str, Any]:
 
 PARTS = {part.__name__: part for part in (simulation, suisun, held_out)}
 CALIBRATION = Design(partial(counts.few_rows, "zip_lognormal"))
+SWEEP = [{"zero_inflation": False, "zero_formula": "~ 1"}]
