@@ -13,6 +13,7 @@ from models.core.frames.problem import MOST_HIDDEN, FrameOptions, FrameProblem
 from models.core.workflow.options import option
 from models.core.workflow.priors import Prior
 from models.core.workflow.validity import learnt_from_response
+from models.moving_knots.flow import find_flow
 from models.moving_knots.splines import even_knots, spline_functions
 from models.moving_knots.tracking import find_tracks
 from models.moving_knots.walks import walk_given
@@ -50,8 +51,11 @@ class KnotProblem(FrameProblem):
             }
         )
         known, radius = replace(self, design=design), float(design["radius"])
+        flow = find_flow(self.filled, points / radius, self.pixels.index)
+        guess = np.zeros(2) if flow is None else flow
+        design = design if flow is None else design.assign(flow=("axis", flow))
         tracks, heights = find_tracks(
-            self.filled, points / radius, known.scales, self.options.moving
+            self.filled, points / radius, known.scales, self.options.moving, guess
         )
         tracks = (("step", "moving", "axis"), tracks)
         return design.assign(tracks=tracks, height=np.sqrt(np.mean(heights**2)))
@@ -84,13 +88,16 @@ class KnotProblem(FrameProblem):
 
     def default_priors(self) -> dict[str, Prior]:
         walk, radius = walk_given(self.design["tracks"].to_numpy()), self.radius
+        drift = np.array(self.design.get("flow", walk.drift))
+        # The two estimates of the drift differ by more than the tracks' own error allows.
+        drift_sd = np.hypot(walk.drift_sd, np.linalg.norm(drift - walk.drift) / 2)
         return super().default_priors() | {
             "knot_shock_sd": Prior.of(
                 "LogNormal", np.log(0.15 * float(self.design["height"])), 0.7
             ),
             "knot_persistence": Prior.of("Beta", 3, 1.5),
             "knot_step": Prior.of("LogNormal", walk.log_step + np.log(radius), walk.log_step_sd),
-            "knot_drift": Prior.of("Normal", walk.drift * radius, walk.drift_sd * radius),
+            "knot_drift": Prior.of("Normal", drift * radius, drift_sd * radius),
         }
 
     def units(self) -> dict[str, str]:

@@ -9,8 +9,13 @@ from models.core.ops.thin_plate_kernels import thin_plate_sum
 _MOST_CANDIDATES, _STEP, _DRIFT_ROUNDS = 1200, 0.15, 3  # lengths are in the knots' radii
 
 
-def find_tracks(frames: np.ndarray, points: np.ndarray, scales: Scales, count: int) -> tuple:
-    """Places (step, knot, axis) and heights (step, knot). Each knot takes what the last left."""
+def find_tracks(
+    frames: np.ndarray, points: np.ndarray, scales: Scales, count: int, drift: np.ndarray
+) -> tuple:
+    """Places (step, knot, axis) and heights (step, knot). Each knot takes what the last left.
+
+    `drift` is a first guess. From a poor one the tracks hop between features and lag the flow.
+    """
     shuffled = np.random.default_rng(0).permutation(len(points))
     candidates = points[np.sort(shuffled[:_MOST_CANDIDATES])]
     ones = np.ones((len(candidates), 1))
@@ -20,7 +25,7 @@ def find_tracks(frames: np.ndarray, points: np.ndarray, scales: Scales, count: i
     bumps, columns = (
         a / (spread + 1e-6 * spread.max())[scales.of_column] for a in (bumps, columns)
     )
-    sizes, drift = np.linalg.norm(bumps, axis=1), np.zeros(2)
+    sizes = np.linalg.norm(bumps, axis=1)
     for _ in range(_DRIFT_ROUNDS):
         left, tracks, heights = columns.copy(), [], []
         cost = cdist(candidates, candidates + drift, "sqeuclidean") / (2 * _STEP**2)

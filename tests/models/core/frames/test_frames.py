@@ -159,6 +159,14 @@ def test_the_prior_of_a_walk_is_its_posterior_given_the_tracks():
     assert np.abs(walk.drift - [0.05, -0.02]).max() < 3 * walk.drift_sd < 0.06
 
 
+def test_moving_knots_drift_with_rain_that_crosses_the_whole_map():
+    data, rng = simulate(0, side=24, steps=8, missing=0).data, np.random.default_rng(0)
+    places = data[["x", "y"]].to_numpy() - np.outer(data["time"] / 2, [0.6, 2.4])
+    waves = np.cos(places @ rng.normal(0, 0.4, (2, 100)) + rng.uniform(0, 7, 100))
+    prior = moving_knots.SPEC.prepare(data.assign(value=waves.sum(axis=1))).priors["knot_drift"]
+    np.testing.assert_allclose(prior.parameters["mu"], [0.6, 2.4], atol=0.3)
+
+
 def test_moving_knots_may_not_stand_still_where_their_tracks_move():
     problem = moving_knots.SPEC.prepare(moving_knots.simulate(77).data)
     prior = problem.priors["knot_step"]
