@@ -11,7 +11,7 @@ from models import Fit, downscaler
 from models.core.workflow.fitting import run_fit
 from models.downscaler.scores import chapter_scores
 
-_MESA = registry.find("mesa_nox").options["downscaler"]
+_MESA = {**registry.find("mesa_nox").options["downscaler"], "cycles": False}  # as published
 # Maximum likelihood, from the R package SpatioTemporal 1.1.9.1.
 _PUBLISHED = {
     "gamma": 0.000898,

@@ -19,7 +19,7 @@ class Options(ModelOptions):
     formula: str = option("~ 1", "the mean, such as '~ depth + log(wind)'; '~ 0' for none")
     log: bool = option(False, "model log(value + log_offset)")
     log_offset: float = option(0.0, "added before the log, such as a detection limit")
-    boundary: str | None = option(None, "GeoJSON polygons to mesh; their holes are islands")
+    boundary: str | None = option(None, "file of polygons to mesh; their holes are islands")
     edges: Literal["open", "closed"] | None = option(
         None, "whether the flow crosses the outer edge (default: open, or closed with a boundary)"
     )

@@ -34,7 +34,7 @@ class Options(SurveyOptions):
         "varying", "varying adds a smooth spatial effect"
     )
     cells: int | None = cells_option()
-    boundary: str | None = option(None, "GeoJSON file of the land; its edge is closed to flow")
+    boundary: str | None = option(None, "polygons of the land; its edge is closed to flow")
     substeps: int = option(4, "of diffusion in each step; more allow it to be faster", above=0)
 
     def covariates(self) -> set[str]:

@@ -24,7 +24,7 @@ class Options(RegressionOptions, SurveyOptions):
     """Keywords of `build` and `fit`, and flags of the command line."""
 
     cells: int | None = cells_option()
-    boundary: str | None = option(None, "GeoJSON file of the region that the cells fill")
+    boundary: str | None = option(None, "polygons of the region that the cells fill")
 
 
 class SeparableProblem(SurveyRegression, GriddedSurvey):

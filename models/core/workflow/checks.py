@@ -108,7 +108,7 @@ def describe_rival(posterior: xr.Dataset, modes: Sequence[Mapping[str, np.ndarra
 
     The chains may have left the mode that they began in, so either can be the rival.
     """
-    candidates = []
+    candidates: list[tuple[float, str, float, float]] = []
     for name in headline_names(posterior) or map(str, posterior.data_vars):
         draws = posterior[name].to_numpy().reshape(-1, posterior[name][0, 0].size)
         mean, sd = draws.mean(axis=0), draws.std(axis=0)

@@ -112,7 +112,7 @@ class Problem:
         table, schema = self.table, self.schema
         facts = {
             "columns": ", ".join(f"{k} from '{v}'" for k, v in schema.columns.items()),
-            "rows": f"{len(table)}, of which {len(table) - len(self.observed)} have no response",
+            "rows": f"{len(table)}, of which {len(table) - len(self.rows)} have no response",
         }
         if schema.notes:
             facts["read as"] = "; ".join(schema.notes)
