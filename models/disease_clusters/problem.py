@@ -65,15 +65,6 @@ class ClusterProblem(Problem):
             raise InputError(
                 f"has no column 'population'{other}; name one with --population COLUMN"
             )
-        if self.options.left_side.casefold() not in (
-            "",
-            "count",
-            columns["count"].strip().casefold(),
-        ):
-            raise InputError(
-                f"the formula's cases are '{self.options.left_side}', but --count names "
-                f"'{columns['count']}'; drop one of them"
-            )
         self.check_new_rows(rows)
         counts, keys = (
             rows["count"].rename(columns["count"]),

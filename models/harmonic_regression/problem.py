@@ -82,16 +82,8 @@ class HarmonicProblem(Problem):
     def has_seasonal_variance(self) -> bool:
         return self.options.seasonal_variance and self.options.period >= 2
 
-    def _check_response(self) -> None:
-        named, column = Scale.of_formula(self.options.formula)[1], self.schema.columns["value"]
-        if named.casefold() not in ("", "value", column.strip().casefold()):
-            raise InputError(
-                f"the formula's response is '{named}', but --value names '{column}'; drop one"
-            )
-        self.scale.check(self.rows["value"].rename(column))
-
     def freeze(self) -> xr.Dataset:
-        self._check_response()
+        self.scale.check(self.rows["value"].rename(self.schema.columns["value"]))
         rows, step, options = self.rows, self.step_of(self.rows), self.options
         pixel = self.pixels.of_row if self.pixels else 0 * step
         repeated = pd.MultiIndex.from_arrays([step, pixel]).duplicated()
