@@ -57,7 +57,7 @@ def _peak(times: np.ndarray, series: np.ndarray, known: np.ndarray) -> tuple[flo
     span = step * (index[-1] + 1)
     is_peak = (power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])
     peaks = [
-        k
+        int(k)
         for k in 1 + np.flatnonzero(is_peak)
         if k >= _FEWEST_REPEATS and np.all(np.abs(known * span - k) > 2)
     ]

@@ -49,8 +49,8 @@ class Outlook:
         """A joint draw about the mean at sorted `times`; zero within the fitted span."""
         drawn = np.zeros((len(times), self.rest.shape[1]))
         for leads, direction in ((times - self.times[-1], 1), (self.times[0] - times, -1)):
-            at = np.flatnonzero(leads > 0)[::direction] if "memory" in self.design else []
-            if not len(at):
+            at = np.flatnonzero(leads > 0)[::direction]
+            if not len(at) or "memory" not in self.design:
                 continue
             memory = self._memory(np.append(0, leads[at]))
             # Leads that are both past the memory's end are independent.
