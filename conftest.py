@@ -53,7 +53,7 @@ def saved_fit(tmp_path_factory):
 
 def _somewhere(model, seed=0):
     """An arbitrary point, as PyMC's values and as named variables."""
-    from models.core.workflow.density import interpreted
+    from models.core.sampling.building import interpreted
 
     rng = np.random.default_rng(seed)
     centre = interpreted(
@@ -84,7 +84,7 @@ def check_gradient():
     def check(model, point):
         import pytensor.tensor as pt
 
-        from models.core.workflow.density import interpreted
+        from models.core.sampling.building import interpreted
 
         logp, rng = model.logp(), np.random.default_rng(0)
         evaluate = interpreted(model.value_vars, [logp, *pt.grad(logp, model.value_vars)])
@@ -116,6 +116,12 @@ class _OneHot:
 
 
 @pytest.fixture
+def law():
+    """A distribution as an object with `draw`, which a plain call would turn into a variable."""
+    return lambda distribution, **keywords: type.__call__(distribution, "y", **keywords)
+
+
+@pytest.fixture
 def linear_moments():
     """The exact mean and covariance of a draw that is linear in its generator's normals."""
 
@@ -127,6 +133,9 @@ def linear_moments():
     return moments
 
 
+_USE_THE_DEMO = ("cli", "contract", "reporting", "results", "runtime", "sampling", "workflow")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Keep each model's tests in one worker, so that its graphs are compiled once."""
@@ -134,6 +143,7 @@ def pytest_collection_modifyitems(items):
 
     names = sorted(model_names(), key=len, reverse=True)
     for item in items:
-        fallback = "advection_diffusion" if "/workflow/" in item.nodeid else None
+        of_workflow = any(f"/core/{folder}/" in item.nodeid for folder in _USE_THE_DEMO)
+        fallback = "advection_diffusion" if of_workflow else None
         if owner := next((name for name in names if name in item.nodeid), fallback):
             item.add_marker(pytest.mark.xdist_group(owner))

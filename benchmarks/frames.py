@@ -16,6 +16,9 @@ from data_prep import datasets
 from models.core.frames.simulate import simulate
 from models.core.workflow.spec import Simulation, find_spec
 
+_DIMS = {"scale_sd": "coarser_scale", "hidden_persistence": "pooled_state"}
+_DIMS |= {"hidden_shock_sd": "state", "coupling_raw": ("state", "earlier_state")}
+
 
 def _interpolated(frame: Any) -> np.ndarray:
     seen = frame.dropna()
@@ -104,15 +107,17 @@ def _plain(name: str, factor: int) -> dict[str, Any]:
     import pytensor.tensor as pt
 
     from models.core.frames.dynamics import Hidden
-    from models.core.frames.variables import frame_model, parameters
+    from models.core.frames.variables import fine_scales
+    from models.core.variables.priors import Priors
     from models.moving_knots.model import moving_field
 
     problem = find_spec(name).prepare(_case(factor).data)
     scales, steps, size = problem.scales, len(problem.frames), len(problem.loadings)
     functions, fine = sparse.csr_array(scales.functions).toarray(), scales.of_column[size:] - 1
-    with frame_model(problem) as model:
-        p, x = parameters(problem), pm.Flat("x", shape=(steps, size))
-        root, link, sd, _ = Hidden.of(p, size, True, pt, 0.0)
+    with pm.Model(coords=problem.coords) as model:
+        prior, x = Priors(problem.priors), pm.Flat("x", shape=(steps, size))
+        p = fine_scales(prior)._asdict() | {name: prior(name, dims) for name, dims in _DIMS.items()}
+        root, link, sd, _ = Hidden.of(p, size, True, 0.0)
         shocks = pt.concatenate([x[:1], x[1:] @ root.T - x[:-1] @ link.T])
         pm.Potential("hidden", (steps - 1) * pt.log(pt.diag(root)).sum() - pt.sum(shocks**2) / 2)
         rho, shock = p["persistence"][fine], p["shock_sd"][fine]
@@ -126,7 +131,7 @@ def _plain(name: str, factor: int) -> dict[str, Any]:
         field = columns[:, : len(functions)] @ functions
         if scales.has_remainder:
             rest = columns[:, coarser:]
-            field += rest - rest @ functions.T @ functions + moving_field(problem)
+            field += rest - rest @ functions.T @ functions + moving_field(prior, problem)
         seen = field[problem.locate(problem.observed)] + problem.level
         pm.Normal("value", seen, p["observation_sd"], observed=problem.response)
     names = ["observation_sd", "scale_sd", "persistence", "shock_sd", "hidden_shock_sd"]

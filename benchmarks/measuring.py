@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from models import Fit, compare
-from models.core.workflow.summaries import headline, with_truth
-from models.core.workflow.threads import available_cores, single_blas_thread
+from models.core.results.summaries import headline, with_truth
+from models.core.runtime.threads import available_cores, single_blas_thread
 
 RESULTS = Path("results")
 

@@ -9,9 +9,9 @@ from typing import Any
 from unittest import mock
 
 from benchmarks.measuring import efficiency, fit_figures, isolated
+from models.core.results.summaries import summarise
+from models.core.runtime.threads import available_cores, single_blas_thread
 from models.core.workflow.spec import Simulation, find_spec
-from models.core.workflow.summaries import summarise
-from models.core.workflow.threads import available_cores, single_blas_thread
 
 _PATIENCE = float(os.environ.get("PATIENCE", 1800))
 _SHORT = {"tune": 200, "draws": 200}

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from data_prep import InputError
-from models.core.workflow.options import Option
+from models.core.contract.options import Option
 from models.core.workflow.spec import ModelSpec, find_spec
 
 type Options = dict[str, object]

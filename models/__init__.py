@@ -1,7 +1,9 @@
 """The zoo. Each model is a subpackage with `build`, `fit`, `simulate` and `Options`."""
 
+from models import _moved  # noqa: F401
 from models.core.workflow.comparison import compare
 from models.core.workflow.cross_validation import cross_validate
 from models.core.workflow.fit import Fit, load
+from models.core.workflow.own_draws import from_draws
 
-__all__ = ["Fit", "compare", "cross_validate", "load"]
+__all__ = ["Fit", "compare", "cross_validate", "from_draws", "load"]

@@ -1,3 +1,3 @@
-from models.core.workflow.zoo_command import main
+from models.core.cli.zoo_command import main
 
 raise SystemExit(main())

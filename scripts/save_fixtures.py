@@ -1,4 +1,4 @@
-"""Save a tiny fit of each model that lacks one, and what it predicts.
+"""Save a tiny fit of each model that lacks one, with its predictions and its density.
 
 Later releases must open these and predict the same, so they are never made again.
 """
@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from models import load
-from models.core.workflow import storage
+from models.core.results import storage
 from models.core.workflow.spec import find_spec, model_names
+from tests.saved_fits.densities import density
 from tests.saved_fits.predictions import predictions
 
 FOLDER = Path(__file__).parents[1] / "tests/saved_fits" / f"format_{storage.FORMAT_VERSION}"
@@ -28,3 +29,4 @@ for name in model_names():
         storage.write_fit(spec, fit.problem, fit.draws, fit.run, Path(scratch, "fit.nc"))
         target.write_bytes(lzma.compress(Path(scratch, "fit.nc").read_bytes()))
         np.savez_compressed(FOLDER / f"{name}.npz", **predictions(load(scratch)))
+        np.savez_compressed(FOLDER / f"{name}_density.npz", **density(load(scratch)))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from models.core.workflow.spec import model_names
+from tests.saved_fits.densities import density
 from tests.saved_fits.predictions import predictions
 
 SAVED = sorted(Path(__file__).parent.glob("saved_fits/*/*.nc.xz"))
@@ -25,9 +26,21 @@ def test_an_old_fit_predicts_what_it_did_when_it_was_saved(path, saved_fit):
         np.testing.assert_allclose(now[kind], then, 1e-5, 1e-6 * np.abs(then).max(), err_msg=kind)
 
 
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.name}")
+def test_an_old_fits_model_has_the_density_that_it_had(path, saved_fit):
+    name = path.name.removesuffix(".nc.xz")
+    now = density(saved_fit(name, path.parent.name))
+    then = np.load(path.with_name(f"{name}_density.npz"))
+    assert set(now) == set(then)
+    for kind, values in then.items():
+        np.testing.assert_allclose(
+            now[kind], values, 1e-8, 1e-9 * np.abs(values).max(), err_msg=kind
+        )
+
+
 def test_a_process_killed_while_writing_leaves_the_earlier_file(tmp_path):
     (target := tmp_path / "fit.nc").write_text("earlier")
-    script = "import os, sys\nfrom models.core.workflow.files import replacing\n"
+    script = "import os, sys\nfrom models.core.runtime.files import replacing\n"
     script += (
         "with replacing(sys.argv[1]) as new:\n new.write_text('half'); os.kill(os.getpid(), 9)"
     )

@@ -15,7 +15,7 @@ from benchmarks.speed import Bench, plain_figures
 from data_prep import datasets
 from models import advection_diffusion
 from models.advection_diffusion import SPEC
-from models.core.workflow.density import Density
+from models.core.sampling.density import Density
 from models.core.workflow.spec import Simulation
 
 _PEER = Path(".venv-peer")

@@ -6,9 +6,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from models.advection_diffusion.physics import geometry, observed_field
+from models.advection_diffusion.equations import geometry, observed_field
 from models.advection_diffusion.problem import TransportProblem
-from models.core.bases.transport import mass_values
+from models.core.elements.transport import mass_values
 
 NAMES = ["velocity", "diffusion", "observation_sd", "process_sd", "process_range"]
 

@@ -15,7 +15,7 @@ from benchmarks.measuring import (
 )
 from data_prep import datasets
 from models import Fit, advection_diffusion
-from models.core.workflow.summaries import with_truth
+from models.core.results.summaries import with_truth
 
 KM_PER_HOUR = 1 / 3.6  # in m/s
 VARIANTS = [

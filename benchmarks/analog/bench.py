@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 
 from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import analog
-from models.core.ops.analog_kernels import FLOOR, location
+from models.analog.kernels import FLOOR, location
 from models.core.workflow.spec import Simulation
 
 _NAMES = ["process_sd", "bandwidth"]

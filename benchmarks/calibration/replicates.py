@@ -10,11 +10,12 @@ import pymc as pm
 import xarray as xr
 from arviz_stats.base import array_stats
 
-from models.core.workflow.density import Density, interpreted
-from models.core.workflow.fitting import sample
-from models.core.workflow.problem import Problem
+from models.core.contract.problem import Problem
+from models.core.results.summaries import INTERVAL, element_names, headline_names
+from models.core.sampling.building import interpreted
+from models.core.sampling.density import Density
+from models.core.sampling.runs import sample
 from models.core.workflow.spec import ModelSpec, Simulation, find_spec
-from models.core.workflow.summaries import INTERVAL, element_names, headline_names
 
 BINS = 40  # a rank is among one draw fewer
 _DRAWS, _LONGER, _MOST_TUNE, _LARGEST_COUNT = 195, (1, 4, 16), 300, 5000

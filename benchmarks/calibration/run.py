@@ -12,9 +12,9 @@ import models
 from benchmarks.calibration.bands import outside, uniformity
 from benchmarks.calibration.replicates import BINS, Design, covered, ranks
 from benchmarks.measuring import RESULTS
-from models.core.workflow.executor import run_tasks
-from models.core.workflow.files import write_csv
-from models.core.workflow.threads import single_blas_thread
+from models.core.runtime.executor import run_tasks
+from models.core.runtime.files import write_csv
+from models.core.runtime.threads import single_blas_thread
 
 _SIMULATIONS, _BATCH, _FLAGS = 200, 25, ["diverged", "stuck"]
 

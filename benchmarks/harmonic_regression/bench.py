@@ -29,7 +29,7 @@ def _plain(factor: int) -> dict[str, Any]:
         p = {name: plain_variable(problem, name, *shape) for name, shape in _SHAPES.items()}
         phi, theta = (pm.Deterministic(k, 2 * p[f"{k}_raw"] - 1) for k in ("ar", "ma"))
         errors = (
-            np.nan_to_num(problem.amplitudes) - terms.coefficients(problem, p, pt) @ regressors
+            np.nan_to_num(problem.amplitudes) - terms.coefficients_at(problem, p) @ regressors
         )[0]
         a, r = pt.stacklists([[phi, 1.0], [0.0, 0.0]]), p["shock_sd"] * pt.stack([1.0, theta])
         first = (1 + 2 * phi * theta + theta**2) / (1 - phi**2) * p["shock_sd"] ** 2

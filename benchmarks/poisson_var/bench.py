@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import poisson_var
 from models.core.workflow.spec import Simulation
-from models.poisson_var.dynamics import matrices
+from models.poisson_var.equations import links_of, propagator_of
 
 _SHAPES = {"persistence": [3], "shock_sd": [3], "coupling": [6], "shock_link": [3]}
 _SHAPES |= {"drift": [3], "site_sd": [], "noise_sd": []}
@@ -23,7 +23,9 @@ def _plain(factor: int) -> dict[str, Any]:
     counts = problem.by_step_and_site(problem.response).astype(int)
     with pm.Model() as model:
         p = {name: plain_variable(problem, name, *shape) for name, shape in _SHAPES.items()}
-        (propagator, links, sd), mean = matrices(p, 3, pt), problem.centre
+        propagator, mean = propagator_of(p["persistence"], p["coupling"], 3), problem.centre
+        links = links_of(p["shock_link"], p["shock_sd"], 3)
+        sd = pt.stack([np.array([2.0, 0.5, 0.5]), p["shock_sd"]])
         states = pm.Flat("states", shape=(len(counts), 3))
         before = pt.concatenate([pt.zeros((1, 3)), states[:-1] - mean])
         drift = p["drift"] * (np.arange(len(counts)) > 0)[:, None]

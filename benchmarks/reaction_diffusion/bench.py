@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import reaction_diffusion
 from models.core.workflow.spec import Simulation
-from models.reaction_diffusion import dynamics
+from models.reaction_diffusion import equations
 
 _NAMES = ["diffusion", "process_sd", "first_level", "first_sd", "a0", "a1", "diffusion_sd"]
 
@@ -24,12 +24,13 @@ def _plain(factor: int) -> dict[str, Any]:
     cell = problem.lattice.interpolation(problem.sites.points)[0][problem.sites.of_row, 0]
     with pm.Model() as model:
         p = {name: plain_variable(problem, name) for name in _NAMES}
-        p |= {
-            "first_mode_raw": p["first_sd"] * pm.Normal("first", shape=224),
-            "diffusion_raw": pm.Normal("smooth", shape=8),
-        }
-        first, exchange, _ = dynamics.parameters(problem, p, pt, lambda *x: x)
-        states = pm.Flat("states", shape=(10, 225))
+        modes = p["first_sd"] * pm.Normal("first", shape=224)
+        first = p["first_level"] + problem.design["first_root"].to_numpy() @ modes
+        smooth = p["diffusion_sd"] * pm.Normal("smooth", shape=8)
+        diffusion = equations.diffusion_field(problem, p["diffusion"], None, smooth)
+        states, growth = pm.Flat("states", shape=(10, 225)), equations.Quadratic(p["a0"], p["a1"])
+        spread = equations.unguided_spread(problem, states, first, diffusion, growth, 0.0, 0.0)
+        exchange = spread.exchange
         before = pt.concatenate([first[None], states[:-1]])
         mean = before + p["a0"] * before - p["a1"] * before**2
         for axis, shift in enumerate((1, 15)):

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from benchmarks.speed import Bench, plain_figures, plain_variable
 from models import tree_rings
 from models.core.workflow.spec import Simulation
-from models.tree_rings.loadings import station_correlation
+from models.tree_rings.equations import station_correlation
 from models.tree_rings.problem import POOLED
 
 _NAMES = ["field_sd", "noise_sd", "range", "persistence", *POOLED]

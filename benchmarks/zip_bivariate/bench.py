@@ -11,7 +11,7 @@ from benchmarks.measuring import milliseconds
 from benchmarks.speed import plain_figures, run_length
 from data_prep import datasets
 from models import zip_bivariate
-from models.core.ops.shared_counts import shared_counts_logp
+from models.core.counts.shared_counts import shared_counts_logp
 
 _NAMES = [
     "level",

@@ -23,5 +23,6 @@ SPEC = ModelSpec(
     example=example,
     folds="future",
     results=("field.csv", "forecast.csv"),
+    usage='datasets.load("radar_sydney"), forecast=3',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

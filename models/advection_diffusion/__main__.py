@@ -1,4 +1,4 @@
 from models.advection_diffusion import SPEC
-from models.core.workflow.model_command import main
+from models.core.cli.model_command import main
 
 raise SystemExit(main(SPEC))

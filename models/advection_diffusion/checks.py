@@ -4,8 +4,8 @@ import numpy as np
 
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.trajectories import Stepper
-from models.core.workflow.checks import range_findings
-from models.core.workflow.posterior import Draw, Finding
+from models.core.contract.posterior import Draw, Finding
+from models.core.results.checks import range_findings
 
 _MOST_GROWTH, _MOST_SLIP = 10.0, 0.25
 

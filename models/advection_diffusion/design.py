@@ -8,8 +8,8 @@ from data_prep.boundaries import read_boundary
 from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Schema
 from models.advection_diffusion.options import Options
-from models.core.bases.mesh import Mesh
-from models.core.bases.meshing import grid_mesh, mesh_along, mesh_around, mesh_within
+from models.core.elements.mesh import Mesh
+from models.core.elements.meshing import grid_mesh, mesh_along, mesh_around, mesh_within
 
 # Beyond these a default fit takes more than a few minutes.
 _MOST_ON_LINE, _MOST_IN_PLANE = 128, 170

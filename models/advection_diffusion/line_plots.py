@@ -1,7 +1,5 @@
 """Figures of a fit in one dimension."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -12,11 +10,13 @@ from models.advection_diffusion.plot_data import (
     coefficient_names,
     colour_limits,
 )
-from models.core.workflow.figures import ACCENT, band, panels
-from models.core.workflow.summaries import describe_draws
+from models.advection_diffusion.problem import TransportProblem
+from models.core.reporting.figures import ACCENT, band, panels
+from models.core.results.summaries import describe_draws
+from models.core.workflow.fit import Fit
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[TransportProblem]) -> dict[str, Figure]:
     return {
         "Data and the filled-in field": _field(fit),
         "Velocity and diffusion with 95% bands, above the mesh's nodes": _coefficients(fit),
@@ -25,7 +25,7 @@ def figures(fit: Any) -> dict[str, Figure]:
     }
 
 
-def _field(fit: Any) -> Figure:
+def _field(fit: Fit[TransportProblem]) -> Figure:
     problem, rows = fit.problem, fit.problem.observed
     figure, (axes,) = panels(1, 3, 4.0, sharex=True, sharey=True)
     dates, limits = problem.schema.time_axis.from_numbers, colour_limits(fit)
@@ -48,7 +48,7 @@ def _field(fit: Any) -> Figure:
     return figure
 
 
-def _coefficients(fit: Any) -> Figure:
+def _coefficients(fit: Fit[TransportProblem]) -> Figure:
     names, x = coefficient_names(fit), fit.problem.mesh.nodes[:, 0]
     figure, (axes,) = panels(1, len(names), 2.8)
     for panel, name in zip(axes, names, strict=True):
@@ -59,7 +59,7 @@ def _coefficients(fit: Any) -> Figure:
     return figure
 
 
-def _sites(fit: Any) -> Figure:
+def _sites(fit: Fit[TransportProblem]) -> Figure:
     problem, rows = fit.problem, fit.problem.observed
     dates, x = problem.schema.time_axis.from_numbers, problem.mesh.nodes[:, 0]
     node = np.abs(rows["x"].to_numpy()[:, None] - x).argmin(axis=1)
@@ -80,7 +80,7 @@ def _sites(fit: Any) -> Figure:
     return figure
 
 
-def _forecast(fit: Any) -> Figure:
+def _forecast(fit: Fit[TransportProblem]) -> Figure:
     problem, times = fit.problem, np.unique(fit.tidy_tables["forecast"]["time"])
     shown = np.unique(np.linspace(0, len(times) - 1, 3).round().astype(int))
     figure, (axes,) = panels(1, len(shown), 2.8, sharey=True)

@@ -1,83 +1,107 @@
-"""value = mean + u(site, time) + noise,  du/dt = -div(v u) + div(D grad u) - decay u + noise."""
+"""A field that is carried by a flow and spread by diffusion (Arab, 2007).
 
-from typing import Any
+    du/dt = -div(velocity u) + div(diffusion grad u) - decay u + noise
+    Cov(a step's noise) = process_sd^2 exp(-distance / process_range), and more where flow enters
+    value = mean + covariates @ coefficient + u(site, time) + Normal(0, observation_sd^2)
+
+Linear finite elements make the first line G du/dt = H u, at the nodes of a mesh.
+"""
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor import shared
 
-from models.advection_diffusion.physics import Geometry, dynamics, geometry, observed_field
+from models.advection_diffusion.equations import (
+    element_coefficients,
+    geometry,
+    process_covariance,
+    sightings,
+)
 from models.advection_diffusion.problem import TransportProblem
-from models.core.distributions.pooled import pooled_normal
-from models.core.distributions.priors import prior_variable
-from models.core.distributions.state_space import Regression, state_space_normal
-from models.core.ops.assembly import assemble
-
-_SCALARS = ("decay", "observation_sd", "process_sd", "process_range", "inflow_sd", "initial_sd")
+from models.core.elements.assembly import assemble
+from models.core.ops.records import Tensor
+from models.core.ops.tensors import shared
+from models.core.statespace.distribution import Propagator, Regression, StateSpaceNormal
+from models.core.variables.pooled import pooled_normal
+from models.core.variables.priors import Priors, prior_variable
 
 
 def build(problem: TransportProblem) -> pm.Model:
-    options, priors, axes = problem.options, problem.priors, len(problem.axes)
-    basis = problem.design["basis"].to_numpy()
-    coords = {
-        "axis": problem.axes,
-        "node": range(len(problem.mesh.nodes)),
-        "term": problem.covariates.names,
-        "observation": problem.observed.index,
-    }
-
-    def variation(name: str, columns: int) -> Any:
-        """A Gaussian process with spatial mean zero, at the nodes."""
-        sd = prior_variable(f"{name}_sd", priors[f"{name}_sd"])
-        return shared(basis) @ pooled_normal(name, sd, np.zeros((basis.shape[1], columns), int))
-
-    with pm.Model(coords=coords) as model:
+    """The field is integrated out; `Posterior` draws it afterwards."""
+    prior, mesh, seen = Priors(problem.priors), shared(geometry(problem)), sightings(problem)
+    with pm.Model(coords=problem.coords) as model:
         # Parameter model
-        if options.velocity != "none":
-            velocity = prior_variable("velocity", priors["velocity"], "axis")
-        if options.velocity == "varying":
-            field = velocity + variation("velocity", axes)
-            pm.Deterministic("velocity_field", field, dims=("node", "axis"))
-        if options.shared_diffusion:
-            common = prior_variable("shared_diffusion_raw", priors["diffusion"])
-            diffusion = pm.Deterministic("diffusion", pt.ones(axes) * common.sum(), dims="axis")
-        else:
-            diffusion = prior_variable("diffusion", priors["diffusion"], "axis")
-        if options.diffusion == "varying":
-            factor = pt.exp(variation("diffusion", 1 if options.shared_diffusion else axes))
-            pm.Deterministic("diffusion_field", diffusion * factor, dims=("node", "axis"))
-        for name in filter(priors.__contains__, _SCALARS):
-            prior_variable(name, priors[name])
+        velocity, diffusion = _velocity(prior, problem), _diffusion(prior, problem)
+        decay, observation_sd = prior("decay", absent=0.0), prior("observation_sd")
 
         # Process model
-        shape = Geometry(*map(shared, geometry(problem)))
-        process = dynamics(pt, assemble, shape, model.named_vars)
+        coefficients = element_coefficients(mesh, velocity, diffusion, decay)
+        operator = assemble(coefficients, mesh.tensors, mesh.slots, mesh.indices)
+        noise = process_covariance(
+            mesh,
+            sd=prior("process_sd"),
+            reach=prior("process_range"),
+            velocity=velocity,
+            inflow_sd=prior("inflow_sd", absent=None),
+        )
+        # Without a step's noise, a first frame of equal values would be a funnel.
+        initial = prior("initial_sd") ** 2 * mesh.initial_correlation + noise
 
-        # Data model, with the field integrated out
-        state_space_normal(
-            "log_value" if options.log else "value",
-            observed_field(problem),
-            process,
-            _mean(problem),
-            model["observation_sd"],
+        # Data model
+        StateSpaceNormal(
+            "log_value" if problem.options.log else "value",
+            transition=Propagator(operator, problem.mesh.pattern, seen.mass, seen.implicitness),
+            state_cov=noise,
+            initial_cov=initial,
+            mu=_mean(prior, problem),
+            sigma=observation_sd,
+            loadings=seen.loadings,
+            step=seen.step,
+            intervals=seen.intervals,
             observed=pm.Data("observed", problem.modelled, dims="observation"),
             dims="observation",
         )
     return model
 
 
-def _mean(problem: TransportProblem) -> Regression:
+def _velocity(prior: Priors, problem: TransportProblem) -> Tensor:
+    velocity = prior("velocity", dims="axis", absent=0.0)
+    if problem.options.velocity != "varying":
+        return velocity
+    field = velocity + _variation("velocity", prior, problem, len(problem.axes))
+    return pm.Deterministic("velocity_field", field, dims=("node", "axis"))
+
+
+def _diffusion(prior: Priors, problem: TransportProblem) -> Tensor:
+    columns = len(problem.axes)
+    if problem.options.shared_diffusion:
+        common = prior_variable("shared_diffusion_raw", problem.priors["diffusion"])
+        diffusion = pm.Deterministic("diffusion", pt.ones(columns) * common.sum(), dims="axis")
+        columns = 1
+    else:
+        diffusion = prior("diffusion", dims="axis")
+    if problem.options.diffusion != "varying":
+        return diffusion
+    field = diffusion * pt.exp(_variation("diffusion", prior, problem, columns))
+    return pm.Deterministic("diffusion_field", field, dims=("node", "axis"))
+
+
+def _variation(name: str, prior: Priors, problem: TransportProblem, columns: int) -> Tensor:
+    """A Gaussian process with spatial mean zero, at the nodes."""
+    basis = problem.design["basis"].to_numpy()
+    blocks = np.zeros((basis.shape[1], columns), int)
+    return shared(basis) @ pooled_normal(name, prior(f"{name}_sd"), blocks)
+
+
+def _mean(prior: Priors, problem: TransportProblem) -> Regression:
     """`mean` is the level at average covariates, and `intercept` the level at zero."""
-    covariates, rows = problem.covariates, problem.observed
-    design, coefficients = covariates.matrix(rows), pt.zeros(0)
-    level = shared(problem.modelled.mean() * covariates.has_intercept)
+    covariates, ones = problem.covariates, np.ones(len(problem.observed))
+    design = covariates.matrix(problem.observed)
+    slopes = prior("coefficient", dims="term", absent=pt.zeros(0))
+    if not covariates.has_intercept:
+        return Regression(shared(0 * ones), shared(design), slopes)
+    mean, usual = prior("mean"), shared(problem.modelled.mean())
     if covariates.names:
-        coefficients = prior_variable("coefficient", problem.priors["coefficient"], "term")
-    if covariates.has_intercept:
-        mean = prior_variable("mean", problem.priors["mean"])
-        if covariates.names:
-            pm.Deterministic("intercept", mean - shared(covariates.centres) @ coefficients)
-        design = np.column_stack([np.ones(len(rows)), design])
-        coefficients = pt.concatenate([[mean - level], coefficients])
-    return Regression(level * shared(np.ones(len(rows))), shared(design), coefficients)
+        pm.Deterministic("intercept", mean - shared(covariates.centres) @ slopes)
+    design = shared(np.column_stack([ones, design]))
+    return Regression(usual * shared(ones), design, pt.concatenate([[mean - usual], slopes]))

@@ -3,15 +3,13 @@ from typing import Literal
 
 from data_prep.errors import InputError
 from models.core.bases.formulas import formula_columns, split_formula
-from models.core.workflow.options import ModelOptions, option
+from models.core.contract.options import ModelOptions, option
 
 IMPLICITNESS = {"crank_nicolson": 0.5, "backward_euler": 1.0, "forward_euler": 0.0}
 
 
 @dataclass(frozen=True)
 class Options(ModelOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     velocity: Literal["none", "constant", "varying"] = option("constant", "the flow, over space")
     diffusion: Literal["constant", "varying"] = option("constant", "the diffusion, over space")
     shared_diffusion: bool = option(False, "one diffusion for both axes")

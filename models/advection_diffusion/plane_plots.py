@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
@@ -13,15 +15,17 @@ from models.advection_diffusion.plot_data import (
     coefficient_names,
     colour_limits,
 )
+from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.timing import nearest_step
-from models.core.workflow.figures import ACCENT, INK, WIDTH, panels
-from models.core.workflow.geography import show_geography
-from models.core.workflow.maps import evenly
+from models.core.reporting.figures import ACCENT, INK, WIDTH, panels
+from models.core.reporting.geography import show_geography
+from models.core.reporting.maps import evenly
+from models.core.workflow.fit import Fit
 
 _FRAMES = 5
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[TransportProblem]) -> dict[str, Figure]:
     made = {
         "Data and the filled-in field": _field(fit),
         "Forecast of new observations": _forecast(fit),
@@ -32,7 +36,7 @@ def figures(fit: Any) -> dict[str, Figure]:
     return made
 
 
-def _maps(fit: Any, rows: int, columns: int) -> tuple[Figure, np.ndarray]:
+def _maps(fit: Fit[TransportProblem], rows: int, columns: int) -> tuple[Figure, np.ndarray]:
     width, height = np.ptp(fit.problem.mesh.nodes, axis=0)
     row_height = np.clip(0.82 * WIDTH / columns * height / width, 1.0, 3.0) + 0.3
     figure, axes = panels(rows, columns, rows * row_height + 0.3, sharex=True, sharey=True)
@@ -40,24 +44,26 @@ def _maps(fit: Any, rows: int, columns: int) -> tuple[Figure, np.ndarray]:
     return figure, axes
 
 
-def _triangles(fit: Any) -> Triangulation:
+def _triangles(fit: Fit[TransportProblem]) -> Triangulation:
     return Triangulation(*fit.problem.mesh.nodes.T, fit.problem.mesh.elements)
 
 
-def _paint_row(fit: Any, row: np.ndarray, frames: np.ndarray, label: str, **style: Any) -> None:
+def _paint_row(
+    fit: Fit[TransportProblem], row: np.ndarray, frames: np.ndarray, label: str, **style: Any
+) -> None:
     style = {"vmin": frames.min(), "vmax": frames.max()} | style
     for panel, frame in zip(row, frames, strict=True):
         image = panel.tripcolor(_triangles(fit), frame, shading="gouraud", **style)
     row[0].figure.colorbar(image, ax=list(row), label=label, pad=0.015)
 
 
-def _paint_data(panel: Any, table: Any, now: Any, values: np.ndarray, limits: Any) -> Any:
+def _paint_data(
+    panel: Axes, table: pd.DataFrame, now: np.ndarray, values: np.ndarray, limits: Any
+) -> Any:
     """As pixels where the sites form a grid, else as dots."""
-    x, y, sites = (
-        np.unique(table["x"]),
-        np.unique(table["y"]),
-        len(table.drop_duplicates(["x", "y"])),
-    )
+    x = np.unique(table["x"])
+    y = np.unique(table["y"])
+    sites = len(table.drop_duplicates(["x", "y"]))
     if len(x) * len(y) > 1.5 * sites:
         return panel.scatter(
             now["x"], now["y"], np.clip(1e4 / sites, 1, 40), values, lw=0, **limits
@@ -67,7 +73,7 @@ def _paint_data(panel: Any, table: Any, now: Any, values: np.ndarray, limits: An
     return panel.pcolormesh(x, y, image, **limits)
 
 
-def _field(fit: Any) -> Figure:
+def _field(fit: Fit[TransportProblem]) -> Figure:
     problem, rows, limits = fit.problem, fit.problem.observed, colour_limits(fit)
     step = nearest_step(problem.times, rows["time"].to_numpy())
     shown = np.unique(step)[evenly(len(np.unique(step)), _FRAMES)]
@@ -84,7 +90,7 @@ def _field(fit: Any) -> Figure:
     return figure
 
 
-def _forecast(fit: Any) -> Figure:
+def _forecast(fit: Fit[TransportProblem]) -> Figure:
     times = np.unique(fit.tidy_tables["forecast"]["time"])
     shown = evenly(len(times), _FRAMES)
     figure, axes = _maps(fit, 2, len(shown))
@@ -97,7 +103,7 @@ def _forecast(fit: Any) -> Figure:
     return figure
 
 
-def _mesh_and_coefficients(fit: Any) -> Figure:
+def _mesh_and_coefficients(fit: Fit[TransportProblem]) -> Figure:
     problem, names = fit.problem, coefficient_names(fit)
     figure, ((mesh, *clouds),) = panels(1, 1 + len(names), 4.0)
     mesh.triplot(_triangles(fit), color="0.75", linewidth=0.6)
@@ -119,7 +125,7 @@ def _mesh_and_coefficients(fit: Any) -> Figure:
     return figure
 
 
-def _diffusion(fit: Any) -> Figure:
+def _diffusion(fit: Fit[TransportProblem]) -> Figure:
     draws = coefficient_draws(fit, "diffusion")
     figure, axes = _maps(fit, 2, 2)
     _paint_row(fit, axes[0], draws.mean(axis=0).T, "posterior mean")

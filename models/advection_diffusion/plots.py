@@ -1,9 +1,9 @@
-from typing import Any
-
 from matplotlib.figure import Figure
 
 from models.advection_diffusion import line_plots, plane_plots
+from models.advection_diffusion.problem import TransportProblem
+from models.core.workflow.fit import Fit
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[TransportProblem]) -> dict[str, Figure]:
     return (line_plots if fit.problem.mesh.dimension == 1 else plane_plots).figures(fit)

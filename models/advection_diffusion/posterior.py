@@ -1,20 +1,22 @@
 """Leave-one-out terms, predictions and the filled-in field, exactly, draw by draw."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from models.advection_diffusion.checks import transport_findings
+from models.advection_diffusion.equations import (
+    element_coefficients,
+    geometry,
+    observed_field,
+    process_covariance,
+)
 from models.advection_diffusion.options import IMPLICITNESS
-from models.advection_diffusion.physics import dynamics, geometry, observed_field
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.trajectories import Stepper
-from models.core.bases.transport import mass_values
-from models.core.ops.assembly_kernels import scatter
-from models.core.ops.observed_field import Dynamics
-from models.core.workflow.posterior import (
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import (
     BasePosterior,
     Draw,
     Finding,
@@ -22,10 +24,10 @@ from models.core.workflow.posterior import (
     Predictor,
     own_noise,
 )
-from models.core.workflow.summaries import describe_draws
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
+from models.core.elements.assembly_kernels import Elements, scatter
+from models.core.elements.transport import mass_values
+from models.core.results.summaries import describe_draws
+from models.core.statespace.observed_field import Dynamics
 
 _FIELD_DRAWS = 500
 _FIELD_CHUNK = 50_000  # nodes x times held at once
@@ -52,6 +54,9 @@ class Posterior(BasePosterior):
             log_density + log_jacobian, problem.restore(replicate), joint + log_jacobian.sum()
         )
 
+    def as_observed(self, values: list[np.ndarray]) -> np.ndarray:
+        return self.problem.restore(values[0])
+
     def predictor(self, rows: pd.DataFrame) -> Predictor:
         problem = self.problem
         design = problem.covariates.matrix(rows)
@@ -73,7 +78,7 @@ class Posterior(BasePosterior):
 
         return predict
 
-    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         """The field at every node and step, and new observations there in the steps to come."""
         problem, nodes = self.problem, self.problem.mesh.nodes
         ahead = problem.times[-1] + problem.interval * np.arange(1, problem.options.forecast + 1)
@@ -81,7 +86,9 @@ class Posterior(BasePosterior):
         parts = []
         for chunk in np.array_split(times, -(-len(times) * len(nodes) // _FIELD_CHUNK)):
 
-            def values(draw: Draw, rng: np.random.Generator, chunk: Any = chunk) -> np.ndarray:
+            def values(
+                draw: Draw, rng: np.random.Generator, chunk: np.ndarray = chunk
+            ) -> np.ndarray:
                 field = np.array(list(self._states(draw, chunk, rng))) + draw.get("mean", 0.0)
                 noise = rng.normal(0, draw["observation_sd"], field.shape)
                 return problem.restore(field + noise * np.isin(chunk, ahead)[:, None]).ravel()
@@ -96,7 +103,7 @@ class Posterior(BasePosterior):
         past = len(problem.times) * len(nodes)
         return {"field": table[:past], "forecast": table[past:].reset_index(drop=True)}
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         median = {str(k): np.median(fit.samples(str(k)), axis=0) for k in fit.draws["posterior"]}
         return self.transport_findings(median)
 
@@ -107,7 +114,13 @@ class Posterior(BasePosterior):
         return self._stepper(self._dynamics(draw))
 
     def _dynamics(self, draw: Draw) -> Dynamics:
-        return dynamics(np, lambda *arrays: scatter(arrays)[0], self._geometry, draw)
+        mesh, velocity = self._geometry, draw.get("velocity_field", draw.get("velocity", 0.0))
+        diffusion = draw.get("diffusion_field", draw["diffusion"])
+        coefficients = element_coefficients(mesh, velocity, diffusion, draw.get("decay", 0.0))
+        operator = scatter(coefficients, Elements(mesh.tensors, mesh.slots, mesh.indices))
+        sd, reach = draw["process_sd"], draw["process_range"]
+        noise = process_covariance(mesh, sd, reach, velocity, draw.get("inflow_sd"))
+        return Dynamics(operator, noise, draw["initial_sd"] ** 2 * mesh.initial_correlation + noise)
 
     def _anomaly(self, draw: Draw) -> np.ndarray:
         return self.problem.modelled - _regression(draw, self._design)

@@ -1,23 +1,24 @@
 """The data, mesh and priors of one advection-diffusion fit."""
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from data_prep.errors import InputError, refuse_rows
 from models.advection_diffusion.design import choose_mesh
+from models.advection_diffusion.distances import distances_within
 from models.advection_diffusion.first_field import looks_smooth
 from models.advection_diffusion.options import Options
 from models.advection_diffusion.timing import choose_times, nearest_step
-from models.core.bases.distances import distances_within
 from models.core.bases.formulas import Covariates
-from models.core.bases.mesh import Mesh
 from models.core.bases.smooth_fields import smooth_basis
-from models.core.workflow.priors import Prior
-from models.core.workflow.problem import Problem
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords, Problem
+from models.core.elements.mesh import Mesh
 
 _LONGEST_FORECAST = 10_000  # steps
 _LARGEST_LOG = 300.0  # squares stay finite
@@ -103,6 +104,14 @@ class TransportProblem(Problem):
             return modelled
         return np.exp(np.clip(modelled, -_LARGEST_LOG, _LARGEST_LOG)) - self.options.log_offset
 
+    @property
+    def coords(self) -> Coords:
+        return super().coords | {
+            "axis": self.axes,
+            "node": range(len(self.mesh.nodes)),
+            "term": self.covariates.names,
+        }
+
     def default_priors(self) -> dict[str, Prior]:
         options, mesh, covariates = self.options, self.mesh, self.covariates
         centre = self.modelled.mean() * covariates.has_intercept
@@ -111,7 +120,7 @@ class TransportProblem(Problem):
         # A cell per step is the fastest flow that the mesh resolves well.
         speed = max(mesh.spacing / self.interval, mesh.extent / duration)
 
-        def around(median: Any, log_sd: float) -> Prior:
+        def around(median: float | np.ndarray, log_sd: float) -> Prior:
             return Prior.of("LogNormal", np.log(median), log_sd)
 
         diffusions = np.full(1 if options.shared_diffusion else axes, 0.05 * mesh.spacing * speed)
@@ -134,7 +143,7 @@ class TransportProblem(Problem):
         }
         return {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
 
-    def starts(self) -> list[dict[str, Any]]:
+    def starts(self) -> list[Mapping[str, ArrayLike]]:
         """Velocities of all directions and sizes: each that aligns two bumps is a mode."""
         if self.options.velocity == "none":
             return [{}]

@@ -9,7 +9,7 @@ from data_prep.errors import InputError
 from data_prep.limits import require_memory
 from models.advection_diffusion.options import Options
 from models.core.bases.visits import revisit_interval, typical_gap
-from models.core.workflow.threads import available_cores
+from models.core.runtime.threads import available_cores
 
 _STAGGERED = 4  # revisits this many times rarer than the table's times set the usual spacing
 _FEW_TIMES, _LONG_LATTICE = 100, 1000  # a state for each time is cheap; or dear even if regular

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from models.core.ops.observed_field import square_root
+from models.core.bases.gaussian import square_root
 
 _SAME_TIME = 1e-6  # in steps
 

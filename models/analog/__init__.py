@@ -3,8 +3,8 @@
 from models.analog.options import Options
 from models.analog.problem import AnalogProblem
 from models.analog.simulate import example, simulate
+from models.core.contract.options import Sampling
 from models.core.surveys.problem import ROLES
-from models.core.workflow.options import Sampling
 from models.core.workflow.spec import ModelSpec
 
 __all__ = ["Options", "build", "fit", "simulate"]
@@ -21,5 +21,6 @@ SPEC = ModelSpec(
     second_file=("forcing", "monthly values of a field such as SST, or of several indices"),
     folds="future",
     results=("intensity.csv", "intensity.nc", "analogs.csv", "choices.csv"),
+    usage='datasets.load("bbs_house_finch"), forcing=datasets.load("kaplan_sst"), month=6',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

@@ -2,14 +2,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from data_prep.errors import InputError
+from models.core.contract.options import option
 from models.core.surveys.problem import FamilyOptions
-from models.core.workflow.options import option
 
 
 @dataclass(frozen=True)
 class Options(FamilyOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     lead: int = option(12, "months from the last forcing used to the count", above=-1)
     month: int = option(5, "of the year in which the counts are made", above=0)
     rank: int | None = option(

@@ -1,14 +1,14 @@
 """Which years were the analogs, and the posteriors of the discrete choices."""
 
-from typing import Any
-
 from matplotlib.figure import Figure
 
+from models.analog.problem import AnalogProblem
+from models.core.reporting.figures import ACCENT, INK, panels
 from models.core.surveys.plots import pattern_figures, survey_figures
-from models.core.workflow.figures import ACCENT, INK, panels
+from models.core.workflow.fit import Fit
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[AnalogProblem]) -> dict[str, Figure]:
     problem = fit.problem
     own = {"The analogs of each year, and their weights": _analogs(fit)}
     own["Lags and number of analogs"] = _choices(fit)
@@ -18,7 +18,7 @@ def figures(fit: Any) -> dict[str, Figure]:
     )
 
 
-def _analogs(fit: Any) -> Figure:
+def _analogs(fit: Fit[AnalogProblem]) -> Figure:
     table, (figure, ((every, one),)) = fit.tidy_tables["analogs"], panels(1, 2, 3.8)
     every.scatter(table["time"], table["analog"], 120 * table["weight"], INK, linewidth=0)
     every.set(xlabel="year", ylabel="its analogs; area shows weight")
@@ -29,7 +29,7 @@ def _analogs(fit: Any) -> Figure:
     return figure
 
 
-def _choices(fit: Any) -> Figure:
+def _choices(fit: Fit[AnalogProblem]) -> Figure:
     groups = fit.tidy_tables["choices"].groupby("choice", sort=False)
     figure, (axes,) = panels(1, len(groups), 2.2)
     for panel, (name, table) in zip(axes, groups, strict=True):

@@ -1,18 +1,14 @@
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
 from models.analog.forcing import NEIGHBOUR_GRID
+from models.analog.kernels import Analogs, weigh
 from models.analog.problem import AnalogProblem
 from models.analog.weighting import analog_weights, draw_coefficients
-from models.core.ops.analog_kernels import Analogs, weigh
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import Draw, Finding
 from models.core.surveys.posterior import SurveyPosterior
-from models.core.workflow.posterior import Draw, Finding
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
 
 _TABLE_DRAWS, _LEAST_WEIGHT = 400, 0.005
 
@@ -42,7 +38,7 @@ class Posterior(SurveyPosterior):
         patterns, offset = (problem.design[name].to_numpy() for name in ("patterns", "offset"))
         return np.log(coefficients[:steps] @ patterns + offset)
 
-    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         problem, lags = self.problem, self.problem.design["lags"].to_numpy()
         weights = np.mean(fit.map_draws(self.weights, _TABLE_DRAWS), axis=0)
         target, source = np.nonzero(weights >= _LEAST_WEIGHT)
@@ -72,7 +68,7 @@ class Posterior(SurveyPosterior):
             "choices": pd.concat(choices, ignore_index=True),
         }
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         message = "This is a pseudo-likelihood, on patterns learnt from the same counts."
         advice = "Judge it by held-out years, not by LOO, WAIC or DIC."
         return [*super().findings(fit), Finding("warning", message, advice)]

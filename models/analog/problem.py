@@ -13,9 +13,10 @@ from data_prep.monthly import month_label, monthly_series
 from models.analog import forcing
 from models.analog.options import Options
 from models.analog.patterns import factorise
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords
+from models.core.contract.validity import learnt_from_response
 from models.core.surveys.problem import SurveyProblem
-from models.core.workflow.priors import Prior
-from models.core.workflow.validity import learnt_from_response
 
 _USUAL_RANK, _FEWEST_YEARS, _MOST_YEARS_AHEAD = 14, 6, 20
 
@@ -146,6 +147,13 @@ class AnalogProblem(SurveyProblem):
 
     def invalid_criteria(self) -> dict[str, str]:
         return learnt_from_response("its patterns")
+
+    @property
+    def coords(self) -> Coords:
+        return super().coords | {
+            "year": self.years.astype(int),
+            "pattern": range(self.design.sizes["pattern"]),
+        }
 
     def default_priors(self) -> dict[str, Prior]:
         typical = max(float(np.median(self.rankings[1][:, -1])), 1e-6)

@@ -15,5 +15,6 @@ SPEC = ModelSpec(
     simulate=simulate,
     example=example,
     results=("budget.csv", "rmse.csv", "smoothing.csv", "best_smoothing.csv"),
+    usage='datasets.load("sentinel2_radcalnet")',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

@@ -1,16 +1,16 @@
 """The error by smoothing length and zone, and its budget."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
-from models.core.workflow.figures import panels
+from models.colocation.problem import PairProblem
+from models.core.reporting.figures import panels
+from models.core.workflow.fit import Fit
 
 _PARTS = ("bias", "measurement", "mismatch")
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[PairProblem]) -> dict[str, Figure]:
     budget, made = fit.tidy_tables["budget"], {}
     if "smoothing" in fit.tidy_tables:
         made["RMSE by smoothing length, with 95% intervals, and the chance of being best"] = (
@@ -36,7 +36,7 @@ def figures(fit: Any) -> dict[str, Figure]:
     return made | {"Shares of the squared difference": figure}
 
 
-def _lengths(fit: Any) -> Figure:
+def _lengths(fit: Fit[PairProblem]) -> Figure:
     figure, ((error, chance),) = panels(1, 2, 3.0)
     for site, own in fit.tidy_tables["smoothing"].groupby("site"):
         mean, lower, upper = (np.log10(own[name]) for name in ("mean", "lower", "upper"))

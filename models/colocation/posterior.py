@@ -1,12 +1,11 @@
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from models.colocation.problem import PairProblem
-from models.core.distributions.errors import log_density
-from models.core.workflow.posterior import (
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import (
     BasePosterior,
     Draw,
     Finding,
@@ -14,10 +13,8 @@ from models.core.workflow.posterior import (
     Predictor,
     own_noise,
 )
-from models.core.workflow.summaries import describe_draws
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
+from models.core.ops.errors import log_density
+from models.core.results.summaries import describe_draws
 
 _HEAVY_TERMS, _LEAST_VARIATION = 6, 0.25
 
@@ -33,11 +30,9 @@ class Posterior(BasePosterior):
     def moments(self, rows: pd.DataFrame) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
         """Each row's mean and sd."""
         problem, cell, ground = self.problem, self.problem.cell_of(rows), rows["ground"].to_numpy()
-        overpass, stated, of_bias = (
-            problem.overpass_of(rows),
-            problem.stated(rows),
-            problem.biases[0][cell],
-        )
+        overpass = problem.overpass_of(rows)
+        stated = problem.stated(rows)
+        of_bias = problem.biases[0][cell]
         new, labels = pd.factorize(rows.get("overpass", cell))
 
         def moments(draw: Draw, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -54,11 +49,9 @@ class Posterior(BasePosterior):
 
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
         """Given the row below it in its profile."""
-        (mean, sd), (order, linked), y = (
-            self._fitted(draw, rng),
-            self.problem.upwards,
-            self.problem.response,
-        )
+        mean, sd = self._fitted(draw, rng)
+        order, linked = self.problem.upwards
+        y = self.problem.response
         phi, nu = draw.get("vertical_correlation", 0.0) * linked, draw["nu"]
         mean[order] += sd[order] * phi * np.roll(((y - mean) / sd)[order], 1)
         sd[order] *= np.sqrt((1 - phi**2) * (1 - 2 / nu))
@@ -78,7 +71,7 @@ class Posterior(BasePosterior):
 
         return predictor
 
-    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         problem, cell = self.problem, self.problem.cell_of(self.problem.observed)
         pairs = np.bincount(cell)
         squares, stated = (
@@ -119,10 +112,8 @@ class Posterior(BasePosterior):
         self, cells: pd.DataFrame, total: np.ndarray, mismatch: np.ndarray
     ) -> pd.DataFrame:
         """A station's zones weigh the same at every length, so that lengths compare."""
-        tables, cells = (
-            [],
-            cells.assign(weight=cells.groupby(["site", "zone"])["pairs"].transform("sum")),
-        )
+        tables = []
+        cells = cells.assign(weight=cells.groupby(["site", "zone"])["pairs"].transform("sum"))
         for site, own in cells.groupby("site"):
             which, lengths = own["smoothing"].factorize(sort=True)
             weights = np.eye(len(lengths))[which] * own[["weight"]].to_numpy()
@@ -138,7 +129,7 @@ class Posterior(BasePosterior):
             tables.append(table.assign(**describe_draws(np.sqrt(error))))
         return pd.concat(tables, ignore_index=True)
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         rows = self.problem.observed
         stated = pd.Series(self.problem.stated(rows))
         if not stated.any():
@@ -149,10 +140,8 @@ class Posterior(BasePosterior):
                     "mismatch includes both instruments' noise.",
                 )
             ]
-        findings, relative = (
-            [],
-            stated / stated.groupby(self.problem.cell_of(rows)).transform("mean"),
-        )
+        findings = []
+        relative = stated / stated.groupby(self.problem.cell_of(rows)).transform("mean")
         if not relative.std() > _LEAST_VARIATION:
             message = "The stated uncertainties hardly vary within a cell."
             findings.append(

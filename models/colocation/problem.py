@@ -3,16 +3,18 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import linalg
 
 from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Role
-from models.core.workflow.options import ModelOptions, option
-from models.core.workflow.priors import Prior
-from models.core.workflow.problem import Problem
+from models.core.contract.options import ModelOptions, option
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords, Problem
 
 ROLES = (
     Role("site", "label", "the ground station"),
@@ -29,8 +31,6 @@ FACTORS, _MOST_CELLS = ("site", "smoothing", "zone"), 2000
 
 @dataclass(frozen=True)
 class Options(ModelOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     zones: str = option("2500,5500", "heights between zones, in the column's unit")
 
     @property
@@ -39,6 +39,15 @@ class Options(ModelOptions):
             return np.unique([float(text) for text in self.zones.split(",") if text.strip()])
         except ValueError:
             raise InputError(f"zones is {self.zones!r}; give numbers, as in 2500,5500") from None
+
+
+class Runs(NamedTuple):
+    """Stretches of rows, going up the profiles, that share a cell and an overpass."""
+
+    cell: np.ndarray
+    bias: np.ndarray
+    overpass: np.ndarray
+    edges: np.ndarray
 
 
 class PairProblem(Problem):
@@ -143,6 +152,29 @@ class PairProblem(Problem):
     def invalid_criteria(self) -> dict[str, str]:
         reason = "its terms are given the row below in the profile, and not all other values"
         return dict.fromkeys(("loo", "waic", "loss"), reason) if self.has_profiles else {}
+
+    @property
+    def coords(self) -> Coords:
+        cells = self.cell_table.to_numpy()
+        return super().coords | {
+            "level": range(self.contrasts.shape[1]),
+            "site_and_zone": self.biases[1],
+            "cell": [f"{site}, {length:g}, {zone}" for site, length, zone in cells],
+        }
+
+    @cached_property
+    def contrasts(self) -> np.ndarray:
+        """(cell, level): the main effects of station, smoothing and zone."""
+        factors = (self.cell_table[name].factorize() for name in FACTORS)
+        return np.hstack([linalg.helmert(len(levels)).T[level] for level, levels in factors])
+
+    @cached_property
+    def runs(self) -> Runs:
+        order, rows = self.upwards[0], self.observed
+        cell, overpass = self.cell_of(rows)[order], self.overpass_of(rows)[order]
+        starts = np.flatnonzero(np.diff(cell, prepend=-1) | np.diff(overpass, prepend=0))
+        edges = np.append(starts, len(order))
+        return Runs(cell[starts], self.biases[0][cell[starts]], overpass[starts], edges)
 
     def default_priors(self) -> dict[str, Prior]:
         priors = {

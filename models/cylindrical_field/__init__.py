@@ -1,6 +1,6 @@
 """Regimes of direction and speed on a hidden Markov field (Lagona, 2018)."""
 
-from models.core.workflow.options import Sampling
+from models.core.contract.options import Sampling
 from models.core.workflow.spec import ModelSpec
 from models.cylindrical_field.problem import ROLES, Options, VectorProblem
 from models.cylindrical_field.simulate import example, simulate
@@ -19,5 +19,6 @@ SPEC = ModelSpec(
     whiten=False,
     start_reach=0.15,
     results=("segments.csv", "segments.nc", "classes.csv"),
+    usage='datasets.load("hf_radar_midatlantic"), classes=3',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

@@ -6,17 +6,15 @@ import numpy as np
 from scipy import optimize
 from scipy.special import entr, softmax
 
-from models.core.ops.cylinder_kernels import emissions
+from models.cylindrical_field.emission_kernels import Regimes, emissions
 from models.cylindrical_field.potts import COUPLINGS, Graph
 from models.cylindrical_field.regimes import in_disc
 
-_STARTS, _FIRST_ROUNDS, _MORE_ROUNDS, _SWEEPS, _PRIOR_SD = (
-    12,
-    4,
-    25,
-    10,
-    np.array([2, 2, 0.7, 0.7, 0.7, 1.5]),
-)
+_STARTS = 12
+_FIRST_ROUNDS = 4
+_MORE_ROUNDS = 25
+_SWEEPS = 10
+_PRIOR_SD = np.array([2, 2, 0.7, 0.7, 0.7, 1.5])
 
 
 class Pilot(NamedTuple):
@@ -30,8 +28,8 @@ class Pilot(NamedTuple):
 def _emissions(
     raw: np.ndarray, q: np.ndarray, vectors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    discs = in_disc(raw[:, :4].reshape(-1, 2), np).reshape(-1, 4)
-    return emissions((np.column_stack([discs, np.exp(raw[:, 4]), raw[:, 5]]), q, vectors))
+    discs = in_disc(raw[:, :4].reshape(-1, 2)).reshape(-1, 4)
+    return emissions(Regimes(np.column_stack([discs, np.exp(raw[:, 4]), raw[:, 5]]), q, vectors))
 
 
 def _fit_class(raw: np.ndarray, q: float, weights: np.ndarray, vectors: np.ndarray) -> tuple:

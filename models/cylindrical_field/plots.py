@@ -1,17 +1,17 @@
 """The segmentation, and each class's directions and speeds."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
-from models.core.ops.cylinder_kernels import emissions
-from models.core.workflow.figures import panels
-from models.core.workflow.maps import map_panels, paint
-from models.cylindrical_field.regimes import kernel_parameters
+from models.core.reporting.figures import panels
+from models.core.reporting.maps import map_panels, paint
+from models.core.workflow.fit import Fit
+from models.cylindrical_field.emission_kernels import Regimes, emissions
+from models.cylindrical_field.problem import VectorProblem
+from models.cylindrical_field.regimes import Laws
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[VectorProblem]) -> dict[str, Figure]:
     table = fit.tidy_tables["segments"]
     points, colours = table[["x", "y"]].to_numpy(), [f"C{k - 1}" for k in table["regime"]]
     figure, ((arrows, doubt),) = map_panels(fit.problem.schema, points, 1, 2)
@@ -23,7 +23,7 @@ def figures(fit: Any) -> dict[str, Figure]:
     }
 
 
-def _classes(fit: Any) -> Figure:
+def _classes(fit: Fit[VectorProblem]) -> Figure:
     table, problem = fit.tidy_tables["segments"], fit.problem
     heading, speed = np.meshgrid(
         np.linspace(0, 360, 181), np.linspace(0.01, 1, 80) * problem.speeds.max()
@@ -33,7 +33,7 @@ def _classes(fit: Any) -> Figure:
     )
     q = problem.design["q"].to_numpy()
     densities = np.exp(
-        fit.map_draws(lambda d, _: emissions((kernel_parameters(d, np), q, grid))[0], 50)
+        fit.map_draws(lambda d, _: emissions(Regimes(Laws.of(d).packed(), q, grid)).logp, 50)
     )
     figure, (axes,) = panels(1, problem.classes, 2.8, sharey=True)
     for k, (panel, density) in enumerate(zip(axes, densities.mean(axis=0), strict=True)):

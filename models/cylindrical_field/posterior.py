@@ -1,14 +1,10 @@
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import log_softmax, logsumexp, softmax
 
-from models.core.ops.cylinder_kernels import emissions
-from models.core.ops.potts_kernels import pulls
-from models.core.workflow.grids import Grid
-from models.core.workflow.posterior import (
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import (
     BasePosterior,
     Draw,
     Finding,
@@ -16,12 +12,12 @@ from models.core.workflow.posterior import (
     Predictor,
     own_noise,
 )
+from models.core.results.grids import Grid
+from models.cylindrical_field.emission_kernels import Regimes, emissions
 from models.cylindrical_field.potts import corners
+from models.cylindrical_field.potts_kernels import pulls
 from models.cylindrical_field.problem import VectorProblem
-from models.cylindrical_field.regimes import draw_vectors, kernel_parameters
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
+from models.cylindrical_field.regimes import Laws, draw_vectors
 
 
 class Posterior(BasePosterior):
@@ -29,28 +25,23 @@ class Posterior(BasePosterior):
 
     def __init__(self, problem: VectorProblem) -> None:
         super().__init__(problem)
-        self._vectors, self._q = (
-            problem.vectors(problem.site_of_row),
-            problem.design["q"].to_numpy(),
-        )
+        self._vectors = problem.vectors(problem.site_of_row)
+        self._q = problem.design["q"].to_numpy()
 
     def _logs(self, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
         """(class, site): the log probability given z, and the log density of the site's vector."""
         problem, z = self.problem, np.array(draw["field_raw"], order="C")
         pull = np.sqrt(draw["coupling"]) * pulls(z, corners(problem.classes), *problem.graph.rows)
-        return log_softmax(pull, axis=0), emissions(
-            (kernel_parameters(draw, np), self._q, self._vectors)
-        )[0]
+        regimes = Regimes(Laws.of(draw).packed(), self._q, self._vectors)
+        return log_softmax(pull, axis=0), emissions(regimes).logp
 
     def _draw(self, draw: Draw, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return draw_vectors(kernel_parameters(draw, np)[labels], self._q[labels], rng)
+        return draw_vectors(Laws.of(draw).packed()[labels], self._q[labels], rng)
 
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
-        (prior, emitted), site, speeds = (
-            self._logs(draw),
-            self.problem.site_of_row,
-            self.problem.speeds,
-        )
+        prior, emitted = self._logs(draw)
+        site = self.problem.site_of_row
+        speeds = self.problem.speeds
         terms = logsumexp(prior + emitted, axis=0)[site] - np.log(np.where(speeds > 0, speeds, 1))
         return Pointwise(
             terms, self._draw(draw, rng.gumbel(prior).argmax(axis=0)[site], rng), float(terms.sum())
@@ -68,7 +59,7 @@ class Posterior(BasePosterior):
 
         return predictor
 
-    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         problem = self.problem
         drawn = fit.map_draws(lambda draw, _: softmax(np.add(*self._logs(draw)), axis=0), 500)
         chances = np.mean(drawn, axis=0)[:, problem.site_of_row]
@@ -77,16 +68,14 @@ class Posterior(BasePosterior):
         bic = problem.design[["bic", "agreement"]].to_dataframe().reset_index()
         return {"segments": table.reset_index(drop=True), "classes": bic}
 
-    def fields(self, fit: "Fit") -> dict[str, xr.Dataset]:
-        table, grid = (
-            fit.tidy_tables["segments"],
-            Grid.of_rows(self.problem.schema, self.problem.observed),
-        )
+    def fields(self, fit: Draws) -> dict[str, xr.Dataset]:
+        table = fit.once(self.tables)["segments"]
+        grid = Grid.of_rows(self.problem.schema, self.problem.observed)
         return {
             "segments": grid.labelled({name: table[name].to_numpy() for name in table.columns[4:]})
         }
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         preferred = int(self.problem.design["bic"].to_series().idxmin())
         if self.problem.options.classes or self.problem.classes == preferred < 5:
             return []

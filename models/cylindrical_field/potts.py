@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from scipy.interpolate import CubicSpline
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from models.core.ops.potts_kernels import swendsen_wang
+from models.cylindrical_field.potts_kernels import swendsen_wang
 
 COUPLINGS = np.linspace(0, 1, 51)
 SHIFT = 4.05  # eight neighbours on a grid have eigenvalues above -4

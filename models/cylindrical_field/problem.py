@@ -1,21 +1,26 @@
 """Vectors on a grid, the number of classes, and the priors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from data_prep.errors import InputError, refuse_rows
 from data_prep.numbers import parse_measurements
 from data_prep.schema import Role, find_column
 from models.core.bases.pixels import Pixels
+from models.core.contract.options import ModelOptions, option
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords, Problem
 from models.core.fields.options import PLANE
-from models.core.workflow.options import ModelOptions, option
-from models.core.workflow.priors import Prior
-from models.core.workflow.problem import Problem
+
+if TYPE_CHECKING:
+    from models.cylindrical_field.potts import Graph
 
 ROLES = (
     *PLANE,
@@ -28,8 +33,6 @@ _SAME_MAP = 0.98  # an adjusted Rand index
 
 @dataclass(frozen=True)
 class Options(ModelOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     classes: Literal[2, 3, 4, 5] | None = option(None, "regimes (default: chosen by BIC)")
     q: Literal[1, -1] | None = option(None, "the copula's sign (default: chosen for each class)")
     direction: str = option("direction", "column that, with speed, stands in for u and v")
@@ -115,7 +118,7 @@ class VectorProblem(Problem):
         return Pixels.of(self.observed)
 
     @cached_property
-    def graph(self) -> Any:
+    def graph(self) -> "Graph":
         from models.cylindrical_field.potts import Graph
 
         return Graph(np.array(self.design["edges"], order="C"), len(self.observed))
@@ -153,7 +156,7 @@ class VectorProblem(Problem):
     def check_new_rows(self, rows: pd.DataFrame) -> None:
         self.neighbours(rows)
 
-    def starts(self) -> list[dict[str, Any]]:
+    def starts(self) -> list[Mapping[str, ArrayLike]]:
         from models.cylindrical_field.potts import corners
 
         raw, coupling = self.design["raw"].to_numpy(), float(self.design["first_coupling"])
@@ -176,6 +179,10 @@ class VectorProblem(Problem):
 
     def invalid_criteria(self) -> dict[str, str]:
         return dict.fromkeys(("dic", "loss"), "they would be given the sampled field of classes")
+
+    @property
+    def coords(self) -> Coords:
+        return super().coords | {"regime": range(1, self.classes + 1), "axis": ["u", "v"]}
 
     def default_priors(self) -> dict[str, Prior]:
         return {

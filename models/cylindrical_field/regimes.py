@@ -1,19 +1,39 @@
 """One class's distribution, from its named parameters."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from models.core.ops.records import (
+    Floats,
+)
+from models.core.ops.tensors import library_of
 
-def in_disc(plane: Any, math: Any) -> Any:
+
+def in_disc(plane: Floats) -> Floats:
     """Points (class, 2) of the plane to the unit disc, where a wrapped Cauchy has no seam."""
-    return plane / math.sqrt(1 + math.sum(plane**2, axis=1))[:, None]
+    return plane / library_of(plane).sqrt(1 + (plane**2).sum(axis=1))[:, None]
 
 
-def kernel_parameters(p: Mapping[str, Any], math: Any) -> Any:
-    discs = [in_disc(p[name], math) for name in ("direction_raw", "binding_raw")]
-    return math.concatenate([*discs, p["shape"][:, None], math.log(p["scale"])[:, None]], axis=1)
+class Laws(NamedTuple):
+    """By class. The first two are wrapped Cauchy laws, as points of the unit disc."""
+
+    direction: Floats
+    binding: Floats
+    shape: Floats
+    scale: Floats
+
+    @classmethod
+    def of(cls, draw: Mapping[str, np.ndarray]) -> Self:
+        discs = in_disc(draw["direction_raw"]), in_disc(draw["binding_raw"])
+        return cls(*discs, draw["shape"], draw["scale"])
+
+    def packed(self) -> Floats:
+        """(class, parameter), for the kernel."""
+        math = library_of(self)
+        speeds = self.shape[:, None], math.log(self.scale)[:, None]
+        return math.concatenate([self.direction, self.binding, *speeds], axis=1)
 
 
 def draw_vectors(parameters: np.ndarray, q: np.ndarray, rng: np.random.Generator) -> np.ndarray:

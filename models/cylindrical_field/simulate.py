@@ -19,10 +19,8 @@ _TRUTH = {
 
 
 def _swendsen_wang(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    edges, labels = (
-        KDTree(points).query_pairs(1.5, output_type="ndarray"),
-        np.zeros(len(points), int),
-    )
+    edges = KDTree(points).query_pairs(1.5, output_type="ndarray")
+    labels = np.zeros(len(points), int)
     while True:  # until both regimes are there to be estimated
         for _ in range(_SWEEPS):
             bonds = edges[

@@ -1,6 +1,6 @@
 """Clusters of raised risk among areas (Gomez-Rubio, Molitor and Moraga, 2018)."""
 
-from models.core.workflow.options import Sampling
+from models.core.contract.options import Sampling
 from models.core.workflow.spec import ModelSpec
 from models.disease_clusters.options import Options
 from models.disease_clusters.problem import ROLES, ClusterProblem
@@ -20,5 +20,6 @@ SPEC = ModelSpec(
     whiten=False,
     folds="sites",
     results=("clusters.csv", "risks.csv", "adjustment.csv"),
+    usage='datasets.load("ny8"), formula="~ own_home + over_65"',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

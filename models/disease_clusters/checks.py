@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.core.workflow.posterior import Draw, Finding
+from models.core.contract.posterior import Draw, Finding
 from models.disease_clusters.problem import ClusterProblem
 
 _SURPRISING = 3.0  # standard errors

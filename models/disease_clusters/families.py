@@ -1,15 +1,16 @@
 """Counts given a linear predictor, in NumPy or in PyTensor. They may be fractional."""
 
-from typing import Any
-
 import numpy as np
-from scipy.special import expit, gammaln
+from scipy.special import expit
 
-from models.core.counts.posterior import LARGEST_RATE
+from models.core.counts.limits import LARGEST_RATE
+from models.core.ops.records import Floats, Number
+from models.core.ops.tensors import gammaln, library_of
 
 
-def log_probability(family: str, y: Any, eta: Any, trials: Any, p_zero: Any, math: Any) -> Any:
+def log_probability(family: str, y: Floats, eta: Floats, trials: Floats, p_zero: Number) -> Floats:
     """Less `constant`. eta is a logit for the binomial, and otherwise the log mean."""
+    math = library_of(eta)
     if family == "binomial":
         return y * eta - trials * math.logaddexp(0.0, eta)
     poisson = y * eta - math.exp(eta)
@@ -24,7 +25,9 @@ def constant(family: str, y: np.ndarray, trials: np.ndarray) -> np.ndarray:
     return ways - gammaln(y + 1)
 
 
-def draw_counts(family: str, eta: np.ndarray, trials: Any, p_zero: Any, rng: Any) -> np.ndarray:
+def draw_counts(
+    family: str, eta: np.ndarray, trials: np.ndarray, p_zero: Number, rng: np.random.Generator
+) -> np.ndarray:
     if family == "binomial":
         return rng.binomial(np.round(trials).astype(np.int64), expit(eta))
     rate = np.exp(np.minimum(eta, np.log(LARGEST_RATE) - 5))

@@ -1,47 +1,45 @@
-"""Each cluster that passes the scan test has a log relative risk, as has the rest of the map."""
+"""Clusters of raised risk among areas (Gomez-Rubio, Molitor and Moraga, 2018).
 
-from typing import Any
+    log risk = gamma[k] in cluster k, and level elsewhere; + Normal(0, area_sd^2) with area effects
+    count ~ Poisson(expected x risk), or its binomial or zero-inflated form
+
+The clusters are those that pass the scan test. Expected counts allow for covariates and time.
+"""
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from models.core.distributions.integrated import data, integrated
-from models.core.distributions.pooled import pooled_normal
-from models.core.distributions.priors import prior_variable
-from models.disease_clusters import families
+from models.core.ops.tensors import shared
+from models.core.variables.pooled import pooled_normal
+from models.core.variables.priors import Priors
+from models.disease_clusters.distribution import AreaCounts
 from models.disease_clusters.problem import ClusterProblem
 
 
 def build(problem: ClusterProblem) -> pm.Model:
-    family, priors, y = problem.options.family, problem.priors, problem.response
-    eta, cluster, trials, constant = data(
-        problem.offset,
-        problem.cluster_of(problem.observed) + 1,
-        problem.trials,
-        families.constant(family, y, problem.trials).sum(),
-    )
-
-    def logp(value: Any, eta: Any, p_zero: Any) -> Any:
-        return families.log_probability(family, value, eta, trials, p_zero, pt).sum() + constant
-
-    def draw(rng: np.random.Generator, eta: Any, p_zero: Any) -> np.ndarray:
-        return families.draw_counts(family, eta, problem.trials, p_zero, rng)
-
-    numbers = problem.passing + 1
-    with pm.Model(
-        coords={"observation": problem.observed.index, "cluster": numbers}, check_bounds=False
-    ) as model:
-        risks = [prior_variable("level", priors["level"])[None]]
-        if len(problem.passing):
-            risks.append(prior_variable("gamma", priors["gamma"], "cluster"))
-        eta += pt.concatenate(risks)[cluster]
-        if "area_sd" in priors:
-            sd, block = prior_variable("area_sd", priors["area_sd"]), np.zeros(len(y), int)
-            effects = pooled_normal(
-                "area", sd, block, overlapping=False, information=problem.expected
+    """The search for clusters has been made by now, and is in the problem's design."""
+    prior, cluster = Priors(problem.priors), shared(problem.cluster_of(problem.observed) + 1)
+    with pm.Model(coords=problem.coords, check_bounds=False) as model:
+        # Process model
+        level = prior("level")
+        gamma = prior("gamma", dims="cluster") if len(problem.passing) else np.empty(0)
+        log_risk = pt.concatenate([level[None], gamma])[cluster]
+        if "area_sd" in prior:
+            block = np.zeros(len(problem.observed), int)
+            effect = pooled_normal(
+                "area", prior("area_sd"), block, overlapping=False, information=problem.expected
             )
-            eta += pm.Deterministic("area_effect_raw", effects)
-        p_zero = prior_variable("p_zero", priors["p_zero"]) if "p_zero" in priors else np.float64(0)
-        integrated("count", logp, draw, [eta, p_zero], y)
+            log_risk += pm.Deterministic("area_effect_raw", effect)
+
+        # Data model
+        AreaCounts(
+            "count",
+            eta=shared(problem.offset) + log_risk,
+            family=problem.options.family,
+            trials=problem.trials,
+            p_zero=prior("p_zero", absent=0.0),
+            observed=problem.response,
+            dims="observation",
+        )
     return model

@@ -5,13 +5,11 @@ from typing import Literal, Self
 
 from data_prep.errors import InputError
 from models.core.bases.formulas import formula_columns, split_formula
-from models.core.workflow.options import ModelOptions, option
+from models.core.contract.options import ModelOptions, option
 
 
 @dataclass(frozen=True)
 class Options(ModelOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     family: Literal["poisson", "binomial", "area_effects", "zero_inflated"] = option(
         "poisson", "of a count; the last two are Poisson too"
     )

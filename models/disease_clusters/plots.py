@@ -1,17 +1,17 @@
 """Maps of the ratios of observed to expected, and of the clusters."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from models.core.workflow.maps import map_panels, paint
+from models.core.reporting.maps import map_panels, paint
+from models.core.workflow.fit import Fit
+from models.disease_clusters.problem import ClusterProblem
 
 _MOST_SHOWN = 10
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[ClusterProblem]) -> dict[str, Figure]:
     problem, points = fit.problem, fit.problem.areas.to_numpy()
     observed, expected = (
         np.bincount(problem.cells[1], v) for v in (problem.response, problem.expected)

@@ -1,10 +1,9 @@
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from models.core.workflow.posterior import (
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import (
     BasePosterior,
     Draw,
     Finding,
@@ -12,13 +11,10 @@ from models.core.workflow.posterior import (
     Predictor,
     own_noise,
 )
-from models.core.workflow.summaries import INTERVAL, describe_draws
+from models.core.results.summaries import INTERVAL, describe_draws
 from models.disease_clusters import families
 from models.disease_clusters.checks import search_finding, spread_findings
 from models.disease_clusters.problem import ClusterProblem
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
 
 
 class Posterior(BasePosterior):
@@ -48,16 +44,14 @@ class Posterior(BasePosterior):
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
         problem, family = self.problem, self.problem.options.family
         given = (problem.offset + self._fitted(draw, rng), problem.trials, draw.get("p_zero", 0.0))
-        terms = families.log_probability(family, problem.response, *given, np)
+        terms = families.log_probability(family, problem.response, *given)
         terms += families.constant(family, problem.response, problem.trials)
         return Pointwise(terms, families.draw_counts(family, *given, rng), float(terms.sum()))
 
     def predictor(self, rows: pd.DataFrame) -> Predictor:
         problem, log_risk = self.problem, self.log_risks(rows)
-        offset, trials = (
-            problem.offset_of(rows, problem.raw_expected(rows)),
-            problem.trials_of(rows),
-        )
+        offset = problem.offset_of(rows, problem.raw_expected(rows))
+        trials = problem.trials_of(rows)
 
         new_times = self._new_times(rows)
 
@@ -87,7 +81,7 @@ class Posterior(BasePosterior):
 
         return shift
 
-    def _clusters(self, fit: "Fit") -> pd.DataFrame:
+    def _clusters(self, fit: Draws) -> pd.DataFrame:
         problem, design, ids = self.problem, self.problem.design, self.problem.areas.index
         names = [name for name, variable in design.items() if variable.dims == ("found",)]
         found, null = design[names].to_dataframe().reset_index(drop=True), float(design["null_dic"])
@@ -113,7 +107,7 @@ class Posterior(BasePosterior):
             members=["; ".join(ids[own]) for own in inside],
         )
 
-    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         problem, cells = self.problem, self.problem.observed
         risks = cells[[name for name in ("id", "time", "x", "y", "count") if name in cells]].assign(
             expected=problem.expected,
@@ -128,7 +122,7 @@ class Posterior(BasePosterior):
             tables["adjustment"] = table.assign(lower=estimate - reach, upper=estimate + reach)
         return tables
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         names = {"level", "area_sd", "p_zero"} & set(self.problem.priors)
         typical = {name: fit.samples(name).mean() for name in names}
         return [search_finding(self.problem), *spread_findings(self.problem, typical)]

@@ -1,6 +1,6 @@
 """Score every window, keep the clusters, and test them against the search itself."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -8,8 +8,11 @@ from scipy import optimize, stats
 from scipy.special import expit, softmax, xlogy
 
 from data_prep.limits import require_memory
-from models.core.ops.poisson_lognormal import WIDEST_SD, log_kernel
-from models.core.ops.window_kernels import (
+from models.core.counts.poisson_lognormal import WIDEST_SD, log_kernel
+from models.core.results.summaries import INTERVAL
+from models.disease_clusters import families
+from models.disease_clusters.areas import AreaProblem
+from models.disease_clusters.kernels import (
     GAMMAS,
     STEP,
     best_sizes,
@@ -17,11 +20,6 @@ from models.core.ops.window_kernels import (
     scan_maxima,
     score_windows,
 )
-from models.core.workflow.summaries import INTERVAL
-from models.disease_clusters import families
-
-if TYPE_CHECKING:
-    from models.disease_clusters.problem import ClusterProblem
 
 GAMMA_SD, AREA_SD, P_ZERO = 10.0, (np.log(0.3), 1.0), (1.0, 3.0)
 _SIGNIFICANT, _NUISANCE_NODES = 0.05, np.linspace(-12, 5, 24)
@@ -45,7 +43,7 @@ class Nuisance(NamedTuple):
 
 
 def _terms(
-    problem: "ClusterProblem",
+    problem: AreaProblem,
     gammas: np.ndarray,
     nuisance: float,
     cells: np.ndarray | slice = np.s_[:],
@@ -55,10 +53,10 @@ def _terms(
     family, eta = problem.options.family, problem.offset[cells, None] + gammas
     if family == "area_effects":
         return log_kernel(y[:, 0].copy(), eta, np.exp(nuisance))
-    return families.log_probability(family, y, eta, trials, expit(nuisance), np)
+    return families.log_probability(family, y, eta, trials, expit(nuisance))
 
 
-def find_nuisance(problem: "ClusterProblem") -> Nuisance:
+def find_nuisance(problem: AreaProblem) -> Nuisance:
     if problem.options.family in ("poisson", "binomial"):
         return Nuisance(np.zeros(1), np.zeros(1), 0.0)
 
@@ -78,7 +76,7 @@ def find_nuisance(problem: "ClusterProblem") -> Nuisance:
     return Nuisance(nodes, log_prior(nodes), mode)
 
 
-def score(problem: "ClusterProblem", nuisance: Nuisance, least: float = 0.0) -> Scores:
+def score(problem: AreaProblem, nuisance: Nuisance, least: float = 0.0) -> Scores:
     """Of every window, or in a large search of each centre's and span's best above `least`."""
     (nodes, priors, mode), windows, total = nuisance, problem.windows, problem.response.sum()
     if screened := windows.count > _MOST_SCORED:  # so many cells pin the nuisance down
@@ -104,7 +102,7 @@ def score(problem: "ClusterProblem", nuisance: Nuisance, least: float = 0.0) -> 
     return Scores(np.concatenate(numbers), dic, gamma, p_negative, null_dic(null, priors))
 
 
-def own_interval(problem: "ClusterProblem", cells: np.ndarray, nuisance: float) -> np.ndarray:
+def own_interval(problem: AreaProblem, cells: np.ndarray, nuisance: float) -> np.ndarray:
     """The mean and 95% interval of gamma in the model that has this cluster alone."""
     gammas = GAMMAS
     for _ in range(2):  # the second grid spans only where the first found any mass
@@ -120,7 +118,7 @@ def scan_statistic(observed: np.ndarray, expected: np.ndarray, total: float) -> 
     return np.where(observed > expected, ratio, 0.0)
 
 
-def _null_counts(problem: "ClusterProblem", nuisance: float) -> np.ndarray:
+def _null_counts(problem: AreaProblem, nuisance: float) -> np.ndarray:
     """(cell, replicate): the cases spread afresh, each within its time if time is adjusted for.
 
     Given each time's total, the test owes nothing to how well the trend was estimated.
@@ -142,7 +140,7 @@ def _null_counts(problem: "ClusterProblem", nuisance: float) -> np.ndarray:
     return counts
 
 
-def null_maxima(problem: "ClusterProblem", nuisance: float) -> np.ndarray:
+def null_maxima(problem: AreaProblem, nuisance: float) -> np.ndarray:
     """The largest scan statistic of each replicate."""
     options, windows, counts = problem.options, problem.windows, _null_counts(problem, nuisance)
     cases, shares = max(int(counts[:, 0].sum()), 1), problem.expected / problem.expected.sum()
@@ -155,7 +153,7 @@ def null_maxima(problem: "ClusterProblem", nuisance: float) -> np.ndarray:
     return best
 
 
-def find_clusters(problem: "ClusterProblem") -> xr.Dataset:
+def find_clusters(problem: AreaProblem) -> xr.Dataset:
     windows, total, nuisance = problem.windows, problem.response.sum(), find_nuisance(problem)
     maxima = null_maxima(problem, nuisance.mode)
     scores = score(problem, nuisance, maxima.min())
@@ -166,10 +164,8 @@ def find_clusters(problem: "ClusterProblem") -> xr.Dataset:
     cluster = np.full((len(problem.times), len(problem.areas)), -1)
     for k, (centre, size, start, end) in enumerate(places):
         cluster[start:end, windows.members[centre, :size]] = k
-    of_cell, expected = (
-        cluster[problem.cells] + 1,
-        problem.expected * total / problem.expected.sum(),
-    )
+    of_cell = cluster[problem.cells] + 1
+    expected = problem.expected * total / problem.expected.sum()
     observed, expected = (
         np.bincount(of_cell, v, len(kept) + 1)[1:] for v in (problem.response, expected)
     )

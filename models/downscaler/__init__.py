@@ -1,6 +1,6 @@
 """Numerical model output corrected by stations (Lindstrom and others, 2014)."""
 
-from models.core.workflow.options import Sampling
+from models.core.contract.options import Sampling
 from models.core.workflow.spec import ModelSpec
 from models.downscaler.options import ROLES, Options
 from models.downscaler.problem import DownscalerProblem
@@ -26,5 +26,6 @@ SPEC = ModelSpec(
         "basis.csv",
         "coefficient_*.nc",
     ),
+    usage='datasets.load("atlanta_pm25_cmaq")',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

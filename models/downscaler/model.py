@@ -1,72 +1,60 @@
-"""value = gamma output + sum of beta_k(s) f_k(t) + a residual field, new at each time, + nugget."""
+"""Numerical model output corrected by stations (Lindstrom and others, 2014).
 
-from typing import Any
+    value(s, t) = mean + gamma output(s, t) + sum over k of beta_k(s) f_k(t) + residual(s, t)
+    Cov(beta_k) = basis_sd[k]^2 correlation(distance / basis_range[k]) + a site's own nugget
+    Cov(residual) = field_sd^2 correlation(distance / range) + noise_sd[type]^2, new at each time
 
+The f_k are a constant and smooth functions of time that are learnt from the stations.
+"""
+
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from models.core.distributions.integrated import data, integrated
-from models.core.distributions.priors import prior_variable
-from models.core.fields.variables import correlation, range_and_anisotropy, regression
-from models.core.ops.field_likelihoods import CoefficientFieldLikelihood
-from models.downscaler.posterior import simulate_series
+from models.core.fields.covariance import Correlation
+from models.core.fields.variables import regression
+from models.core.ops.tensors import shared
+from models.core.variables.priors import Priors
+from models.downscaler.distribution import VaryingCoefficients
 from models.downscaler.problem import DownscalerProblem
 
 
 def build(problem: DownscalerProblem) -> pm.Model:
-    priors, series = problem.priors, problem.series
+    """The coefficient fields and the residual are integrated out."""
+    prior, series = Priors(problem.priors), problem.series
     points = problem.sites.points[series.site]
-    coords = {
-        "observation": problem.observed.index,
-        "function": problem.functions,
-        "basis_term": problem.basis_terms.index,
-        "type": [name or "all" for name in problem.types],
-    }
-    with pm.Model(coords=coords, check_bounds=False) as model:
-
-        def variable(name: str, dims: str | None = None) -> Any:
-            return prior_variable(name, priors[name], dims)
-
+    with pm.Model(coords=problem.coords, check_bounds=False) as model:
         # The mean. `level` and the basis functions' own terms hold at average output and covariates
-        slopes = [variable("gamma")[None]]
-        if "basis_coefficient" in priors:
-            slopes.append(variable("basis_coefficient", "basis_term"))
-        own, kind, same_site = data(
-            problem.own_columns(problem.observed),
-            series.kind,
-            1.0 * (series.site[:, None] == series.site),
-        )
-        mean = regression(priors, problem.covariates, problem.columns) + own @ pt.concatenate(
-            slopes
-        )
+        gamma = prior("gamma")
+        by_function = prior("basis_coefficient", dims="basis_term", absent=np.empty(0))
+        columns = shared(problem.own_columns(problem.observed))
+        mean = regression(prior, problem) + columns @ pt.concatenate([gamma[None], by_function])
 
-        # The coefficient fields and the residual, between station series
-        reach, anisotropy = range_and_anisotropy(priors)
-        sd, reaches = variable("basis_sd", "function"), variable("basis_range", "function")
-        fields = pt.stack(
-            [
-                sd[k] ** 2 * correlation(name, reaches[k], anisotropy, points)
-                for k, name in enumerate(problem.families)
-            ]
-        )
+        # The coefficient fields, between the stations' series
+        reach, anisotropy = prior("range"), prior("anisotropy", dims="stretch", absent=None)
+        sd, reaches = prior("basis_sd", dims="function"), prior("basis_range", dims="function")
+        correlations = [
+            Correlation.of(family, reaches[k], anisotropy).between(points, points)
+            for k, family in enumerate(problem.families)
+        ]
+        coefficient_cov = sd[:, None, None] ** 2 * pt.stack(correlations)
         if problem.options.basis_nugget:
-            fields += variable("basis_nugget_sd", "function")[:, None, None] ** 2 * same_site
-        residual = variable("field_sd") ** 2 * correlation(
-            problem.options.covariance, reach, anisotropy, points
-        )
-        residual += pt.eye(len(points)) * variable("noise_sd", "type")[kind] ** 2
+            nugget = prior("basis_nugget_sd", dims="function")[:, None, None]
+            coefficient_cov += nugget**2 * shared(1.0 * (series.site[:, None] == series.site))
 
-        # Data model, with both integrated out
-        def logp(value: Any, mean: Any, residual: Any, fields: Any) -> Any:
-            step, column, basis, *patterns = data(series.step, series.column, *problem.layout)
-            values = pt.zeros((basis.shape[0], len(points)))[step, column].set(value - mean)
-            return CoefficientFieldLikelihood()(values, residual, fields, basis, *patterns)[0]
+        # The residual
+        correlation = Correlation.of(problem.options.covariance, reach, anisotropy)
+        residual_cov = prior("field_sd") ** 2 * correlation.between(points, points)
+        noise_sd = prior("noise_sd", dims="type")[shared(series.kind)]
 
-        integrated(
+        # Data model
+        VaryingCoefficients(
             "value",
-            logp,
-            lambda *x: simulate_series(problem, *x),
-            [mean, residual, fields],
-            problem.modelled,
+            mu=mean,
+            coefficient_cov=coefficient_cov,
+            residual_cov=residual_cov + pt.eye(len(points)) * noise_sd**2,
+            stations=problem,
+            observed=problem.modelled,
+            dims="observation",
         )
     return model

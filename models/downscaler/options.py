@@ -3,9 +3,9 @@ from dataclasses import dataclass
 from data_prep.errors import InputError
 from data_prep.schema import Role
 from models.core.bases.formulas import formula_columns, split_formula
+from models.core.contract.options import option
 from models.core.fields.options import COVARIANCES, PLANE
 from models.core.fields.regression import RegressionOptions
-from models.core.workflow.options import option
 
 ROLES = (
     *PLANE,
@@ -18,8 +18,6 @@ ROLES = (
 
 @dataclass(frozen=True)
 class Options(RegressionOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     basis_size: int | None = option(
         None,
         "smooth temporal functions besides the constant (default: by cross-validation)",

@@ -1,17 +1,17 @@
 """Raw and corrected output against stations left out, the basis, and the coefficient fields."""
 
-from typing import Any
-
 from matplotlib.figure import Figure
 
 from models.core.fields.plots import correlation_figure, field_figures
-from models.core.workflow.figures import ACCENT, INK, panels
-from models.core.workflow.maps import evenly
+from models.core.reporting.figures import ACCENT, INK, panels
+from models.core.reporting.maps import evenly
+from models.core.workflow.fit import Fit
+from models.downscaler.problem import DownscalerProblem
 
 _LAST_TIMES = 150
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[DownscalerProblem]) -> dict[str, Figure]:
     made = {"Stations left out: raw and corrected output": _left_out(fit)}
     if len(fit.problem.functions) > 1:
         made["Temporal basis functions"] = _basis(fit)
@@ -20,7 +20,7 @@ def figures(fit: Any) -> dict[str, Figure]:
     )
 
 
-def _left_out(fit: Any) -> Figure:
+def _left_out(fit: Fit[DownscalerProblem]) -> Figure:
     schema, stations = fit.problem.schema, list(fit.tidy_tables["left_out"].groupby(["x", "y"]))
     shown = evenly(len(stations), 4)
     figure, axes = panels(len(shown), 2, 0.4 + 1.7 * len(shown), width_ratios=[1, 3.5])
@@ -41,7 +41,7 @@ def _left_out(fit: Any) -> Figure:
     return figure
 
 
-def _basis(fit: Any) -> Figure:
+def _basis(fit: Fit[DownscalerProblem]) -> Figure:
     table, names = fit.tables()["basis"], fit.problem.functions[1:]
     figure, axes = panels(len(names), 1, 0.4 + 1.1 * len(names), sharex=True)
     for panel, name in zip(axes[:, 0], names, strict=True):

@@ -1,33 +1,19 @@
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from models.core.bases.gaussian import LeaveOneOut
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import Draw
 from models.core.fields.covariance import Correlation
-from models.core.fields.extension import Extension
-from models.core.fields.posterior import FieldPosterior, Signal, Targets
+from models.core.fields.extension import Extension, Targets
+from models.core.fields.posterior import FieldPosterior, Signal
 from models.core.fields.regression import regression_mean
-from models.core.ops.coefficient_fields_kernels import Coefficients, differentiate
-from models.core.ops.observed_field import LeaveOneOut, square_root
-from models.core.workflow.posterior import Draw
 from models.downscaler import scores
+from models.downscaler.kernels import Coefficients, differentiate
 from models.downscaler.problem import DownscalerProblem
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
-
-
-def simulate_series(
-    problem: DownscalerProblem, rng: np.random.Generator, mean: Any, residual: Any, fields: Any
-) -> np.ndarray:
-    series, basis = problem.series, problem.layout[0]
-    coefficients = np.array(
-        [square_root(field) @ rng.standard_normal(len(field)) for field in fields]
-    )
-    noise = rng.standard_normal((len(basis), len(residual))) @ square_root(residual).T
-    return mean + (basis @ coefficients + noise)[series.step, series.column]
 
 
 class Posterior(FieldPosterior):
@@ -76,22 +62,16 @@ class Posterior(FieldPosterior):
         """
         series, basis, points = self.problem.series, self._layout[0], self._points
         extension, count = Extension(points, targets.new), len(targets.new)
-        to_sites, step = (
-            np.eye(len(points))[series.site],
-            pd.Index(series.times).get_indexer(targets.times),
-        )
+        to_sites = np.eye(len(points))[series.site]
+        step = pd.Index(series.times).get_indexer(targets.times)
 
         def latent(draw: Draw, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
             x, correlations = self._inputs(draw), self._correlations(draw)
-            roots, root = (
-                [c.root(points) for c in correlations],
-                self.correlation(draw).root(points),
-            )
-            sd, nuggets, field_sd = (
-                draw["basis_sd"][:, None],
-                _nuggets(draw)[:, None],
-                draw["field_sd"],
-            )
+            roots = [c.root(points) for c in correlations]
+            root = self.correlation(draw).root(points)
+            sd = draw["basis_sd"][:, None]
+            nuggets = _nuggets(draw)[:, None]
+            field_sd = draw["field_sd"]
             smooth = np.array([r @ rng.standard_normal(len(points)) for r in roots])
             rough = rng.standard_normal(smooth.shape)
             residual = rng.standard_normal((len(basis) + len(step), len(points))) @ root.T
@@ -133,7 +113,7 @@ class Posterior(FieldPosterior):
 
         return signal
 
-    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         design = self.problem.design
         basis = pd.DataFrame(design["basis"].to_numpy(), columns=self.problem.functions).iloc[:, 1:]
         left_out = scores.left_out_predictions(fit, Posterior)
@@ -144,7 +124,7 @@ class Posterior(FieldPosterior):
             "basis": basis.assign(time=design["time"].to_numpy())[["time", *basis]],
         }
 
-    def fields(self, fit: "Fit") -> dict[str, xr.Dataset]:
+    def fields(self, fit: Draws) -> dict[str, xr.Dataset]:
         """The output is known only at the stations, so these are the coefficients' departures."""
         rows = self.map_rows(None)
         targets = Targets(self.problem.sites, rows.assign(time=self.problem.series.times[0]))

@@ -9,10 +9,11 @@ import xarray as xr
 
 from data_prep.errors import InputError, refuse_rows
 from models.core.bases.formulas import Covariates
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords
+from models.core.contract.validity import learnt_from_response
 from models.core.fields.options import covariance_priors
 from models.core.fields.regression import RegressionProblem
-from models.core.workflow.priors import Prior
-from models.core.workflow.validity import learnt_from_response
 from models.downscaler.basis import (
     Smoother,
     best_size,
@@ -143,10 +144,8 @@ class DownscalerProblem(RegressionProblem):
         seen = np.zeros((len(times), len(keys)), dtype=bool)
         seen[step, column] = True
         patterns, pattern = np.unique(seen, axis=0, return_inverse=True)
-        order, members = (
-            np.argsort(pattern, kind="stable"),
-            np.argsort(~patterns, axis=1, kind="stable"),
-        )
+        order = np.argsort(pattern, kind="stable")
+        members = np.argsort(~patterns, axis=1, kind="stable")
         first_step = np.searchsorted(pattern[order], np.arange(len(patterns) + 1))
         return Series(
             np.argsort(order)[step],
@@ -203,6 +202,14 @@ class DownscalerProblem(RegressionProblem):
 
     def invalid_criteria(self) -> dict[str, str]:
         return learnt_from_response("its temporal basis") if len(self.functions) > 1 else {}
+
+    @property
+    def coords(self) -> Coords:
+        return super().coords | {
+            "function": self.functions,
+            "basis_term": self.basis_terms.index,
+            "type": [name or "all" for name in self.types],
+        }
 
     def default_priors(self) -> dict[str, Prior]:
         spread, count = self.residual_sd, len(self.functions)

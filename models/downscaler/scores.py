@@ -2,15 +2,15 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from models.core.workflow.threads import thread_map
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
+from models.core.contract.draws import Draws
+from models.core.fields.posterior import FieldPosterior
+from models.core.runtime.threads import thread_map
+from models.downscaler.problem import DownscalerProblem
 
 _PAIRS = 10
 
@@ -21,16 +21,18 @@ class _Mirrored:
     def __init__(self, seed: list[int]) -> None:
         self._rng = np.random.default_rng(seed)
 
-    def standard_normal(self, size: Any) -> np.ndarray:
+    def standard_normal(self, size: int | tuple[int, ...]) -> np.ndarray:
         return -self._rng.standard_normal(size)
 
 
-def left_out_predictions(fit: "Fit", posterior: Callable[[Any], Any]) -> pd.DataFrame:
+def left_out_predictions(
+    fit: Draws[DownscalerProblem], posterior: Callable[[DownscalerProblem], FieldPosterior]
+) -> pd.DataFrame:
     """Each station from the others, at the posterior medians. The basis is not learnt again.
 
     Mirrored pairs of draws give the exact mean, and enough of the variance to transform back.
     """
-    problem: Any = fit.problem
+    problem = fit.problem
     draw = {
         str(name): np.median(fit.samples(str(name)), axis=0)
         for name in fit.draws["posterior"].data_vars
@@ -43,7 +45,7 @@ def left_out_predictions(fit: "Fit", posterior: Callable[[Any], Any]) -> pd.Data
             others.__dict__[learnt] = getattr(problem, learnt)
         signal = posterior(others).signal(rows)
         first, sd = signal(draw, np.random.default_rng([site, 0]))
-        mean = (first + signal(draw, _Mirrored([site, 0]))[0]) / 2
+        mean = (first + signal(draw, cast(np.random.Generator, _Mirrored([site, 0])))[0]) / 2
         more = range(1, _PAIRS if problem.scale.name != "identity" else 1)
         draws = [first, *(signal(draw, np.random.default_rng([site, k]))[0] for k in more)]
         corrected = problem.scale.expected(mean, np.sqrt(np.mean((draws - mean) ** 2) + sd**2))

@@ -15,5 +15,6 @@ SPEC = ModelSpec(
     simulate=simulate,
     example=example,
     results=("levels.csv", "differences.csv"),
+    usage='datasets.load("madrid_air_daily"), errors="student"',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

@@ -1,74 +1,45 @@
-"""value = season + lags + station type + rho x the neighbours' residuals + error, by group."""
+"""Daily station records with outliers and gaps (Sun and Wu, 2018). Within each group,
 
-from functools import partial
-from typing import Any
+    season[t] = intercept + sine sin(angle) + cosine cos(angle)
+    r[i, t] = value[i, t] - season[t] - sum over k of lag[k] value[i, t - k] - type_effect[i]
+    r[i, t] = rho sum over j of W_t[i, j] r[j, t] + error_sd e[i, t]
 
-import numpy as np
+Values are about their mean, and the angle runs from 0 to pi over each quarter of a year. W_t is
+inverse distance among the stations that report on day t.
+"""
+
 import pymc as pm
 import pytensor.tensor as pt
-from scipy.special import expit
 
-from models.core.distributions.errors import draw_errors, log_constant
-from models.core.distributions.integrated import data, integrated
-from models.core.distributions.priors import prior_variable
-from models.core.ops.autoregression import TableRow
-from models.core.ops.robust import SpatialRegression
-from models.core.ops.robust_kernels import ERRORS
+from models.core.ops.tensors import shared
+from models.core.variables.priors import Priors
+from models.gstar.distribution import SpatialAutoregression
 from models.gstar.problem import StationProblem
-from models.gstar.terms import parameters
-
-_DIMS: dict[str, Any] = dict.fromkeys(("intercept", "sine"), ("group", "season"))
-_DIMS |= {"cosine": ("group", "quarter"), "lag": ("group", "days_before"), "rho": "group"}
-_DIMS |= {"error_sd": "group", "widening": "row_kind", "type_effect": "type", "nu": None}
-_LOGITS = np.linspace(-12, 12, 481)  # of rho, at which the log determinant is tabulated
 
 
 def build(problem: StationProblem) -> pm.Model:
-    family, (order, columns) = problem.options.errors, problem.regression(problem.observed)
-    tables = data(
-        *([[n.log_determinants(r).sum()] for r in expit(_LOGITS)] for n in problem.networks)
-    )
-    kinds = [
-        np.bincount(own, minlength=3) for own in np.split(columns["kind"], columns["edges"][1:-1])
-    ]
-    own, *fixed = data(*columns.values(), [ERRORS.index(family)])
-    counts, ranks, centre = data(kinds, order, problem.centre)
+    """A seasonal autoregression whose residuals lean on their neighbours'."""
+    prior, day = Priors(problem.priors), shared(problem.calendar)
+    with pm.Model(coords=problem.coords, check_bounds=False) as model:
+        # Process model: each group's mean, day by day
+        intercept = prior("intercept", dims=("group", "season"))[:, day.season]
+        sine = prior("sine", dims=("group", "season"))[:, day.season]
+        cosine = prior("cosine", dims=("group", "quarter"))[:, day.quarter]
+        season = intercept + sine * pt.sin(day.angle)[None] + cosine * pt.cos(day.angle)[None]
 
-    def logp(value: Any, *inputs: Any) -> Any:
-        rho, scales, nu = inputs[2:]
-        total = SpatialRegression()(*inputs, own[0].set(value[ranks] - centre), *fixed)[0]
-        position = (pt.log(rho / (1 - rho)) - _LOGITS[0]) / (_LOGITS[1] - _LOGITS[0])
-        total += sum(TableRow()(position[g], table)[0].sum() for g, table in enumerate(tables))
-        return total + pt.sum(counts * (log_constant(family, nu, pt, pt.gammaln) - pt.log(scales)))
-
-    coords = {
-        "observation": problem.observed.index,
-        "group": problem.groups,
-        "season": problem.calendar[0].astype(str),
-        "quarter": range(1, 5),
-        "days_before": range(1, problem.options.lags + 1),
-        "type": problem.types[1:],
-        "row_kind": ["after a gap", "alone"],
-    }
-    with pm.Model(coords=coords, check_bounds=False) as model:
-        p = {
-            name: prior_variable(name, prior, _DIMS[name]) for name, prior in problem.priors.items()
-        }
-        draw = partial(_draw, problem, order, columns)
-        integrated("value", logp, draw, parameters(problem, p, pt, data), problem.response)
+        # Data model, with log det(I - rho W_t) for each day
+        SpatialAutoregression(
+            "value",
+            daily_mean=season,
+            lag=prior("lag", dims=("group", "days_before")),
+            rho=prior("rho", dims="group"),
+            sd=prior("error_sd", dims="group"),
+            widening=prior("widening", dims="row_kind"),  # after a gap, or without neighbours
+            type_effect=prior("type_effect", dims="type", absent=None),
+            errors=problem.options.errors,
+            nu=prior("nu", absent=1.0),  # of Student errors
+            network=problem,
+            observed=problem.response,
+            dims="observation",
+        )
     return model
-
-
-def _draw(problem: StationProblem, order: Any, columns: Any, rng: Any, *inputs: Any) -> np.ndarray:
-    """Each day given the observed days before it."""
-    (coefficients, means, rho, scales, nu), drawn = inputs, np.empty(len(order))
-    group, day, station = (index[order] for index in problem.locate(problem.observed))
-    errors = scales[group, columns["kind"]] * draw_errors(problem.options.errors, len(day), nu, rng)
-    for rows in np.split(np.arange(len(day)), np.flatnonzero(np.diff(columns["day"])) + 1):
-        g = group[rows[0]]
-        weights = problem.networks[g].closeness[np.ix_(station[rows], station[rows])]
-        weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-        residuals = np.linalg.solve(np.eye(len(rows)) - rho[g] * weights, errors[rows])
-        mean = means[columns["day"][rows]] - coefficients[g, 1:] @ columns["own"][1:, rows]
-        drawn[order[rows]] = problem.centre + mean + residuals
-    return drawn

@@ -5,15 +5,17 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from models.core.workflow.figures import ACCENT, INK, band, panels
-from models.core.workflow.maps import map_panels
+from models.core.reporting.figures import ACCENT, INK, band, panels
+from models.core.reporting.maps import map_panels
+from models.core.workflow.fit import Fit
+from models.gstar.problem import StationProblem
 
 
 def _dates(table: pd.DataFrame) -> Any:
     return pd.PeriodIndex(table["season"], freq="Q").start_time
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[StationProblem]) -> dict[str, Figure]:
     problem, tables = fit.problem, fit.tidy_tables
     stations, ((places,),) = map_panels(
         problem.schema, problem.stations[["x", "y"]].to_numpy(), 1, 1

@@ -1,11 +1,8 @@
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 import pandas as pd
 
-from models.core.distributions.errors import draw_errors, log_density
-from models.core.ops.robust_kernels import Spatial, spatial_errors
-from models.core.workflow.posterior import (
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import (
     BasePosterior,
     Draw,
     Finding,
@@ -13,13 +10,15 @@ from models.core.workflow.posterior import (
     Predictor,
     own_noise,
 )
-from models.core.workflow.summaries import describe_draws
+from models.core.ops.errors import draw_errors, log_density
+from models.core.ops.records import (
+    contiguous,
+)
+from models.core.results.summaries import describe_draws
 from models.gstar.changes import change_probabilities
-from models.gstar.problem import StationProblem
-from models.gstar.terms import parameters
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
+from models.gstar.equations import spatial_inputs
+from models.gstar.kernels import Spatial, spatial_errors
+from models.gstar.problem import Columns, StationProblem
 
 _FEWEST_DAYS = 20  # on which a group must report for its season to be compared
 _HARMLESS_GAPS = 0.01  # share of station-days; at 0.03 rho's intervals already miss too often
@@ -32,10 +31,28 @@ class Posterior(BasePosterior):
         super().__init__(problem)
         self._fitted = problem.regression(problem.observed)
 
-    def _errors(self, draw: Draw, order: np.ndarray, columns: Any) -> tuple[np.ndarray, np.ndarray]:
+    def inputs(self, draw: Draw, columns: Columns) -> Spatial:
+        day = self.problem.calendar
+        daily_mean = (
+            draw["intercept"][:, day.season]
+            + draw["sine"][:, day.season] * np.sin(day.angle)
+            + draw["cosine"][:, day.quarter] * np.cos(day.angle)
+        )
+        return spatial_inputs(
+            columns,
+            self.problem.options.errors,
+            daily_mean=daily_mean,
+            lag=draw["lag"],
+            type_effect=draw.get("type_effect"),
+            rho=draw["rho"],
+            sd=draw["error_sd"],
+            widening=draw["widening"],
+            nu=draw.get("nu", 1.0),
+        )
+
+    def _errors(self, draw: Draw, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
         """Standardised errors and their scales, in the rows' order."""
-        inputs = (np.array(a, order="C") for a in parameters(self.problem, draw, np, lambda *x: x))
-        x = Spatial._make([*inputs, *columns.values(), np.zeros(1, int)])
+        x, order = contiguous(self.inputs(draw, columns)), columns.order
         z, scales = np.empty((2, len(order)))
         z[order] = np.concatenate([spatial_errors(x, g) for g in range(len(x.rho))])
         scales[order] = x.scales[x.day // len(self.problem.dates), x.kind]
@@ -43,14 +60,14 @@ class Posterior(BasePosterior):
 
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
         """A row's term is its error's density and an equal share of its day's log determinant."""
-        problem, (order, columns), nu = self.problem, self._fitted, draw.get("nu")
-        z, scales = self._errors(draw, order, columns)
+        problem, columns, nu = self.problem, self._fitted, draw.get("nu", 1.0)
+        z, scales = self._errors(draw, columns)
         terms = log_density(problem.options.errors, z, nu) - np.log(scales)
         pairs = zip(problem.networks, draw["rho"], strict=True)
         shares = [
             n.log_determinants(rho) / np.maximum(n.present.sum(axis=1), 1) for n, rho in pairs
         ]
-        terms[order] += np.concatenate(shares)[columns["day"]]
+        terms[columns.order] += np.concatenate(shares)[columns.day]
         replicate = problem.response + scales * (
             draw_errors(problem.options.errors, len(z), nu, rng) - z
         )
@@ -58,18 +75,19 @@ class Posterior(BasePosterior):
 
     def predictor(self, rows: pd.DataFrame) -> Predictor:
         """Given the station's earlier days and the other stations on that day."""
-        problem, (order, columns) = self.problem, self.problem.regression(rows)
-        columns["own"][0] = 0
+        problem, columns = self.problem, self.problem.regression(rows)
+        columns.own[0] = 0
 
         def predictor(draw: Draw, rng: np.random.Generator) -> np.ndarray:
-            z, scales = self._errors(draw, order, columns)
-            new = draw_errors(problem.options.errors, len(z), draw.get("nu"), own_noise(rng, rows))
+            z, scales = self._errors(draw, columns)
+            nu = draw.get("nu", 1.0)
+            new = draw_errors(problem.options.errors, len(z), nu, own_noise(rng, rows))
             return problem.centre + scales * (new - z)
 
         return predictor
 
-    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
-        problem, (seasons, season, *_) = self.problem, self.problem.calendar
+    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
+        problem, seasons, season = self.problem, self.problem.seasons, self.problem.calendar.season
         series = {name: fit.samples(name) for name in ("intercept", "sine")}
         settled = 1 - fit.samples("lag").sum(axis=2, keepdims=True)
         series = {
@@ -97,7 +115,7 @@ class Posterior(BasePosterior):
             tables["differences"] = pd.concat(parts, ignore_index=True)
         return tables
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         return [*self.gap_findings(), *self._shift_findings(fit)]
 
     def gap_findings(self) -> list[Finding]:
@@ -110,10 +128,10 @@ class Posterior(BasePosterior):
         )
         return [Finding("warning", f"{missing:.0%} of station-days are missing.", advice)]
 
-    def _shift_findings(self, fit: "Fit") -> list[Finding]:
-        if "differences" not in fit.tidy_tables:
+    def _shift_findings(self, fit: Draws) -> list[Finding]:
+        if "differences" not in fit.once(self.tables):
             return []
-        level = fit.tidy_tables["differences"].query("coefficient == 'level'")
+        level = fit.once(self.tables)["differences"].query("coefficient == 'level'")
         likely = ", ".join(level["season"][level["p_change"] > 0.5]) or "no season"
         chance = 1 - level["p_no_change"].iloc[0]
         message = (

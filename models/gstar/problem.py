@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,10 @@ import xarray as xr
 
 from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Role
+from models.core.contract.options import ModelOptions, option
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords, Problem
 from models.core.fields.options import PLANE
-from models.core.workflow.options import ModelOptions, option
-from models.core.workflow.priors import Prior
-from models.core.workflow.problem import Problem
 from models.gstar.network import Network
 
 ROLES = (
@@ -29,11 +29,28 @@ _MOST_STATIONS, _MOST_YEARS = 300, 100
 
 @dataclass(frozen=True)
 class Options(ModelOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     errors: Literal["normal", "huber", "student"] = option("huber", "the last two resist outliers")
     lags: int = option(1, "earlier days of the same station", above=0)
     control: str | None = option(None, "the control group (default: the first by name)")
+
+
+class Calendar(NamedTuple):
+    """By day."""
+
+    season: np.ndarray
+    quarter: np.ndarray
+    angle: np.ndarray  # from 0 to pi over its season
+
+
+class Columns(NamedTuple):
+    """The data of the kernel's `Spatial`, for rows in blocks by group."""
+
+    order: np.ndarray  # that puts them so
+    own: np.ndarray  # the first column is zero at a gap
+    neighbours: np.ndarray
+    day: np.ndarray
+    kind: np.ndarray
+    edges: np.ndarray
 
 
 class StationProblem(Problem):
@@ -90,10 +107,8 @@ class StationProblem(Problem):
 
     def locate(self, rows: pd.DataFrame) -> tuple[np.ndarray, ...]:
         """Each row's group, day, and station within its group."""
-        station, day = (
-            self.stations.index.get_indexer(rows["site"]),
-            self.dates.get_indexer(self.dates_of(rows)),
-        )
+        station = self.stations.index.get_indexer(rows["site"])
+        day = self.dates.get_indexer(self.dates_of(rows))
         refuse_rows(station < 0, rows["site"], "is not a fitted station")
         if np.any(day < 0):
             shown = rows["time"].map(self.schema.time_axis.label)
@@ -124,42 +139,45 @@ class StationProblem(Problem):
         return networks
 
     @cached_property
-    def calendar(self) -> tuple[pd.PeriodIndex, np.ndarray, np.ndarray, np.ndarray]:
-        """The seasons; and each day's season, its quarter, and its angle from 0 to pi."""
+    def seasons(self) -> pd.PeriodIndex:
+        return self.dates.to_period("Q").unique()
+
+    @cached_property
+    def calendar(self) -> Calendar:
         periods = self.dates.to_period("Q")
-        angle = (
-            np.pi
-            * ((self.dates - periods.start_time).days + 1)
-            / ((periods.end_time - periods.start_time).days + 1)
-        )
-        season, seasons = periods.factorize()
-        return seasons, season, np.asarray(periods.quarter) - 1, np.asarray(angle)
+        days = (self.dates - periods.start_time).days + 1
+        angle = np.pi * days / ((periods.end_time - periods.start_time).days + 1)
+        return Calendar(periods.factorize()[0], np.asarray(periods.quarter) - 1, np.asarray(angle))
 
-    def regression(self, rows: pd.DataFrame) -> tuple[np.ndarray, dict[str, Any]]:
-        """The order that puts rows in blocks by group, and the kernel's data in that order.
-
-        The first column of `own` is zero at a gap.
-        """
+    def regression(self, rows: pd.DataFrame) -> Columns:
         (group, day, station), parts = self.locate(rows), []
         for g, network in enumerate(self.networks):
-            at, kinds = (
-                (day[group == g], station[group == g]),
-                self.stations["type"][self.stations["group"] == self.groups[g]],
-            )
+            at = (day[group == g], station[group == g])
+            kinds = self.stations["type"][self.stations["group"] == self.groups[g]]
             lags, seen = zip(*map(network.lagged, range(1, self.options.lags + 1)), strict=True)
             dummies = [np.broadcast_to(kinds == kind, lags[0].shape) for kind in self.types[1:]]
             columns = [np.nan_to_num(network.values), *lags, *dummies]
             kind = np.where(network.reach > 0, ~np.all(seen, axis=0), 2)[at]
             near = [network.among_neighbours(column)[at] for column in columns]
             parts.append(([c[at] for c in columns], near, g * len(self.dates) + at[0], kind))
-        arrays = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-        data = dict(zip(("own", "neighbours", "day", "kind"), arrays, strict=True))
-        data["edges"] = np.append(0, np.bincount(group, minlength=len(self.groups)).cumsum())
-        return np.argsort(group, stable=True), data
+        own, others, days, kind = (np.concatenate(p, axis=-1) for p in zip(*parts, strict=True))
+        edges = np.append(0, np.bincount(group, minlength=len(self.groups)).cumsum())
+        return Columns(np.argsort(group, stable=True), own, others, days, kind, edges)
 
     def invalid_criteria(self) -> dict[str, str]:
         reason = "its terms sum to the likelihood, but are not each given all other values"
         return dict.fromkeys(("loo", "waic", "loss"), reason)
+
+    @property
+    def coords(self) -> Coords:
+        return super().coords | {
+            "group": self.groups,
+            "season": self.seasons.astype(str),
+            "quarter": range(1, 5),
+            "days_before": range(1, self.options.lags + 1),
+            "type": self.types[1:],
+            "row_kind": ["after a gap", "alone"],
+        }
 
     def default_priors(self) -> dict[str, Prior]:
         priors = dict.fromkeys(
@@ -189,5 +207,5 @@ class StationProblem(Problem):
         )
         return super().describe() | {
             "groups, the control first": groups,
-            "seasons": str(len(self.calendar[0])),
+            "seasons": str(len(self.seasons)),
         }

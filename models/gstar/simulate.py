@@ -19,10 +19,8 @@ def simulate(
 
     Errors are Student's. The treatment group's intercept rises by 0.1 halfway through.
     """
-    rng, dates = (
-        np.random.default_rng(seed),
-        pd.date_range("1988", str(1988 + years), inclusive="left", unit="s"),
-    )
+    rng = np.random.default_rng(seed)
+    dates = pd.date_range("1988", str(1988 + years), inclusive="left", unit="s")
     points, treated = 150 * rng.random((stations, 2)), np.arange(stations) % 2
     urban, (season, _) = np.arange(stations) % 3 == 0, dates.to_period("Q").factorize()
     angle = np.pi * pd.Series(season).groupby(season).rank(method="first", pct=True).to_numpy()

@@ -1,6 +1,6 @@
 """Seasons, trend and climate indices behind a series or a grid (Cameletti and Finazzi, 2018)."""
 
-from models.core.workflow.options import Sampling
+from models.core.contract.options import Sampling
 from models.core.workflow.spec import ModelSpec
 from models.harmonic_regression.options import Options
 from models.harmonic_regression.problem import ROLES, HarmonicProblem
@@ -21,5 +21,6 @@ SPEC = ModelSpec(
     grids=True,
     folds="future",
     results=("effects.csv", "selection.csv", "forecast.csv", "patterns.nc", "field.nc"),
+    usage='datasets.load("chirps_bale_ethiopia"), anomalies=True',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

@@ -1,21 +1,21 @@
 """Stationary, invertible ARMA errors, with their slow level."""
 
-from typing import Any
-
 import numpy as np
 from scipy import signal
 
-from models.core.ops.arma_kernels import Errors, one_series, system
-from models.core.ops.observed_field import square_root
+from models.core.bases.gaussian import square_root
+from models.core.ops.records import Floats
+from models.core.ops.tensors import library_of
+from models.harmonic_regression.kernels import Errors, one_series, system
 
 
-def from_partials(partials: Any, order: int, math: Any) -> Any:
+def from_partials(partials: Floats, order: int) -> Floats:
     """AR coefficients (..., lag) from partial autocorrelations in (-1, 1) (Monahan, 1984)."""
-    phi: list[Any] = []
+    phi: list[Floats] = []
     for k in range(order):
         last = partials[..., k]
         phi = [*(a - last * b for a, b in zip(phi, phi[::-1], strict=True)), last]
-    return math.stack(phi, axis=-1)
+    return library_of(partials).stack(phi, axis=-1)
 
 
 def draw_series(law: Errors, rng: np.random.Generator) -> np.ndarray:

@@ -1,85 +1,79 @@
-"""For each mode,
+"""Seasons, trend and climate indices behind a series or a grid (Cameletti and Finazzi, 2018).
 
-    amplitude = level + trend + indices and events + harmonics + slow level + scale x ARMA errors
+    mean[t] = level + trend t + (indices and events)[t] @ effect + harmonics[t]
+    amplitude[t] = mean[t] + slow level[t] + shock_sd scale[t] ARMA(ar, ma)[t]
 
-where the log of the scale is a sum of the season's harmonics.
+That holds for the series, or for the amplitude of each of a grid's modes. The slow level strays
+by wander_sd from its own straight line, and log scale[t] is a sum of the season's harmonics.
 """
-
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from models.core.distributions.integrated import data, integrated
-from models.core.distributions.pooled import pooled_normal
-from models.core.distributions.priors import prior_variable
-from models.core.ops.arma import ArmaLikelihood
-from models.core.ops.arma_kernels import Errors
+from models.core.ops.records import Tensor
+from models.core.ops.tensors import shared
+from models.core.variables.pooled import pooled_normal
+from models.core.variables.priors import Priors
 from models.harmonic_regression import terms
 from models.harmonic_regression.coordinates import line_variables, spread_variable
-from models.harmonic_regression.errors import draw_series, from_partials
+from models.harmonic_regression.distribution import ARMA
+from models.harmonic_regression.errors import from_partials
 from models.harmonic_regression.problem import HarmonicProblem
-from models.harmonic_regression.variation import Seasons, SlowLevel, season_waves
-
-_DIMS: dict[str, Any] = dict.fromkeys(("shock_sd", "memory_raw", "season_sd"), "mode")
-_DIMS |= {"effect": ("mode", "term"), "harmonic": "harmonic_of"}
-_DIMS |= {"ar_raw": "ar_of", "ma_raw": "ma_of"}
+from models.harmonic_regression.variation import Seasons
 
 
 def build(problem: HarmonicProblem) -> pm.Model:
-    steps, modes = len(problem.seen), len(problem.modes)
-    columns = terms.regressors(problem, problem.fitted_columns, np.arange(steps))
-    regressors, seen, where = data(columns, problem.seen * 1, np.flatnonzero(problem.seen))
-    (decays,) = data(problem.slow_level.decays)
-    coords = {"observation": problem.observed.index, "mode": problem.modes}
-    coords |= {f"{kind}_of": terms.labels(problem, kind) for kind in ("harmonic", "ar", "ma")}
+    """The errors and the slow level are integrated out."""
+    prior, steps, modes = Priors(problem.priors), len(problem.seen), len(problem.modes)
+    regressors = shared(terms.regressors(problem, problem.fitted_columns, np.arange(steps)))
+    with pm.Model(coords=terms.coords(problem), check_bounds=False) as model:
+        # Parameter model
+        shock_sd = prior("shock_sd", dims="mode")
+        effect = prior("effect", dims=("mode", "term"), absent=None)
+        harmonic = prior("harmonic", dims="harmonic_of", absent=None)
+        ar, ma = _polynomial("ar", prior, problem), _polynomial("ma", prior, problem)
 
-    def logp(value: Any, mean: Any, sd: Any, *law: pt.TensorVariable) -> Any:
-        series = pt.zeros((modes, steps))[:, where].set(value.reshape((-1, modes)).T)
-        likelihood = ArmaLikelihood()((series - mean) / sd[:, None], *law, decays, seen)[0]
-        return likelihood - seen.sum() * pt.log(sd).sum()
-
-    def draw(rng: np.random.Generator, mean: Any, sd: Any, *laws: np.ndarray) -> np.ndarray:
-        by_mode = ([part.copy() for part in law] for law in zip(*laws, strict=True))
-        errors = [
-            draw_series(Errors._make([*law, problem.slow_level.decays]), rng) for law in by_mode
-        ]
-        return (mean + sd[:, None] * errors).T[problem.seen].ravel()
-
-    with pm.Model(coords=coords | {"term": problem.covariates.names}, check_bounds=False) as model:
-        # Parameter model. Partial autocorrelations keep the errors stationary and invertible.
-        p = {
-            name: prior_variable(name, prior, _DIMS[name])
-            for name, prior in problem.priors.items()
-            if name in _DIMS
-        }
-        polynomials = []
-        for kind, sign in (("ar", 1), ("ma", -1)):
-            has, partials = terms.present(problem, kind), 2 * p.get(f"{kind}_raw", 0.5) - 1
-            partials = sign * pt.as_tensor(terms.padded(problem, kind, partials))
-            polynomials.append(sign * from_partials(partials, has.shape[1], pt))
-            if has.any():
-                pm.Deterministic(kind, polynomials[-1][has.nonzero()], dims=f"{kind}_of")
-
-        # Process model, in units of shock_sd
-        scale, variances = data(np.ones((modes, steps)), np.zeros((modes, 0)))
+        # The slow level and the errors' scale, in units of shock_sd
+        variances, scale = shared((np.zeros((modes, 0)), np.ones((modes, steps))))
         if problem.options.wander:
-            level = SlowLevel(*data(*problem.slow_level))
             wander_sd = spread_variable("wander_sd", problem.priors["wander_sd"])
-            variances = level.variances(wander_sd / p["shock_sd"], p["memory_raw"], pt)
+            memory = prior("memory_raw", dims="mode")
+            variances = shared(problem.slow_level).variances(wander_sd / shock_sd, memory)
         if problem.has_seasonal_variance:
-            waves = season_waves(np.arange(1), problem.options.period)
-            model.add_coord("wave", list(waves))
-            blocks = np.indices((modes, len(waves)))[0]
-            weights = pooled_normal("season", p["season_sd"], blocks, overlapping=False)
+            seasons = Seasons.over(steps, problem.options.period)
+            sd, blocks = prior("season_sd", dims="mode"), np.indices((modes, len(seasons.waves)))[0]
+            weights = pooled_normal("season", sd, blocks, overlapping=False)
             pm.Deterministic("season_weight_raw", weights, dims=("mode", "wave"))
-            scale = Seasons(*data(*Seasons.over(steps, problem.options.period))).scale(weights, pt)
+            scale = shared(seasons).scale(weights)
 
-        law = (*polynomials, scale, variances)
-        p |= line_variables(problem, p["shock_sd"], law)
+        # The mean
+        line = line_variables(problem, shock_sd, ar, ma, scale, variances)
+        slopes = terms.coefficients(problem, line["level"], line.get("trend"), effect, harmonic)
 
         # Data model
-        mean = terms.coefficients(problem, p, pt) @ regressors
-        integrated("value", logp, draw, [mean, p["shock_sd"], *law], problem.modelled)
+        ARMA(
+            "value",
+            mu=slopes @ regressors,
+            sigma=shock_sd,
+            ar=ar,
+            ma=ma,
+            scale=scale,
+            level_variances=variances,
+            level_decays=problem.slow_level.decays,
+            seen=problem.seen,
+            observed=problem.modelled,
+            dims="observation",
+        )
     return model
+
+
+def _polynomial(kind: str, prior: Priors, problem: HarmonicProblem) -> Tensor:
+    """(mode, lag). Partial autocorrelations keep the errors stationary and invertible."""
+    has, sign = terms.present(problem, kind), 1 if kind == "ar" else -1
+    if not has.any():
+        return pt.zeros(has.shape)
+    partials = terms.padded(problem, kind, 2 * prior(f"{kind}_raw", dims=f"{kind}_of") - 1)
+    polynomial = sign * from_partials(sign * partials, has.shape[1])
+    pm.Deterministic(kind, polynomial[has.nonzero()], dims=f"{kind}_of")
+    return polynomial

@@ -4,16 +4,14 @@ from typing import Self
 
 from data_prep.errors import InputError
 from models.core.bases.formulas import formula_columns, split_formula
+from models.core.contract.options import ModelOptions, option
 from models.core.fields.scale import Scale
-from models.core.workflow.options import ModelOptions, option
 
 CALENDAR, HIGHEST_ORDER = {"year", "month"}, 6
 
 
 @dataclass(frozen=True)
 class Options(ModelOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     formula: str = option(
         "~ 1", "indices and events, such as 'log(rain) ~ soi'; it can use year and month"
     )

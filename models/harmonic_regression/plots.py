@@ -1,23 +1,26 @@
 """The patterns, their amplitudes with forecasts, and what drives them."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from models.core.workflow.figures import ACCENT, INK, band, panels
+from models.core.reporting.figures import ACCENT, INK, band, panels
+from models.core.reporting.maps import about_zero, grid_figure, map_panels, paint
+from models.core.results.summaries import describe_draws
 from models.core.workflow.fit import Fit
-from models.core.workflow.maps import about_zero, grid_figure, map_panels, paint
-from models.core.workflow.summaries import describe_draws
 from models.harmonic_regression import terms
+from models.harmonic_regression.posterior import Posterior
 from models.harmonic_regression.problem import HarmonicProblem
 from models.harmonic_regression.variation import Seasons
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[HarmonicProblem]) -> dict[str, Figure]:
     made = {}
     if fit.problem.pixels:
-        made["Patterns, per sd of their amplitudes"] = _patterns(fit.problem)
+        made["Patterns, per sd of their amplitudes"] = _patterns(
+            fit.problem, fit.problem.pixels.points
+        )
         made["Variance of the EOFs, with North's sampling errors"] = _spectrum(fit.problem)
     made["Series, the fitted mean in red, the slow level in black, and the forecast"] = _series(fit)
     if fit.problem.has_seasonal_variance:
@@ -31,8 +34,8 @@ def figures(fit: Any) -> dict[str, Figure]:
     return made
 
 
-def _patterns(problem: Any) -> Figure:
-    patterns, points = problem.design["patterns"].to_numpy()[:6], problem.pixels.points
+def _patterns(problem: HarmonicProblem, points: np.ndarray) -> Figure:
+    patterns = problem.design["patterns"].to_numpy()[:6]
     shape = (2, 3) if len(patterns) > 3 else (1, len(patterns))
     figure, axes = map_panels(problem.schema, points, *shape)
     for k, pattern in enumerate(patterns):
@@ -43,7 +46,7 @@ def _patterns(problem: Any) -> Figure:
     return figure
 
 
-def _spectrum(problem: Any) -> Figure:
+def _spectrum(problem: HarmonicProblem) -> Figure:
     (figure, ((panel,),)), shares = panels(1, 1, 2.2), problem.design["share"].to_numpy()
     panel.errorbar(
         1 + np.arange(len(shares)), shares, problem.design["share_error"], fmt="o", color=INK
@@ -53,15 +56,13 @@ def _spectrum(problem: Any) -> Figure:
     return figure
 
 
-def _series(fit: Any) -> Figure:
+def _series(fit: Fit[HarmonicProblem]) -> Figure:
     problem, dates = fit.problem, fit.problem.schema.time_axis.from_numbers
     steps, forecast = np.arange(len(problem.seen)), fit.tidy_tables.get("forecast")
-    typical = np.mean(fit.map_draws(lambda d, _: terms.coefficients(problem, d, np)), axis=0)
+    typical = np.mean(fit.map_draws(lambda d, _: terms.coefficients_at(problem, d)), axis=0)
     means = typical @ terms.regressors(problem, problem.fitted_columns, steps)
-    slow, backward = (
-        np.mean(fit.map_draws(fit.posterior.slow_part, 200), 0),
-        fit.posterior.scale.backward,
-    )
+    slow = np.mean(fit.map_draws(cast(Posterior, fit.posterior).slow_part, 200), 0)
+    backward = cast(Posterior, fit.posterior).scale.backward
     figure, axes = panels(len(means), 1, 0.5 + 1.6 * len(means), sharex=True)
     times = dates(problem.steps.times(len(steps)))
     for k, (panel,) in enumerate(axes):
@@ -80,7 +81,7 @@ def _series(fit: Any) -> Figure:
 def _seasons(fit: Fit, problem: HarmonicProblem) -> Figure:
     steps = int(np.ceil(problem.options.period))
     scales = Seasons.over(steps, problem.options.period).scale(
-        fit.samples("season_weight_raw")[::10], np
+        fit.samples("season_weight_raw")[::10]
     )
     figure, (axes,) = panels(1, len(problem.modes), 2.2, sharey=True)
     start = problem.schema.time_axis.label(problem.steps.first)
@@ -91,7 +92,7 @@ def _seasons(fit: Fit, problem: HarmonicProblem) -> Figure:
     return figure
 
 
-def _effects(fit: Any) -> Figure:
+def _effects(fit: Fit[HarmonicProblem]) -> Figure:
     groups = list(fit.tidy_tables["effects"].groupby("term", sort=False))[:12]
     rows, modes = -(-len(groups) // 4), fit.problem.modes
     figure, axes = panels(rows, min(len(groups), 4), rows * (0.9 + 0.3 * len(modes)))

@@ -1,15 +1,11 @@
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from data_prep.errors import InputError
 from models.core.bases.pixels import Pixels
-from models.core.fields.scale import Scale
-from models.core.ops.arma_kernels import Errors, one_series
-from models.core.workflow.grids import Grid
-from models.core.workflow.posterior import (
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import (
     BasePosterior,
     Draw,
     Finding,
@@ -17,14 +13,14 @@ from models.core.workflow.posterior import (
     Predictor,
     own_noise,
 )
-from models.core.workflow.summaries import INTERVAL, describe_draws
+from models.core.fields.scale import Scale
+from models.core.results.grids import Grid
+from models.core.results.summaries import INTERVAL, describe_draws
 from models.harmonic_regression import terms
 from models.harmonic_regression.errors import draw_given
+from models.harmonic_regression.kernels import Errors, one_series
 from models.harmonic_regression.problem import HarmonicProblem
 from models.harmonic_regression.variation import Seasons
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
 
 
 class Posterior(BasePosterior):
@@ -43,16 +39,14 @@ class Posterior(BasePosterior):
         """For each mode: its errors over their shocks' sd, NaN where unseen, and their law."""
         problem, level = self.problem, self.problem.slow_level
         errors = np.full((len(problem.modes), seasons.waves.shape[1]), np.nan)
-        residuals = problem.amplitudes - terms.coefficients(problem, draw, np) @ self._fitted
+        residuals = problem.amplitudes - terms.coefficients_at(problem, draw) @ self._fitted
         errors[:, : len(problem.seen)] = residuals / draw["shock_sd"][:, None]
         phi, theta = (terms.padded(problem, kind, draw.get(kind)) for kind in ("ar", "ma"))
         scale, variances = np.ones(errors.shape), np.empty((len(errors), 0))
         if problem.has_seasonal_variance:
-            scale = seasons.scale(draw["season_weight_raw"], np)
+            scale = seasons.scale(draw["season_weight_raw"])
         if problem.options.wander:
-            variances = level.variances(
-                draw["wander_sd"] / draw["shock_sd"], draw["memory_raw"], np
-            )
+            variances = level.variances(draw["wander_sd"] / draw["shock_sd"], draw["memory_raw"])
         return [
             (own, Errors(phi[k], theta[k], scale[k], variances[k], level.decays))
             for k, own in enumerate(errors)
@@ -70,10 +64,13 @@ class Posterior(BasePosterior):
         jacobian = self.scale.log_jacobian(problem.response)
         return Pointwise(own.ravel() + jacobian, replicate, joint + jacobian.sum())
 
+    def as_observed(self, values: list[np.ndarray]) -> np.ndarray:
+        return self.scale.backward(values[0])
+
     def slow_part(self, draw: Draw, rng: np.random.Generator) -> np.ndarray:
         """(mode, step): the level, the trend, and the mean of the wandering given the series."""
         wander = [one_series(*inputs).level for inputs in self._errors(draw, self._seasons)]
-        line = terms.coefficients(self.problem, draw, np)[:, :2] @ self._fitted[:2]
+        line = terms.coefficients_at(self.problem, draw)[:, :2] @ self._fitted[:2]
         return np.where(self.problem.seen, line + draw["shock_sd"][:, None] * wander, np.nan)
 
     def amplitudes(self, rows: pd.DataFrame) -> Predictor:
@@ -84,7 +81,7 @@ class Posterior(BasePosterior):
 
         def amplitudes(draw: Draw, rng: np.random.Generator) -> np.ndarray:
             errors = np.array([draw_given(*inputs, rng) for inputs in self._errors(draw, seasons)])
-            mean = terms.coefficients(problem, draw, np) @ regressors
+            mean = terms.coefficients_at(problem, draw) @ regressors
             return mean + draw["shock_sd"][:, None] * errors[:, step]
 
         return amplitudes
@@ -111,7 +108,7 @@ class Posterior(BasePosterior):
         signal, sd = self._signal(rows), self.problem.residual_sd(rows)
         return lambda draw, rng: backward(own_noise(rng, rows).normal(signal(draw, rng), sd))
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         if self.problem.options.wander or not self.problem.options.trend:
             return []
         low, high = np.quantile(fit.samples("trend"), INTERVAL, axis=0)
@@ -127,7 +124,7 @@ class Posterior(BasePosterior):
         rows = rows[:0] if problem.schema.covariates else rows
         return problem.with_indices(rows).dropna()[["time"]]
 
-    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         problem, tables = self.problem, {}
         names = {"trend": ["trend per period"], "effect": problem.covariates.names}
         if kept := [name for name in names if name in problem.priors]:
@@ -151,7 +148,7 @@ class Posterior(BasePosterior):
             tables["forecast"] = table.assign(**describe_draws(self.scale.backward(draws)))
         return tables
 
-    def fields(self, fit: "Fit") -> dict[str, xr.Dataset]:
+    def fields(self, fit: Draws) -> dict[str, xr.Dataset]:
         problem = self.problem
         if not problem.pixels:
             return {}

@@ -14,10 +14,10 @@ from data_prep.schema import Role
 from models.core.bases.formulas import Covariates, formula_columns
 from models.core.bases.sites import Sites
 from models.core.bases.steps import Steps
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Problem
+from models.core.contract.validity import learnt_from_response
 from models.core.fields.scale import Scale
-from models.core.workflow.priors import Prior
-from models.core.workflow.problem import Problem
-from models.core.workflow.validity import learnt_from_response
 from models.harmonic_regression.eofs import decompose, seasonal_residual_sd
 from models.harmonic_regression.options import CALENDAR, Options
 from models.harmonic_regression.selection import choose, waves

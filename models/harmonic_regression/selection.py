@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 from scipy import optimize
 
-from models.core.ops.arma_kernels import Errors, one_series
 from models.harmonic_regression.errors import from_partials
+from models.harmonic_regression.kernels import Errors, one_series
 from models.harmonic_regression.options import Options
 from models.harmonic_regression.variation import USUAL_MEMORY, SlowLevel
 
@@ -27,10 +27,10 @@ def _log_likelihood(
     where = np.r_[:p, order : order + q]
     partials = np.zeros((len(x), 2 * order), complex)  # later rows take complex steps
     partials[:, where] = np.tanh(x[2:] + 1e-20j * np.eye(len(x))[:, 2:])
-    both = from_partials(partials.reshape(-1, 2, order), order, np) * [[1], [-1]]
+    both = from_partials(partials.reshape(-1, 2, order), order) * [[1], [-1]]
     scaled, count = y * np.exp(-x[0]), np.isfinite(y).sum()
     (phi, theta), memory = both[0].real.copy(), np.array([USUAL_MEMORY])
-    variances = level.variances(np.exp(x[1:2]), memory, np)[0]
+    variances = level.variances(np.exp(x[1:2]), memory)[0]
     made = one_series(scaled, Errors(phi, theta, np.ones(len(y)), variances, level.decays))
     slopes = np.sum(both.imag * 1e20 * [made.d_phi, made.d_theta], axis=(1, 2))
     slopes[:2] = np.nansum(made.u * scaled) - count, 2 * made.d_variances @ variances

@@ -1,12 +1,17 @@
 """From named parameters to each mode's mean and errors, in NumPy or in PyTensor."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from models.core.contract.problem import Coords
+from models.core.ops.records import (
+    Floats,
+)
+from models.core.ops.tensors import library_of
 from models.harmonic_regression.problem import HarmonicProblem
 from models.harmonic_regression.selection import waves
+from models.harmonic_regression.variation import season_waves
 
 _KINDS = {"harmonic": 0, "ar": 1, "ma": 2}
 
@@ -25,12 +30,12 @@ def labels(problem: HarmonicProblem, kind: str) -> list[str]:
     return [f"{problem.modes[m]}, {label(k)}" for m, k in np.argwhere(present(problem, kind))]
 
 
-def padded(problem: HarmonicProblem, kind: str, flat: Any) -> Any:
+def padded(problem: HarmonicProblem, kind: str, flat: Floats | None) -> Floats:
     """(mode, wave or lag), zero where a mode lacks one."""
     has = present(problem, kind)
     return (
         np.zeros(has.shape)
-        if not has.any()
+        if flat is None or not has.any()
         else flat[(has.cumsum().reshape(has.shape) - 1) * has] * has
     )
 
@@ -40,9 +45,25 @@ def regressors(problem: HarmonicProblem, columns: np.ndarray, steps: np.ndarray)
     return np.hstack([columns, waves(steps, problem.options.period, count)]).T
 
 
-def coefficients(problem: HarmonicProblem, p: Mapping[str, Any], math: Any) -> Any:
+def coefficients(
+    problem: HarmonicProblem,
+    level: Floats,
+    trend: Floats | None,
+    effect: Floats | None,
+    harmonic: Floats | None,
+) -> Floats:
     """(mode, regressor)"""
-    parts = [p["level"][:, None], p.get("trend", 0 * p["level"])[:, None]]
-    parts += [p["effect"]] if "effect" in p else []
-    parts += [padded(problem, "harmonic", p["harmonic"])] if "harmonic" in p else []
-    return math.concatenate(parts, axis=1)
+    parts = [level[:, None], (0 * level if trend is None else trend)[:, None]]
+    parts += [] if effect is None else [effect]
+    parts += [] if harmonic is None else [padded(problem, "harmonic", harmonic)]
+    return library_of(level).concatenate(parts, axis=1)
+
+
+def coefficients_at(problem: HarmonicProblem, draw: Mapping[str, np.ndarray]) -> np.ndarray:
+    return coefficients(problem, draw["level"], *map(draw.get, ("trend", "effect", "harmonic")))
+
+
+def coords(problem: HarmonicProblem) -> Coords:
+    own: Coords = {f"{kind}_of": labels(problem, kind) for kind in _KINDS}
+    own["wave"] = list(season_waves(np.arange(1), problem.options.period))
+    return problem.coords | own | {"mode": problem.modes, "term": problem.covariates.names}

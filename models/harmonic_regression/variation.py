@@ -5,11 +5,13 @@ variances proportional to time scale^(2 d - 1) its spectrum is about frequency^(
 is stationary long memory, and d = 1 is close to a random walk.
 """
 
-from types import ModuleType
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.signal import lfilter
+
+from models.core.ops.records import Floats
+from models.core.ops.tensors import library_of
 
 USUAL_MEMORY = 0.6  # d, before the data are seen
 _COMPONENTS, _SHORTEST, _MOST_WAVES, _MOST_PHASES = 5, 8.0, 6, 12
@@ -35,8 +37,9 @@ class SlowLevel(NamedTuple):
     def decays(self) -> np.ndarray:
         return np.exp(-1 / self.time_scales)
 
-    def variances(self, sd: np.ndarray, memory: np.ndarray, math: ModuleType) -> np.ndarray:
+    def variances(self, sd: Floats, memory: Floats) -> Floats:
         """(mode, component), for a level that strays by `sd` from its own straight line."""
+        math = library_of(sd)
         shares = math.exp((2 * memory[:, None] - 1) * math.log(self.time_scales))
         return sd[:, None] ** 2 * shares / (shares * self.visible).sum(axis=1)[:, None]
 
@@ -62,8 +65,9 @@ class Seasons(NamedTuple):
         made = [list(season_waves(at, period).values()) for at in (np.arange(steps), evenly)]
         return cls(np.reshape(made[0], (-1, steps)), np.reshape(made[1], (-1, len(evenly))))
 
-    def scale(self, weights: np.ndarray, math: ModuleType) -> np.ndarray:
+    def scale(self, weights: Floats) -> Floats:
         """(mode, step): what multiplies the errors. Over a period it averages one."""
+        math = library_of(weights)
         average = math.exp(weights @ self.cycle).mean(axis=-1)[..., None]
         return _LEAST_SCALE + (1 - _LEAST_SCALE) * math.exp(weights @ self.waves) / average
 

@@ -1,6 +1,6 @@
 """The ages of a hunted population, from those of its harvest (Nadeem, Chen and Zhang, 2018)."""
 
-from models.core.workflow.options import Sampling
+from models.core.contract.options import Sampling
 from models.core.workflow.spec import ModelSpec
 from models.harvest_age.problem import ROLES, HarvestProblem, Options
 from models.harvest_age.simulate import example, simulate
@@ -18,5 +18,6 @@ SPEC = ModelSpec(
     sampling=Sampling(draws=1000, tune=500, target_accept=0.95),
     whiten=False,
     results=("harvest_ratio.csv", "age_distribution.csv"),
+    usage='datasets.load("tennessee_deer"), lifespan=12',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

@@ -1,21 +1,26 @@
 """The population's ages beside the harvest's, and the ratio of the harvest rates."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from models.core.workflow.figures import ACCENT, INK, band, panels
-from models.core.workflow.summaries import describe_draws
+from models.core.reporting.figures import ACCENT, INK, band, panels
+from models.core.results.summaries import describe_draws
+from models.core.workflow.fit import Fit
+from models.harvest_age.posterior import Posterior
+from models.harvest_age.problem import HarvestProblem
 
 _MOST_GROUPS, _MOST_TICKS = 8, 12
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[HarvestProblem]) -> dict[str, Figure]:
     problem, groups = fit.problem, fit.problem.groups[:_MOST_GROUPS]
     figure, axes = panels(len(groups), 3, 0.4 + 2.4 * len(groups))
     every = np.arange(len(problem.groups))
-    harvest = np.array(fit.map_draws(lambda draw, _: fit.posterior.shares(draw, every, 0.0)))
+    harvest = np.array(
+        fit.map_draws(lambda draw, _: cast(Posterior, fit.posterior).shares(draw, every, 0.0))
+    )
     for g, (ratio, population, catch) in enumerate(axes):
         draws = fit.samples("harvest_ratio")[:, g]
         ratio.hist(draws, 50, range=(0, np.quantile(draws, 0.995)), color=INK)

@@ -1,27 +1,23 @@
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln, xlogy
 
-from models.core.workflow.posterior import BasePosterior, Draw, Finding, Pointwise, Predictor
-from models.core.workflow.summaries import describe_draws
-from models.harvest_age.demography import log_catch
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import BasePosterior, Draw, Finding, Pointwise, Predictor
+from models.core.results.summaries import describe_draws
+from models.harvest_age.equations import log_catch
 from models.harvest_age.labels import NAMED
 from models.harvest_age.problem import HarvestProblem
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
 
 
 class Posterior(BasePosterior):
     problem: HarvestProblem
     chunks_are_joint = False
 
-    def shares(self, draw: Draw, group: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    def shares(self, draw: Draw, group: np.ndarray, deviations: np.ndarray | float) -> np.ndarray:
         """Of the harvest, (sample, class)."""
         inputs = (draw["age_share"][group], deviations, draw["selectivity"][group])
-        catch = np.exp(log_catch(*inputs, self.problem.classes, np))
+        catch = np.exp(log_catch(*inputs, self.problem.classes))
         return catch / catch.sum(axis=1, keepdims=True)
 
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
@@ -40,10 +36,8 @@ class Posterior(BasePosterior):
         """A new sample as large as that year's; in a new year, as the group's median."""
         problem, keys = self.problem, self.problem.keys(rows)
         wanted, age = keys.unique(), problem.class_of(rows)
-        known, group = (
-            problem.samples.get_indexer(wanted),
-            wanted.get_level_values("group").to_numpy(),
-        )
+        known = problem.samples.get_indexer(wanted)
+        group = wanted.get_level_values("group").to_numpy()
         totals = pd.Series(np.nansum(problem.counts, axis=1), problem.samples)
         typical = totals.groupby("group").median().to_numpy()[group]
         sizes, at = np.where(known < 0, typical, totals.iloc[known]), wanted.get_indexer(keys)
@@ -62,7 +56,7 @@ class Posterior(BasePosterior):
 
         return predictor
 
-    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         groups, shares = pd.DataFrame({"group": self.problem.groups}), fit.samples("age_share")
         classes = pd.DataFrame({"age": self.problem.ages, "age_class": self.problem.class_names})
         ages = groups.merge(classes, how="cross")
@@ -71,7 +65,7 @@ class Posterior(BasePosterior):
             "age_distribution": ages.assign(**describe_draws(shares.reshape(len(shares), -1))),
         }
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         message = "Natural deaths and adult harvest thin the ages alike, so neither is identified."
         advice = "Read harvest_ratio and age_share, not alpha, beta, p_adult or p_juvenile."
         if self.problem.classes < 5:

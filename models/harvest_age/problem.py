@@ -10,10 +10,10 @@ import xarray as xr
 
 from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Role, find_column
-from models.core.workflow.options import ModelOptions, option
-from models.core.workflow.priors import Prior
-from models.core.workflow.problem import Problem
-from models.core.workflow.validity import given_sampled
+from models.core.contract.options import ModelOptions, option
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords, Problem
+from models.core.contract.validity import given_sampled
 from models.harvest_age.labels import Span, age_classes, age_columns, read_spans, written
 
 ROLES = (
@@ -28,8 +28,6 @@ _LEFT_ALIVE, _ADDED_YEARS = 0.02, (3, 25)  # for guessing a lifespan
 
 @dataclass(frozen=True)
 class Options(ModelOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     lifespan: int | None = option(
         None, "in years, the juveniles' included; the last class pools all older ages", above=2
     )
@@ -156,6 +154,10 @@ class HarvestProblem(Problem):
 
     def invalid_criteria(self) -> dict[str, str]:
         return given_sampled("the deviations of each year and age")
+
+    @property
+    def coords(self) -> Coords:
+        return super().coords | {"group": self.groups, "age": self.class_names}
 
     def default_priors(self) -> dict[str, Prior]:
         return {

@@ -16,10 +16,8 @@ def simulate(
     seed: int | None = None, *, survivorship: Literal[1, 2, 3] = 3, years: int = 5, aged: int = 1000
 ) -> Simulation:
     """Eight ages, with fertility set for a level population. `aged` animals are sampled a year."""
-    rng, alive = (
-        np.random.default_rng(seed),
-        stats.beta.sf(np.arange(8) / 8, *_SHAPES[survivorship]),
-    )
+    rng = np.random.default_rng(seed)
+    alive = stats.beta.sf(np.arange(8) / 8, *_SHAPES[survivorship])
     survival, stable = alive[1:] / alive[:-1], alive * 0.8 ** np.arange(8)
     fertility = 1 / ((1 - _HARVEST[0]) * stable[1:].sum())
     spread = np.minimum(0.2, np.minimum(survival / 2, 1 - survival))

@@ -1,6 +1,6 @@
 """A Gaussian field in space, or in space and time (Yin, 2019)."""
 
-from models.core.workflow.options import Sampling
+from models.core.contract.options import Sampling
 from models.core.workflow.spec import ModelSpec
 from models.kriging.problem import ROLES, KrigingProblem, Options
 from models.kriging.simulate import example, simulate
@@ -19,5 +19,6 @@ SPEC = ModelSpec(
     grids=True,
     folds="blocks",
     results=("field.nc",),
+    usage='datasets.load("meuse"), formula="log(zinc) ~ sqrt(dist)"',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

@@ -1,20 +1,23 @@
 """The data, the field's mean and sd, and its correlation."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from models.core.fields.plots import correlation_figure, field_figures
-from models.core.workflow.maps import about_zero, map_panels, paint
+from models.core.reporting.maps import about_zero, map_panels, paint
+from models.core.workflow.fit import Fit
+from models.kriging.posterior import Posterior
+from models.kriging.problem import KrigingProblem
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[KrigingProblem]) -> dict[str, Figure]:
     correlation = {"Correlation of the field, with its 95% band": correlation_figure(fit)}
     return {"Data": _data(fit)} | field_figures(fit) | correlation
 
 
-def _data(fit: Any) -> Figure:
+def _data(fit: Fit[KrigingProblem]) -> Figure:
     problem, sites = fit.problem, fit.problem.sites
     counts = np.bincount(sites.of_row)
     figure, (axes,) = map_panels(problem.schema, sites.points, 1, 2)
@@ -24,7 +27,9 @@ def _data(fit: Any) -> Figure:
         np.bincount(sites.of_row, problem.modelled) / counts,
         f"mean of {problem.value_unit}",
     )
-    predictions = fit.map_draws(lambda draw, _: fit.posterior.leave_one_out(draw).mean, 10)
+    predictions = fit.map_draws(
+        lambda draw, _: cast(Posterior, fit.posterior).leave_one_out(draw).mean, 10
+    )
     errors = np.bincount(sites.of_row, problem.modelled - np.mean(predictions, axis=0)) / counts
     paint(axes[1], sites.points, errors, "mean leave-one-out error", **about_zero(errors))
     return figure

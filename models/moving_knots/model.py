@@ -1,54 +1,61 @@
-"""A frame is a spline on fixed knots, plus knots that wander, plus what neither can draw."""
+"""Gridded fields as thin-plate splines with fixed and moving knots (Arab, 2007).
 
-from typing import Any
+    place[t] = place[t - 1] + knot_drift + Normal(0, knot_step^2), near the knot's track
+    height[t] = knot_persistence height[t - 1] + Normal(0, knot_shock_sd^2)
+    frame[t] = level + sum over moving knots of height plate(distance from place)
+               + a spline on fixed knots + a remainder + Normal(0, observation_sd^2)
 
-import numpy as np
+The fixed knots' coefficients follow a vector autoregression, and what neither kind of knot can
+draw is an AR(1) series at each pixel.
+"""
+
 import pymc as pm
-import pytensor.tensor as pt
-from scipy.spatial import KDTree
 
-from models.core.distributions.integrated import data
-from models.core.distributions.priors import prior_variable
-from models.core.frames.variables import frame_model, observe_frames
-from models.core.ops.thin_plate import ThinPlateSum
-from models.moving_knots.paths import paths
+from models.core.frames.distribution import MultiscaleNormal
+from models.core.frames.variables import fine_scales
+from models.core.ops.records import Tensor
+from models.core.ops.tensors import shared
+from models.core.variables.priors import Priors
+from models.moving_knots.equations import knot_heights, knot_places
+from models.moving_knots.kernels import Plates
 from models.moving_knots.problem import KnotProblem
+from models.moving_knots.thin_plate import ThinPlateSum
 
-_DIMS = {"knot_shock_sd": None, "knot_persistence": None, "knot_step": None, "knot_drift": "axis"}
 
-
-def moving_field(problem: KnotProblem) -> Any:
+def moving_field(prior: Priors, problem: KnotProblem) -> Tensor:
     """What the moving knots draw, (step, pixel)."""
     steps, count = len(problem.frames), problem.options.moving
-    pm.modelcontext(None).add_coord("axis", ["x", "y"])
-    p = {name: prior_variable(name, problem.priors[name], dims) for name, dims in _DIMS.items()}
-    p["move_raw"] = pm.Normal("move_raw", shape=(steps, 2 * count))
-    p["height_raw"] = pm.Normal("height_raw", shape=(steps, count))
-    return ThinPlateSum()(*paths(problem, p, pt, data), *data(problem.points_in_radii))
+    shock_sd, persistence = prior("knot_shock_sd"), prior("knot_persistence")
+    step_sd, drift = prior("knot_step"), prior("knot_drift", dims="axis")
+    moves = pm.Normal("move_raw", shape=(steps, 2 * count))
+    shocks = pm.Normal("height_raw", shape=(steps, count))
+    plates = Plates(
+        knots=knot_places(problem, step_sd, drift, moves),
+        heights=knot_heights(problem, persistence, shock_sd, shocks),
+        points=shared(problem.points_in_radii),
+    )
+    return ThinPlateSum.of(plates)
 
 
 def build(problem: KnotProblem) -> pm.Model:
-    (functions,) = data(problem.scales.functions)
-
-    def analyse(frames: Any) -> Any:
-        coefficients = frames @ functions.T
-        return pt.concatenate([coefficients, frames - coefficients @ functions], axis=1)
-
-    with frame_model(problem) as model:
-        bumps = moving_field(problem)
-
+    """The moving knots are sampled, and the rest is integrated out."""
+    prior = Priors(problem.priors)
+    with pm.Model(coords=problem.coords, check_bounds=False) as model:
         # Knots can swap labels, so the chains are compared on the field that they draw.
-        probes = _probes(problem)
-        model.add_coord("probe", range(len(probes)))
-        pm.Deterministic("knot_field", bumps[-1, data(probes)[0]], dims="probe")
+        bumps = moving_field(prior, problem)
+        pm.Deterministic("knot_field", bumps[-1, shared(problem.probes)], dims="probe")
 
         # The fixed knots' autoregression, the remainder and the noise
-        observe_frames(problem, analyse, bumps)
+        MultiscaleNormal(
+            "value",
+            mu=bumps,
+            scale_sd=prior("scale_sd", dims="coarser_scale"),
+            hidden_persistence=prior("hidden_persistence", dims="pooled_state"),
+            hidden_shock_sd=prior("hidden_shock_sd", dims="state"),
+            coupling=prior("coupling_raw", dims=("state", "earlier_state")),
+            fine=fine_scales(prior),  # persistence, shock_sd and observation_sd
+            frames=problem,
+            observed=problem.response,
+            dims="observation",
+        )
     return model
-
-
-def _probes(problem: KnotProblem) -> np.ndarray:
-    """For each knot, the pixels a little to each side of where its track ends."""
-    sides = 0.4 * np.vstack([np.eye(2), -np.eye(2)])
-    targets = problem.design["tracks"].to_numpy()[-1][:, None] + sides
-    return KDTree(problem.points_in_radii.T).query(targets.reshape(-1, 2))[1]

@@ -8,11 +8,12 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from data_prep.errors import InputError
+from models.core.contract.options import option
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords
+from models.core.contract.validity import learnt_from_response
 from models.core.frames.basis import Scales
 from models.core.frames.problem import MOST_HIDDEN, FrameOptions, FrameProblem
-from models.core.workflow.options import option
-from models.core.workflow.priors import Prior
-from models.core.workflow.validity import learnt_from_response
 from models.moving_knots.flow import find_flow
 from models.moving_knots.splines import even_knots, spline_functions
 from models.moving_knots.tracking import find_tracks
@@ -23,8 +24,6 @@ _USUAL_KNOTS, _RADIUS = 25, 1.3  # a moving knot's radius, in spacings of the fi
 
 @dataclass(frozen=True)
 class Options(FrameOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     knots: int | None = option(None, f"about this many fixed (default: {_USUAL_KNOTS})", above=3)
     moving: int = option(4, "knots that move", above=0)
 
@@ -85,6 +84,17 @@ class KnotProblem(FrameProblem):
 
     def invalid_criteria(self) -> dict[str, str]:
         return learnt_from_response("its knots' tracks")
+
+    @property
+    def coords(self) -> Coords:
+        return super().coords | {"axis": ["x", "y"], "probe": range(len(self.probes))}
+
+    @cached_property
+    def probes(self) -> np.ndarray:
+        """For each knot, the pixels a little to each side of where its track ends."""
+        sides = 0.4 * np.vstack([np.eye(2), -np.eye(2)])
+        targets = self.design["tracks"].to_numpy()[-1][:, None] + sides
+        return KDTree(self.points_in_radii.T).query(targets.reshape(-1, 2))[1]
 
     def default_priors(self) -> dict[str, Prior]:
         walk, radius = walk_given(self.design["tracks"].to_numpy()), self.radius

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from models.core.frames.basis import Scales
-from models.core.ops.thin_plate_kernels import thin_plate_sum
+from models.moving_knots.kernels import Plates, thin_plate_sum
 
 _MOST_CANDIDATES, _STEP, _DRIFT_ROUNDS = 1200, 0.15, 3  # lengths are in the knots' radii
 
@@ -19,7 +19,9 @@ def find_tracks(
     shuffled = np.random.default_rng(0).permutation(len(points))
     candidates = points[np.sort(shuffled[:_MOST_CANDIDATES])]
     ones = np.ones((len(candidates), 1))
-    bumps = scales.analyse(thin_plate_sum((candidates[:, None].copy(), ones, points.T.copy()))[0])
+    bumps = scales.analyse(
+        thin_plate_sum(Plates(candidates[:, None].copy(), ones, points.T.copy()))
+    )
     columns = scales.analyse(frames)
     spread = np.sqrt(np.bincount(scales.of_column, np.mean(columns**2, axis=0)) / scales.ranks)
     bumps, columns = (

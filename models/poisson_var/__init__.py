@@ -1,7 +1,7 @@
 """Counts whose spatial patterns follow a vector autoregression (McDermott and others, 2018)."""
 
+from models.core.contract.options import Sampling
 from models.core.surveys.problem import ROLES
-from models.core.workflow.options import Sampling
 from models.core.workflow.spec import ModelSpec
 from models.poisson_var.problem import Options, PatternProblem
 from models.poisson_var.simulate import example, simulate
@@ -20,5 +20,6 @@ SPEC = ModelSpec(
     whiten=False,
     folds="future",
     results=("intensity.csv", "intensity.nc"),
+    usage='datasets.load("bbs_collared_dove")',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

@@ -1,47 +1,71 @@
-"""log rate = site effect + covariates + patterns x their coefficients + noise."""
+"""Counts whose spatial patterns follow a vector autoregression (McDermott and others, 2018).
+
+    a[t] = centre + drift + propagator @ (a[t - 1] - centre) + shock[t]
+    log E(count) = a[t] @ patterns + site effect + covariates @ effect + log exposure + noise
+
+The propagator has `persistence` on its diagonal and `coupling` off it. Each shock has its own
+`shock_sd`, and leans on those before it by `shock_link`.
+"""
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
-from models.core.distributions.autoregression import autoregressive_states
-from models.core.distributions.integrated import data
-from models.core.distributions.priors import prior_variable
-from models.core.ops.autoregression import LookAhead
-from models.core.surveys.variables import observe_at_sites
-from models.poisson_var.dynamics import matrices
+from models.core.ops.records import Tensor
+from models.core.ops.tensors import shared
+from models.core.surveys.autoregression import LatentVAR, LookAhead
+from models.core.surveys.autoregression_kernels import Guides, Transition
+from models.core.surveys.distribution import SurveyCounts, row_offset, site_effects
+from models.core.variables.priors import Priors
+from models.poisson_var.equations import links_of, propagator_of
 from models.poisson_var.problem import PatternProblem
 
-_DIMS = dict.fromkeys(("drift", "persistence", "shock_sd"), "pattern")
-_DIMS |= {"coupling": "pair", "shock_link": "link"}
+_FIRST_LEVEL_SD, _FIRST_PATTERN_SD = 2.0, 0.5  # an invasion starts far from its mean
 
 
 def build(problem: PatternProblem) -> pm.Model:
-    size, (basis, centre) = len(problem.basis), data(problem.basis, problem.centre)
-    known, rough = data(*problem.guides())
-    coords = {
-        "observation": problem.observed.index,
-        "term": problem.covariates.names,
-        "step": range(len(problem.times)),
-        "pattern": range(size),
-        "pair": [f"{i} from {j}" for i, j in np.argwhere(1 - np.eye(size))],
-        "link": [f"{i} on {j}" for i, j in np.argwhere(np.tri(size, k=-1))],
-    }
-    with pm.Model(coords=coords, check_bounds=False) as model:
+    """The patterns' coefficients a are sampled, and the noise is integrated out."""
+    prior, size = Priors(problem.priors), len(problem.basis)
+    patterns, centre = shared((problem.basis, problem.centre))
+    with pm.Model(coords=problem.coords, check_bounds=False) as model:
         # Parameter model
-        p = {name: prior_variable(name, problem.priors[name], _DIMS[name]) for name in _DIMS}
+        drift, persistence = prior("drift", dims="pattern"), prior("persistence", dims="pattern")
+        shock_sd = prior("shock_sd", dims="pattern")
+        propagator = propagator_of(persistence, prior("coupling", dims="pair"), size)
+
+        # Guides only shape the sampler's coordinates. They take the other patterns as known.
+        known, rough = shared(problem.guides())
+        push = (centre + drift)[None] + (rough - centre[None]) @ propagator.T
+        alone = Transition(rho=persistence, sd=shock_sd, push=push - persistence[None] * rough)
+        guides = LookAhead.of(alone, Guides(information=known, score=known * rough))
 
         # Process model
-        means = pt.stack([centre, centre + p["drift"]])
-        propagator, links, sd = matrices(p, size, pt)
-        # Guides only shape the sampler's coordinates. They take the other patterns as known.
-        push = means[1:] + (rough - centre[None]) @ propagator.T - p["persistence"][None] * rough
-        guides = LookAhead()(p["persistence"], p["shock_sd"], push, known, known * rough)
-        shape = (len(problem.times), size)
-        states = autoregressive_states(means, propagator, links, sd, guides, shape)
-        pm.Deterministic("state_raw", states, dims=("step", "pattern"))
-        pm.Deterministic("mean_log_rate", states[:, 0], dims="step")
+        a: Tensor = LatentVAR(
+            "noise_raw",
+            first_mean=centre,
+            mean=centre + drift,
+            propagator=propagator,
+            links=links_of(prior("shock_link", dims="link"), shock_sd, size),
+            first_sd=np.where(np.arange(size), _FIRST_PATTERN_SD, _FIRST_LEVEL_SD),
+            sd=shock_sd,
+            guides=guides,
+            size=(len(problem.times), size),
+        )
+        pm.Deterministic("state_raw", a, dims=("step", "pattern"))
+        pm.Deterministic("mean_log_rate", a[:, 0], dims="step")
 
-        # Data model, with the site effects and the noise
-        observe_at_sites(problem, states @ basis, problem.basis / np.sqrt(problem.basis.shape[1]))
+        # Data model
+        unit_patterns = problem.basis / np.sqrt(problem.basis.shape[1])
+        SurveyCounts(
+            "count",
+            log_rate=a @ patterns,
+            offset=row_offset(prior, problem),
+            site_effect=site_effects(prior, problem, apart_from=unit_patterns),
+            family=problem.options.family,
+            alpha=prior("alpha", absent=None),
+            p_zero=prior("p_zero", absent=None),
+            noise_sd=prior("noise_sd", absent=None),
+            visits=problem.visits,
+            observed=problem.response,
+            dims="observation",
+        )
     return model

@@ -8,10 +8,11 @@ import xarray as xr
 from scipy.spatial.distance import pdist
 
 from data_prep.errors import InputError
+from models.core.contract.options import option
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords
+from models.core.contract.validity import learnt_from_response
 from models.core.surveys.regression import RegressionOptions, SurveyRegression
-from models.core.workflow.options import option
-from models.core.workflow.priors import Prior
-from models.core.workflow.validity import learnt_from_response
 from models.poisson_var.pilot import pilot_guides
 
 _USUAL_RANK, _COUNTS_PER_PATTERN, _MOST_SITES = 6, 100, 10_000
@@ -19,8 +20,6 @@ _USUAL_RANK, _COUNTS_PER_PATTERN, _MOST_SITES = 6, 100, 10_000
 
 @dataclass(frozen=True)
 class Options(RegressionOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     rank: int | None = option(
         None, f"patterns besides the constant (default: up to {_USUAL_RANK})", above=0
     )
@@ -82,6 +81,17 @@ class PatternProblem(SurveyRegression):
 
     def invalid_criteria(self) -> dict[str, str]:
         return learnt_from_response("its patterns")
+
+    @property
+    def coords(self) -> Coords:
+        size = len(self.basis)
+        return super().coords | {
+            "term": self.covariates.names,
+            "step": range(len(self.times)),
+            "pattern": range(size),
+            "pair": [f"{i} from {j}" for i, j in np.argwhere(1 - np.eye(size))],
+            "link": [f"{i} on {j}" for i, j in np.argwhere(np.tri(size, k=-1))],
+        }
 
     def default_priors(self) -> dict[str, Prior]:
         priors = self.survey_priors() | {

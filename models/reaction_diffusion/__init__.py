@@ -1,7 +1,7 @@
 """An invasion that grows and diffuses, seen through counts (Hsu, 2022)."""
 
+from models.core.contract.options import Sampling
 from models.core.surveys.problem import ROLES
-from models.core.workflow.options import Sampling
 from models.core.workflow.spec import ModelSpec
 from models.reaction_diffusion.problem import Options, SpreadProblem
 from models.reaction_diffusion.simulate import example, simulate
@@ -20,5 +20,6 @@ SPEC = ModelSpec(
     whiten=False,
     folds="future",
     results=("intensity.csv", "intensity.nc", "diffusion.csv", "arrival.csv"),
+    usage='datasets.load("bbs_house_finch"), diffusion="varying"',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

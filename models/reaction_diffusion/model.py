@@ -1,72 +1,79 @@
-"""Each step the population diffuses, grows and is jolted; counts see it at nearby sites."""
+"""A population that diffuses and grows, seen through counts (Hsu, 2022, chapters 5 to 7).
 
-from typing import Any
+u[t] ~ Normal(m, variance),    m = grow(diffuse(u[t - 1])),    u = log abundance by cell
+variance = process_sd^2 + sparse_sd^2 / (1 + 10 exp(m) / capacity)
+a cell's diffusion = diffusion exp(covariates @ coefficient + a smooth effect)
+log E(count) = u near the site + site effect + log exposure
+"""
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from models.core.distributions.integrated import data, integrated
-from models.core.distributions.pooled import pooled_normal
-from models.core.distributions.priors import prior_variable
-from models.core.ops.spread import SpreadStates
-from models.core.ops.spread_kernels import Spread, spread, unguide
-from models.core.surveys.variables import observe
-from models.reaction_diffusion import dynamics
+from models.core.ops.records import Tensor
+from models.core.ops.tensors import shared
+from models.core.surveys.distribution import SurveyCounts, row_offset, site_effects
+from models.core.variables.pooled import pooled_normal
+from models.core.variables.priors import Priors
+from models.reaction_diffusion.distribution import ReactionDiffusion
+from models.reaction_diffusion.equations import Logistic, Quadratic, diffusion_field, guides
 from models.reaction_diffusion.problem import SpreadProblem
 
 
 def build(problem: SpreadProblem) -> pm.Model:
-    own = [name for name in problem.priors if name not in problem.survey_priors()]
-    *guides, known = dynamics.guides(problem)
-    coords = {
-        "observation": problem.observed.index,
-        "term": problem.covariates.names,
-        "step": range(len(problem.times)),
-        "cell": range(len(problem.lattice.centres)),
-    }
-    with pm.Model(coords=coords, check_bounds=False) as model:
-        # Parameter model
-        p = {
-            name: prior_variable(
-                name, problem.priors[name], "term" if name == "coefficient" else None
-            )
-            for name in own
-        }
+    """The states are sampled, in coordinates that lean on each cell's counts."""
+    prior, design = Priors(problem.priors), problem.design
+    with pm.Model(coords=problem.coords, check_bounds=False) as model:
+        diffusion, process_sd = prior("diffusion"), prior("process_sd")
+
+        # The start: a smooth field, one step before the first count
+        level, known = prior("first_level"), guides(problem)[2]
+        block = np.zeros(len(known), int)
         modes = pooled_normal(
-            "first", p["first_sd"], np.zeros(len(known), int), overlapping=False, information=known
+            "first", prior("first_sd"), block, overlapping=False, information=known
         )
-        p["first_mode_raw"] = pm.Deterministic("first_mode_raw", modes)
-        if "diffusion_sd" in p:
-            p["diffusion_raw"] = pm.Normal(
-                "diffusion_raw", shape=problem.design.sizes["smooth_mode"]
-            )
+        modes = pm.Deterministic("first_mode_raw", modes)
+        initial = level + shared(design["first_root"].to_numpy()) @ modes
+
+        # Growth
+        growth: Logistic | Quadratic
         if problem.is_abundance:
-            pm.Deterministic("front_speed", 2 * pt.sqrt(p["growth_rate"] * p["diffusion"]))
+            growth = Logistic(rate=prior("growth_rate"), capacity=prior("capacity"))
+            pm.Deterministic("front_speed", 2 * pt.sqrt(growth.rate * diffusion))
+        else:
+            growth = Quadratic(a0=prior("a0"), a1=prior("a1"))
+        sparse_sd = prior("sparse_sd", absent=np.float64(0))
+
+        # Diffusion by cell
+        coefficient, smooth = prior("coefficient", dims="term", absent=None), None
+        if problem.options.diffusion == "varying":
+            size = design.sizes["smooth_mode"]
+            smooth = prior("diffusion_sd") * pm.Normal("diffusion_raw", shape=size)
 
         # Process model
-        inputs = [
-            *dynamics.parameters(problem, p, pt, data),
-            *data(*guides, *dynamics.structure(problem)),
-        ]
-        z = integrated(
+        u: Tensor = ReactionDiffusion(
             "noise_raw",
-            lambda *x: SpreadStates()(*x)[1],
-            _draw_noise,
-            inputs,
-            0 * guides[0],
-            None,
-            latent=True,
+            initial=initial,
+            diffusion=diffusion_field(problem, diffusion, coefficient, smooth),
+            growth=growth,
+            sd=process_sd,
+            sparse_sd=sparse_sd,
+            scheme=problem,
         )
-        states = pm.Deterministic("state_raw", SpreadStates()(z, *inputs)[0], dims=("step", "cell"))
-        pm.Deterministic("mean_log_rate", states.mean(axis=1), dims="step")
+        pm.Deterministic("state_raw", u, dims=("step", "cell"))
+        pm.Deterministic("mean_log_rate", u.mean(axis=1), dims="step")
 
         # Data model
-        observe(problem, states, *problem.lattice.interpolation(problem.sites.points))
+        SurveyCounts(
+            "count",
+            log_rate=u,
+            offset=row_offset(prior, problem),
+            site_effect=site_effects(prior, problem),
+            family=problem.options.family,
+            alpha=prior("alpha", absent=None),
+            p_zero=prior("p_zero", absent=None),
+            visits=problem.visits,
+            observed=problem.response,
+            dims="observation",
+        )
     return model
-
-
-def _draw_noise(rng: np.random.Generator, *inputs: Any) -> np.ndarray:
-    """Without guides the noise is standard normal."""
-    x = Spread(rng.standard_normal(inputs[3].shape), *(np.array(a, order="C") for a in inputs))
-    return unguide(x, spread(tuple(x._replace(information=0 * x.score, score=0 * x.score)))[0])

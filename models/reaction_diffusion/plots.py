@@ -1,18 +1,18 @@
 """Maps of intensity by step, of diffusion and of arrival."""
 
-from typing import Any
-
 from matplotlib.figure import Figure
 
+from models.core.reporting.maps import map_panels, paint
 from models.core.surveys.plots import survey_figures
-from models.core.workflow.maps import map_panels, paint
+from models.core.workflow.fit import Fit
+from models.reaction_diffusion.problem import SpreadProblem
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[SpreadProblem]) -> dict[str, Figure]:
     return survey_figures(fit, {"Diffusion and arrival": _diffusion_and_arrival(fit)})
 
 
-def _diffusion_and_arrival(fit: Any) -> Figure:
+def _diffusion_and_arrival(fit: Fit[SpreadProblem]) -> Figure:
     problem, tables, centres = fit.problem, fit.tidy_tables, fit.problem.lattice.centres
     figure, (axes,) = map_panels(problem.schema, centres, 1, 3)
     paint(

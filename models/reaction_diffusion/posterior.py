@@ -1,17 +1,22 @@
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from models.core.ops.spread_kernels import spread
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import Draw, Finding
+from models.core.ops.records import (
+    contiguous,
+)
+from models.core.results.summaries import describe_draws
 from models.core.surveys.posterior import GriddedPosterior
-from models.core.workflow.posterior import Draw, Finding
-from models.core.workflow.summaries import describe_draws
-from models.reaction_diffusion import dynamics
+from models.reaction_diffusion.equations import (
+    Logistic,
+    Quadratic,
+    diffusion_field,
+    fastest_diffusion,
+    unguided_spread,
+)
+from models.reaction_diffusion.kernels import Spread, spread
 from models.reaction_diffusion.problem import SpreadProblem
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
 
 
 class Posterior(GriddedPosterior):
@@ -21,23 +26,33 @@ class Posterior(GriddedPosterior):
         known = draw["state_raw"]
         if steps <= len(known):
             return known
-        _, exchange, numbers = dynamics.parameters(self.problem, draw, np, lambda *x: x)
         z = rng.standard_normal((steps - len(known), self.problem.options.rank or known.shape[1]))
-        inputs = (z, known[-1].copy(), np.ascontiguousarray(exchange), numbers, 0 * z, 0 * z)
-        return np.vstack([known, spread((*inputs, *dynamics.structure(self.problem)))[0]])
+        return np.vstack([known, spread(self.spreading(draw, z, known[-1])).states])
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def diffusion(self, draw: Draw) -> np.ndarray:
+        smooth = draw["diffusion_sd"] * draw["diffusion_raw"] if "diffusion_sd" in draw else None
+        return diffusion_field(self.problem, draw["diffusion"], draw.get("coefficient"), smooth)
+
+    def spreading(self, draw: Draw, z: np.ndarray, first: np.ndarray) -> Spread:
+        growth = (
+            Logistic(draw["growth_rate"], draw["capacity"])
+            if self.problem.is_abundance
+            else Quadratic(draw["a0"], draw["a1"])
+        )
+        noise = draw["process_sd"], draw.get("sparse_sd", 0.0)
+        diffusion = self.diffusion(draw)
+        return contiguous(unguided_spread(self.problem, z, first, diffusion, growth, *noise))
+
+    def findings(self, fit: Draws) -> list[Finding]:
         findings, substeps = super().findings(fit), self.problem.options.substeps
-        if np.quantile(fit.samples("diffusion"), 0.9) > 0.7 * dynamics.fastest_diffusion(
-            self.problem
-        ):
+        if np.quantile(fit.samples("diffusion"), 0.9) > 0.7 * fastest_diffusion(self.problem):
             message = f"diffusion is near the most that {substeps} substeps allow."
             findings.append(Finding("warning", message, f"Use --substeps {4 * substeps}."))
         return findings + self._front_findings(fit)
 
-    def _front_findings(self, fit: "Fit") -> list[Finding]:
+    def _front_findings(self, fit: Draws) -> list[Finding]:
         """Set the formula's speed beside that of a plane through the cells' arrival times."""
-        times, arrival = self.problem.times, fit.tidy_tables["arrival"]
+        times, arrival = self.problem.times, fit.once(self.tables)["arrival"]
         arrival = arrival[(arrival["median"] > times[0]) & (arrival["median"] <= times[-1])]
         if not self.problem.is_abundance or arrival["median"].nunique() < 3:
             return []
@@ -52,7 +67,7 @@ class Posterior(GriddedPosterior):
             Finding("warning", message, "Growth and diffusion alone do not explain this spread.")
         ]
 
-    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         """A cell's arrival is its first step with one count expected per typical exposure."""
         problem, (times, states) = self.problem, self.mapped_states(fit)
         cells = pd.DataFrame(problem.places, columns=["x", "y"])
@@ -66,9 +81,7 @@ class Posterior(GriddedPosterior):
                 strict=True,
             )
         )
-        diffusion = fit.map_draws(
-            lambda draw, _: dynamics.diffusion_field(problem, draw, np, lambda *x: x)
-        )
+        diffusion = fit.map_draws(lambda draw, _: self.diffusion(draw))
         return {
             "intensity": self.intensity(times, states),
             "diffusion": cells.assign(**describe_draws(np.array(diffusion))),

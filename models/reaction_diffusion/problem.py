@@ -13,18 +13,17 @@ from scipy.spatial.distance import cdist
 from data_prep.errors import InputError
 from models.core.bases.formulas import Covariates, formula_columns, split_formula
 from models.core.bases.smooth_fields import smooth_basis
+from models.core.contract.options import option
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords
 from models.core.surveys.gridded import GriddedSurvey, cells_option
 from models.core.surveys.problem import SurveyOptions
-from models.core.workflow.options import option
-from models.core.workflow.priors import Prior
 
 _MOST_CELLS, _DIFFUSION_RANK = 2000, 8
 
 
 @dataclass(frozen=True)
 class Options(SurveyOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     form: Literal["abundance", "log_intensity"] = option(
         "abundance", "what diffuses and grows; the thesis has log_intensity"
     )
@@ -93,6 +92,14 @@ class SpreadProblem(GriddedSurvey):
     def diffusion_unit(self) -> float:
         """One cell's area per step."""
         return self.lattice.size**2 / self.interval
+
+    @property
+    def coords(self) -> Coords:
+        return super().coords | {
+            "term": self.covariates.names,
+            "step": range(len(self.times)),
+            "cell": range(len(self.places)),
+        }
 
     def default_priors(self) -> dict[str, Prior]:
         steps, rates = self.steps(self.observed), self.response / self.exposure

@@ -61,10 +61,8 @@ def invasion(
     """Abundance spreads from a corner of a 1,000 km square, and is counted on scattered routes."""
     rng, (points, neighbours) = np.random.default_rng(seed), _lattice(side)
     truth = {"growth_rate": 0.7, "capacity": 30.0, "process_sd": 0.25, "site_sd": 0.4, "alpha": 5.0}
-    moves, states = (
-        expm(_generator(neighbours, np.full(len(points), 0.2))),
-        [2 - 6 * np.hypot(*points.T)],
-    )
+    moves = expm(_generator(neighbours, np.full(len(points), 0.2)))
+    states = [2 - 6 * np.hypot(*points.T)]
     for _ in range(steps):
         n = moves @ np.exp(states[-1])
         states.append(rng.normal(np.log(30 / (1 + (30 / n - 1) * np.exp(-0.7))), 0.25))

@@ -1,7 +1,7 @@
 """Counts over a field whose covariance is space times time (Hsu, 2022)."""
 
+from models.core.contract.options import Sampling
 from models.core.surveys.problem import ROLES
-from models.core.workflow.options import Sampling
 from models.core.workflow.spec import ModelSpec
 from models.separable_counts.problem import Options, SeparableProblem
 from models.separable_counts.simulate import example, simulate
@@ -20,5 +20,6 @@ SPEC = ModelSpec(
     whiten=False,
     folds="future",
     results=("intensity.csv", "intensity.nc"),
+    usage='datasets.load("bbs_collared_dove"), cells=100',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

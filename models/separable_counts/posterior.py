@@ -1,14 +1,10 @@
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import Draw, Finding
+from models.core.results.checks import range_findings
 from models.core.surveys.posterior import GriddedPosterior
-from models.core.workflow.checks import range_findings
-from models.core.workflow.posterior import Draw, Finding
 from models.separable_counts.problem import SeparableProblem
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
 
 
 class Posterior(GriddedPosterior):
@@ -24,6 +20,6 @@ class Posterior(GriddedPosterior):
                 states.append(level + persistence * (states[-1] - level) + root @ normal)
         return np.array(states)
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         bounds = self.problem.lattice.size / 2, self.problem.sites.extent
         return super().findings(fit) + range_findings("range", fit.samples("range"), *bounds)

@@ -8,12 +8,13 @@ import xarray as xr
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
+from models.core.contract.options import option
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords
 from models.core.surveys.gridded import GriddedSurvey, cells_option
 from models.core.surveys.guides import cell_guides
-from models.core.surveys.problem import SurveyOptions
+from models.core.surveys.problem import SurveyOptions, Visits
 from models.core.surveys.regression import RegressionOptions, SurveyRegression
-from models.core.workflow.options import option
-from models.core.workflow.priors import Prior
 
 _MOST_CELLS = 600
 _SHORTEST, _LONGEST, _LOG_STEP = 0.05, 200.0, 0.1  # ranges: in cells, and in widths of the map
@@ -21,8 +22,6 @@ _SHORTEST, _LONGEST, _LOG_STEP = 0.05, 200.0, 0.1  # ranges: in cells, and in wi
 
 @dataclass(frozen=True)
 class Options(RegressionOptions, SurveyOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     cells: int | None = cells_option()
     boundary: str | None = option(None, "polygons of the region that the cells fill")
 
@@ -67,6 +66,20 @@ class SeparableProblem(SurveyRegression, GriddedSurvey):
         information, score, _ = cell_guides(self, self.lattice)
         share = 0.25 if self.options.site_effects else 0.6
         return share * information, share * score
+
+    @property
+    def coords(self) -> Coords:
+        return super().coords | {
+            "term": self.covariates.names,
+            "step": range(len(self.times)),
+            "cell": range(len(self.places)),
+        }
+
+    @property
+    def visits(self) -> Visits:
+        """Cells are numbered in their `order`."""
+        visits = super().visits
+        return visits._replace(near=np.argsort(self.order)[visits.near])
 
     def default_priors(self) -> dict[str, Prior]:
         return self.survey_priors() | {

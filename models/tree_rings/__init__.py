@@ -1,6 +1,6 @@
 """Past climate from tree-ring chronologies (Yin, 2019)."""
 
-from models.core.workflow.options import Sampling
+from models.core.contract.options import Sampling
 from models.core.workflow.spec import ModelSpec
 from models.tree_rings.options import ROLES, Options
 from models.tree_rings.problem import RingProblem
@@ -21,5 +21,6 @@ SPEC = ModelSpec(
     grids=True,
     folds="periods",
     results=("reconstruction.csv", "regional.csv", "held_out_skill.csv", "field.nc"),
+    usage='datasets.load("hudson_tree_rings")',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

@@ -5,8 +5,8 @@ from typing import Literal
 from data_prep.errors import InputError
 from data_prep.schema import Role
 from data_prep.seasons import parse_months
+from models.core.contract.options import option
 from models.core.fields.options import PLANE, FieldOptions
-from models.core.workflow.options import option
 
 ROLES = (
     *PLANE,
@@ -19,8 +19,6 @@ ROLES = (
 
 @dataclass(frozen=True)
 class Options(FieldOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     form: Literal["pooled", "thesis"] = option(
         "pooled", "thesis: one intercept, slope and noise, no ring persistence or shared signal"
     )

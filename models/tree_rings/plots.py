@@ -1,18 +1,19 @@
 """The reconstruction, after figures 4.1 to 4.4 of Yin (2019), and each chronology's response."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from models.core.fields.plots import field_figures
-from models.core.workflow.figures import ACCENT, INK, panels
-from models.core.workflow.maps import evenly
-from models.core.workflow.summaries import describe_draws
+from models.core.reporting.figures import ACCENT, INK, panels
+from models.core.reporting.maps import evenly
+from models.core.results.summaries import describe_draws
+from models.core.workflow.fit import Fit
+from models.tree_rings.problem import RingProblem
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[RingProblem]) -> dict[str, Figure]:
     made = {
         "Regional mean, with 50% and 95% bands": _regional(fit),
         "Stations, with 50% and 95% bands": _stations(fit),
@@ -22,7 +23,7 @@ def figures(fit: Any) -> dict[str, Figure]:
     return made | field_figures(fit)
 
 
-def _series(fit: Any, panel: Any, bands: pd.DataFrame, climate: pd.DataFrame) -> None:
+def _series(fit: Fit[RingProblem], panel: Axes, bands: pd.DataFrame, climate: pd.DataFrame) -> None:
     for suffix, alpha in (("", 0.2), ("_50", 0.4)):
         limits = bands[f"lower{suffix}"], bands[f"upper{suffix}"]
         panel.fill_between(bands["time"], *limits, color=INK, alpha=alpha, linewidth=0)
@@ -45,7 +46,7 @@ def _series(fit: Any, panel: Any, bands: pd.DataFrame, climate: pd.DataFrame) ->
     panel.margins(x=0)
 
 
-def _regional(fit: Any) -> Figure:
+def _regional(fit: Fit[RingProblem]) -> Figure:
     problem, bands = fit.problem, fit.tidy_tables["regional"]
     climate = problem.table[problem.table["chronology"] == ""]
     figure, ((whole,), (depth,), (recent,)) = panels(3, 1, 5.6, height_ratios=[3, 1, 3])
@@ -61,7 +62,7 @@ def _regional(fit: Any) -> Figure:
     return figure
 
 
-def _stations(fit: Any) -> Figure:
+def _stations(fit: Fit[RingProblem]) -> Figure:
     problem, bands = fit.problem, fit.tidy_tables["reconstruction"]
     points = problem.stations.points[evenly(len(problem.stations.points), 4)]
     figure, axes = panels(len(points), 1, 0.4 + 1.4 * len(points), sharex=True)
@@ -74,7 +75,7 @@ def _stations(fit: Any) -> Figure:
     return figure
 
 
-def _chronologies(fit: Any) -> Figure:
+def _chronologies(fit: Fit[RingProblem]) -> Figure:
     table = fit.problem.chronologies.reset_index().sort_values(["species", "chronology"])
     names, rows = ("slope", "ring_persistence", "shared_sd", "ring_sd"), np.arange(len(table))
     figure, (axes,) = panels(1, len(names), 0.9 + 0.15 * len(table), sharey=True)

@@ -1,33 +1,21 @@
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from models.core.bases.gaussian import LeaveOneOut
 from models.core.bases.sites import Sites
-from models.core.fields.extension import Extension
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import Draw, Finding, Pointwise, Predictor, own_noise
+from models.core.fields.extension import Extension, Targets
 from models.core.fields.factors import draw_factors, draw_paths
-from models.core.fields.posterior import FieldPosterior, Signal, Targets
-from models.core.ops.factors_kernels import Factors, smooth
-from models.core.ops.observed_field import LeaveOneOut
-from models.core.workflow.posterior import Draw, Finding, Pointwise, Predictor, own_noise
+from models.core.fields.factors_kernels import Factors, smooth
+from models.core.fields.posterior import FieldPosterior, Signal
+from models.core.ops.records import (
+    contiguous,
+)
 from models.tree_rings import reconstruction
-from models.tree_rings.loadings import innovations, series_terms, station_correlation
+from models.tree_rings.equations import Chronologies, Terms, series_terms, station_correlation
 from models.tree_rings.problem import RingProblem
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
-
-
-def simulate_series(
-    problem: RingProblem, rng: np.random.Generator, *terms: np.ndarray
-) -> np.ndarray:
-    centre, carried, loadings, variances, persistence = terms
-    signal = draw_paths(problem.years, persistence, rng) @ loadings.T
-    deviation = rng.normal(signal, np.sqrt(variances)) * problem.weights
-    for t in range(1, len(deviation)):
-        deviation[t] += carried * deviation[t - 1] * problem.weights[t]
-    return (centre + deviation)[problem.series.step, problem.series.of_row]
 
 
 class Posterior(FieldPosterior):
@@ -39,23 +27,31 @@ class Posterior(FieldPosterior):
         self._matrix = np.zeros(problem.weights.shape)
         self._matrix[self._at] = problem.modelled
 
-    def _factors(self, draw: Draw) -> tuple[Any, ...]:
-        problem = self.problem
-        root = self.correlation(draw).root(problem.series.points)
-        centre, carried, loadings, variances, persistence = series_terms(
-            problem, draw, root, np, lambda *x: x
+    def terms(self, draw: Draw, root: np.ndarray) -> Terms:
+        """`root` is that of the sites' correlation."""
+        ones = np.ones(len(self.problem.chronologies))
+        own = (draw.get(f"chronology_{k}", draw.get(k, 0.0) * ones) for k in Chronologies._fields)
+        return series_terms(
+            self.problem,
+            station_mean=draw["station_mean"],
+            field_root=draw["field_sd"] * root,
+            persistence=draw["persistence"],
+            noise_sd=draw["noise_sd"],
+            rings=Chronologies(*own),
+            species_sd=draw.get("species_sd", 0.0),
+            shared_persistence=draw.get("shared_persistence", 0.0),
         )
-        values = innovations(self._matrix, problem.weights, centre, carried, np)
-        links = persistence * problem.linked
-        x = Factors(
-            values,
-            np.ascontiguousarray(loadings),
-            variances,
-            links,
-            problem.weights,
-            problem.active,
-        )
-        return x, centre, carried, persistence, root
+
+    def _factors(
+        self, draw: Draw
+    ) -> tuple[Factors, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        root = self.correlation(draw).root(self.problem.series.points)
+        terms = self.terms(draw, root)
+        x = contiguous(terms.factors(self.problem, self.problem.modelled))
+        return x, terms.centre, terms.carried, terms.persistence, root
+
+    def as_observed(self, values: list[np.ndarray]) -> np.ndarray:
+        return np.where(self.problem.is_ring, values[0], self.problem.scale.backward(values[0]))
 
     def leave_one_out(self, draw: Draw) -> LeaveOneOut:
         """A ring enters its own year's innovation and the next year's."""
@@ -84,10 +80,8 @@ class Posterior(FieldPosterior):
         """Of the climate, or of the ring where a row names a chronology."""
         problem, points = self.problem, self.problem.series.points
         targets = Targets(Sites(points, *problem.sites[1:]), rows)
-        weather, station = (
-            Extension(points, targets.new),
-            problem.stations.find(targets.places.points),
-        )
+        weather = Extension(points, targets.new)
+        station = problem.stations.find(targets.places.points)
         normals = Extension(problem.stations.points, targets.places.points[station < 0])
         column = self._chronology(rows)
         is_ring, column, step = column >= 0, column[column >= 0], targets.step[column >= 0]
@@ -103,17 +97,13 @@ class Posterior(FieldPosterior):
             ).T
             field = targets.by_row(at_sites, weather.draw(self.correlation(draw), at_sites, normal))
 
-            means, standard = (
-                draw["station_mean"][station],
-                (draw["station_mean"] - draw["level"]) / draw["station_sd"],
-            )
+            means = draw["station_mean"][station]
+            standard = (draw["station_mean"] - draw["level"]) / draw["station_sd"]
             normal = rng.standard_normal((int(np.sum(station < 0)), 1))
             away = normals.draw(station_correlation(problem), standard[:, None], normal)[:, 0]
             means[station < 0] = draw["level"] + draw["station_sd"] * away
-            mean, sd = (
-                means[targets.places.of_row] + draw["field_sd"] * field,
-                np.full(len(rows), draw["noise_sd"]),
-            )
+            mean = means[targets.places.of_row] + draw["field_sd"] * field
+            sd = np.full(len(rows), draw["noise_sd"])
 
             a, past = carried[column], follows * (self._matrix[before, column] - centre[column])
             mean[is_ring] = centre[column] + a * past + np.sum(x.loadings[column] * z[step], axis=1)
@@ -140,18 +130,18 @@ class Posterior(FieldPosterior):
     def _chronology(self, rows: pd.DataFrame) -> np.ndarray:
         return self.problem.chronologies.index.get_indexer(rows.get("chronology", [""] * len(rows)))
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         findings = [  # this model has no formula to mend a long range with
             f._replace(advice="Climate varies much alike over the region.")
             if "--formula" in f.advice
             else f
             for f in super().findings(fit)
         ]
-        return [*findings, *reconstruction.skill_findings(fit)]
+        return [*findings, *reconstruction.skill_findings(fit.once(self.tables))]
 
-    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         return reconstruction.tables(fit, self.signal)
 
-    def fields(self, fit: "Fit") -> dict[str, xr.Dataset]:
+    def fields(self, fit: Draws) -> dict[str, xr.Dataset]:
         rows = self.map_rows(self.problem.years)
         return {"field": self.mapped(fit, rows, self.field(rows), "Climate in four years")}

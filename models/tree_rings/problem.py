@@ -10,10 +10,10 @@ import xarray as xr
 
 from data_prep.errors import InputError, refuse_rows
 from models.core.bases.sites import Sites
-from models.core.fields.options import covariance_priors, require_sites
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords, Problem
+from models.core.fields.options import STRETCHES, covariance_priors, require_sites
 from models.core.fields.scale import Scale
-from models.core.workflow.priors import Prior
-from models.core.workflow.problem import Problem
 from models.tree_rings import records
 from models.tree_rings.options import Options
 
@@ -191,6 +191,16 @@ class RingProblem(Problem):
     def spread_units(self) -> np.ndarray:
         """A spread of one in each pooled quantity, on the scale on which it is pooled."""
         return np.array([self.ring_values.std(), self.ring_values.std() / self.anomaly_sd, 1, 1, 1])
+
+    @property
+    def coords(self) -> Coords:
+        return super().coords | {
+            "chronology": self.chronologies.index,
+            "species": self.signal_groups.columns,
+            "station": range(len(self.stations.points)),
+            "quantity": POOLED,
+            "stretch": STRETCHES,
+        }
 
     def default_priors(self) -> dict[str, Prior]:
         rings, climate, anomaly = self.ring_values, self.climate_values, self.anomaly_sd

@@ -1,24 +1,24 @@
 """The reconstruction by station and for the region, and its skill in the withheld years."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import Draw, Finding
 from models.core.fields.posterior import Signal
-from models.core.workflow.posterior import Draw, Finding
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
+from models.tree_rings.problem import RingProblem
 
 _DRAWS = 500
 _BANDS = {"lower": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper": 0.975}
 
 
-def tables(fit: "Fit", signal_at: Callable[[pd.DataFrame], Signal]) -> dict[str, pd.DataFrame]:
+def tables(
+    fit: Draws[RingProblem], signal_at: Callable[[pd.DataFrame], Signal]
+) -> dict[str, pd.DataFrame]:
     """Bands are in the climate's unit; on the log scale the region's is a geometric mean."""
-    problem: Any = fit.problem
+    problem = fit.problem
     years = np.union1d(problem.years, problem.table.dropna(subset="withheld")["time"])
     stations = pd.DataFrame(problem.stations.points, columns=["x", "y"])
     rows = pd.DataFrame({"time": years}).merge(stations, how="cross")
@@ -43,9 +43,9 @@ def tables(fit: "Fit", signal_at: Callable[[pd.DataFrame], Signal]) -> dict[str,
     )
 
 
-def _skill(fit: "Fit", withheld: pd.DataFrame, signal: Signal) -> pd.DataFrame:
+def _skill(fit: Draws[RingProblem], withheld: pd.DataFrame, signal: Signal) -> pd.DataFrame:
     """RE sets errors against the calibration mean, and CE against the withheld years' own."""
-    problem: Any = fit.problem
+    problem = fit.problem
     observed = problem.scale.forward(withheld["withheld"].to_numpy())
     draws = np.array(fit.map_draws(lambda draw, rng: rng.normal(*signal(draw, rng)), _DRAWS))
     values, of_row = problem.climate_values, problem.stations.of_row
@@ -64,10 +64,8 @@ def _skill(fit: "Fit", withheld: pd.DataFrame, signal: Signal) -> pd.DataFrame:
         truth, calibration, verification, *rest = (
             pd.DataFrame(stacked).groupby(group).mean().to_numpy().T
         )
-        errors, (low, high) = (
-            truth - np.mean(rest, axis=0),
-            np.quantile(rest, [0.025, 0.975], axis=0),
-        )
+        errors = truth - np.mean(rest, axis=0)
+        low, high = np.quantile(rest, [0.025, 0.975], axis=0)
         scores.append(
             {
                 "scored": name,
@@ -81,11 +79,11 @@ def _skill(fit: "Fit", withheld: pd.DataFrame, signal: Signal) -> pd.DataFrame:
     return pd.DataFrame(scores)
 
 
-def skill_findings(fit: "Fit") -> list[Finding]:
-    if fit.problem.table["withheld"].isna().all():
+def skill_findings(tables: dict[str, pd.DataFrame]) -> list[Finding]:
+    if "held_out_skill" not in tables:
         message = "No climate was withheld, so the reconstruction's skill is untested."
         return [Finding("warning", message, "Fit it once with --holdout auto.")]
-    skill = fit.tidy_tables["held_out_skill"].iloc[0]
+    skill = tables["held_out_skill"].iloc[0]
     message = (
         f"In {skill['years']} withheld years the regional mean has RE {skill['re']:.2f}, "
         f"CE {skill['ce']:.2f} and {skill['coverage']:.0%} coverage."

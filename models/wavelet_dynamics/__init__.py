@@ -1,7 +1,7 @@
 """Gridded fields whose wavelet coefficients follow autoregressions (Arab, 2007)."""
 
+from models.core.contract.options import Sampling
 from models.core.frames.problem import ROLES
-from models.core.workflow.options import Sampling
 from models.core.workflow.spec import ModelSpec
 from models.wavelet_dynamics.problem import Options, WaveletProblem
 from models.wavelet_dynamics.simulate import example, simulate
@@ -21,5 +21,6 @@ SPEC = ModelSpec(
     grids=True,
     folds="future",
     results=("field.nc",),
+    usage='datasets.load("radar_sydney"), ahead=3',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

@@ -10,11 +10,11 @@ import xarray as xr
 from scipy import sparse
 
 from data_prep.errors import InputError
+from models.core.contract.options import option
+from models.core.contract.priors import Prior
+from models.core.contract.validity import learnt_from_response
 from models.core.frames.basis import Scales
 from models.core.frames.problem import MOST_HIDDEN, FrameOptions, FrameProblem
-from models.core.workflow.options import option
-from models.core.workflow.priors import Prior
-from models.core.workflow.validity import learnt_from_response
 from models.wavelet_dynamics.noise import noise_share
 from models.wavelet_dynamics.transform import wavelet_functions
 
@@ -24,8 +24,6 @@ _SHARE_WEIGHT = 15  # the estimate of the noise's share is trusted as a proporti
 
 @dataclass(frozen=True)
 class Options(FrameOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     form: Literal["scales", "shared"] = option(
         "scales", "a VAR on the smooth and AR(1) details, or one hidden VAR behind all scales"
     )

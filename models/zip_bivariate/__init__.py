@@ -1,7 +1,7 @@
 """Counts of several species that share one component, with excess zeros (Arab, 2007)."""
 
+from models.core.contract.options import Sampling
 from models.core.counts.options import EXPOSURE
-from models.core.workflow.options import Sampling
 from models.core.workflow.spec import ModelSpec
 from models.zip_bivariate.problem import Options, SharedProblem
 from models.zip_bivariate.simulate import example, simulate
@@ -17,5 +17,6 @@ SPEC = ModelSpec(
     simulate=simulate,
     example=example,
     sampling=Sampling(tune=300, target_accept=0.9),
+    usage='datasets.load("bivpois_health"), formula="doctorco + prescrib ~ sex + age"',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

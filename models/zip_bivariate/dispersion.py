@@ -4,16 +4,14 @@ Raw variances cannot tell: covariates, structural zeros and the shared count all
 So the model itself is fitted with each family, by penalised maximum likelihood.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
 from scipy.special import expit
 
-from models.core.ops.shared_counts_kernels import shared_counts
-
-if TYPE_CHECKING:
-    from models.zip_bivariate.problem import SharedProblem
+from models.core.counts.problem import CountProblem
+from models.core.counts.shared_counts_kernels import Components, shared_counts
 
 _SMOOTH_SD, _GROUP_SD, _LOG_ALPHA_SD = 1.0, 0.5, 3.0  # of the penalties
 _LARGEST_LOG_RATE = 25.0
@@ -28,7 +26,7 @@ class _Part(NamedTuple):
     is_zero: bool
 
 
-def _part(problem: "SharedProblem", prefix: str) -> _Part:
+def _part(problem: CountProblem, prefix: str) -> _Part:
     additive, species = problem.predictors[prefix], len(problem.schema.responses)
     design, level = additive.design(problem.observed), problem.level_prior(prefix).parameters
     dense = [
@@ -49,7 +47,7 @@ def _part(problem: "SharedProblem", prefix: str) -> _Part:
     )
 
 
-def gain_from_dispersion(problem: "SharedProblem") -> float:
+def gain_from_dispersion(problem: CountProblem) -> float:
     """How much higher the log-likelihood climbs with negative-binomial species than Poisson."""
     parts = [_part(problem, prefix) for prefix in problem.predictors]
     counts = np.array(problem.response, order="C")
@@ -70,7 +68,7 @@ def gain_from_dispersion(problem: "SharedProblem") -> float:
             else:
                 log_rate = np.clip(linear + log_exposure, -100, _LARGEST_LOG_RATE)
                 mu[:, part.components] = np.exp(log_rate)
-        logp, d_mu, d_p, d_alpha = shared_counts((counts, mu, p_zero, alpha))
+        logp, d_mu, d_p, d_alpha = shared_counts(Components(counts, mu, p_zero, alpha))
         d_linear = {False: d_mu * mu, True: d_p * p_zero * (1 - p_zero)}
         slopes = [(p.columns.T @ d_linear[p.is_zero][:, p.components]).ravel() for p in parts]
         slopes.append((d_alpha[:, : len(log_alpha)] * alpha[:, : len(log_alpha)]).sum(axis=0))

@@ -1,15 +1,12 @@
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from models.core.bases.quadrature import MOST_DIMENSIONS
-from models.core.counts.posterior import LARGEST_RATE, CountPosterior
-from models.core.ops.shared_counts_kernels import shared_counts
-from models.core.workflow.posterior import Draw, Finding
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import Draw, Finding
+from models.core.counts.limits import LARGEST_RATE
+from models.core.counts.posterior import CountPosterior
+from models.core.counts.shared_counts_kernels import Components, shared_counts
 from models.zip_bivariate.problem import SharedProblem
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
 
 
 class Posterior(CountPosterior):
@@ -23,12 +20,12 @@ class Posterior(CountPosterior):
             return "The largest counts need a heavier tail: try zip_lognormal."
         return "The largest counts need a heavier tail: look for errors, or a missing covariate."
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         chosen = [] if self.problem.options.family else [f"The family is {self.problem.choice}."]
         return [*(Finding("ok", message) for message in chosen), *super().findings(fit)]
 
     def log_likelihood(self, draw: Draw, values: dict[str, np.ndarray]) -> np.ndarray:
-        return shared_counts((self.counts, *_components(draw, values)))[0]
+        return shared_counts(Components(self.counts, *_components(draw, values))).logp
 
     def draw_counts(
         self, draw: Draw, values: dict[str, np.ndarray], rng: np.random.Generator

@@ -5,18 +5,16 @@ import xarray as xr
 
 from data_prep.errors import InputError
 from models.core.bases.formulas import split_formula
+from models.core.contract.options import option
+from models.core.contract.priors import Prior
 from models.core.counts.options import CountOptions
 from models.core.counts.problem import CountProblem
-from models.core.workflow.options import option
-from models.core.workflow.priors import Prior
 
 _OVERDISPERSED = 3.0  # a gain in log-likelihood that two Poisson species seldom reach
 
 
 @dataclass(frozen=True)
 class Options(CountOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     family: Literal["poisson", "negative_binomial"] | None = option(
         None, "of every component (default: chosen by the counts' overdispersion)"
     )

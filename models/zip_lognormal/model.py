@@ -1,22 +1,27 @@
-"""Y_j is a structural zero, or else Poisson(exp(eta_j + e_j)) with e ~ N(0, Sigma) in each row."""
+"""Counts of several species whose log rates have correlated errors (Aitchison and Ho, 1989).
+
+    Y_j = 0 with probability p_zero_j, and otherwise Poisson(exp(eta_j + e_j))
+    eta = an additive predictor + log exposure,    logit p_zero = another such predictor
+    e ~ Normal(0, error_sd correlation error_sd), afresh in each row
+
+Each predictor has a level, covariates, penalised smooths and random intercepts, by its formula.
+"""
 
 import pymc as pm
 
-from models.core.counts.predictors import count_model, log_rate, observed_blocks, zero_probability
-from models.core.distributions.lognormal_counts import lognormal_counts
-from models.core.distributions.priors import correlation_root, prior_variable
+from models.core.counts.predictors import log_rate, observed_blocks, zero_probability
+from models.core.variables.priors import Priors, correlation_root
+from models.zip_lognormal.distribution import LognormalCounts
 from models.zip_lognormal.problem import LognormalProblem
 
 
 def build(problem: LognormalProblem) -> pm.Model:
-    names, priors = problem.schema.responses, problem.priors
-    with count_model(problem) as model:
+    """The errors are integrated out."""
+    prior, species = Priors(problem.priors), len(problem.schema.responses)
+    with pm.Model(coords=problem.coords, check_bounds=False) as model:
         # Parameter model
-        model.add_coord(
-            "pair", [f"{names[a]}, {names[b]}" for a, b in zip(*problem.pairs, strict=True)]
-        )
-        sd = prior_variable("error_sd", priors["error_sd"], "species")
-        root = correlation_root("correlation", priors["correlation"], len(names))
+        sd = prior("error_sd", dims="species")
+        root = correlation_root("correlation", problem.priors["correlation"], species)
         correlation = (root[:, None] * root).sum(axis=-1)
         pm.Deterministic("correlation", correlation[problem.pairs], dims="pair")
         covariance = sd[:, None] * correlation * sd
@@ -24,8 +29,14 @@ def build(problem: LognormalProblem) -> pm.Model:
         # Process model
         eta, p_zero = log_rate(problem), zero_probability(problem, "zero_")
 
-        # Data model, with the errors integrated out
-        for name, rows, species, data in observed_blocks(problem):
-            own = eta[rows][:, species], p_zero[rows][:, species], covariance[species][:, species]
-            lognormal_counts(name, *own, **data)
+        # Data model
+        for block in observed_blocks(problem):
+            LognormalCounts(
+                block.name,
+                log_rate=block.of(eta),
+                p_zero=block.of(p_zero),
+                cov=covariance[block.species][:, block.species],
+                observed=block.counts,
+                dims=block.dims,
+            )
     return model

@@ -1,15 +1,12 @@
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from models.core.bases.quadrature import hermite_rules
-from models.core.counts.posterior import LARGEST_RATE, CountPosterior
-from models.core.ops.lognormal_counts_kernels import lognormal_counts
-from models.core.workflow.posterior import Draw, Finding
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import Draw, Finding
+from models.core.counts.limits import LARGEST_RATE
+from models.core.counts.posterior import CountPosterior
+from models.zip_lognormal.kernels import NoisyRates, lognormal_counts
 from models.zip_lognormal.problem import LognormalProblem
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
 
 _WIDEST_ACCURATE = 3.0
 
@@ -23,7 +20,7 @@ class Posterior(CountPosterior):
 
     def log_likelihood(self, draw: Draw, values: dict[str, np.ndarray]) -> np.ndarray:
         arrays = (self.counts, values[""], values["zero_"], self._covariance(draw))
-        return lognormal_counts((*arrays, *hermite_rules()))[0]
+        return lognormal_counts(NoisyRates(*arrays, *hermite_rules())).logp
 
     def draw_counts(
         self, draw: Draw, values: dict[str, np.ndarray], rng: np.random.Generator
@@ -33,7 +30,7 @@ class Posterior(CountPosterior):
         rate = np.exp(np.minimum(values[""] + errors, np.log(LARGEST_RATE)))
         return rng.poisson(rate * (rng.random(shape) >= values["zero_"]))
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         findings = super().findings(fit)
         if (widest := np.median(fit.samples("error_sd"), axis=0).max()) > _WIDEST_ACCURATE:
             message = f"error_sd is {widest:.1f}; the quadrature loses accuracy above 3."

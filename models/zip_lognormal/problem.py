@@ -4,15 +4,14 @@ import numpy as np
 
 from data_prep.errors import InputError
 from models.core.bases.quadrature import MOST_DIMENSIONS
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords
 from models.core.counts.options import CountOptions
 from models.core.counts.problem import CountProblem
-from models.core.workflow.priors import Prior
 
 
 @dataclass(frozen=True)
 class Options(CountOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(self.species) > MOST_DIMENSIONS:
@@ -28,6 +27,13 @@ class LognormalProblem(CountProblem):
     @property
     def pairs(self) -> tuple[np.ndarray, ...]:
         return np.triu_indices(len(self.schema.responses), 1)
+
+    @property
+    def coords(self) -> Coords:
+        names = self.schema.responses
+        return super().coords | {
+            "pair": [f"{names[a]}, {names[b]}" for a, b in zip(*self.pairs, strict=True)]
+        }
 
     def default_priors(self) -> dict[str, Prior]:
         errors = {

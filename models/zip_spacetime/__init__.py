@@ -1,6 +1,6 @@
 """Two zero-inflated counts by cell and time, with surfaces of coefficients (Arab, 2007)."""
 
-from models.core.workflow.options import Sampling
+from models.core.contract.options import Sampling
 from models.core.workflow.spec import ModelSpec
 from models.zip_spacetime.problem import ROLES, CellProblem, Options
 from models.zip_spacetime.simulate import example, simulate
@@ -18,5 +18,6 @@ SPEC = ModelSpec(
     sampling=Sampling(tune=200, target_accept=0.85),
     folds="future",
     results=("surfaces.csv", "year_effects.csv"),
+    usage='datasets.load("tornadoes")',
 )
-build, fit = SPEC.build, SPEC.fit
+build, fit = SPEC.entry_points()

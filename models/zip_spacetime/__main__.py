@@ -1,4 +1,4 @@
-from models.core.workflow.model_command import main
+from models.core.cli.model_command import main
 from models.zip_spacetime import SPEC
 
 raise SystemExit(main(SPEC))

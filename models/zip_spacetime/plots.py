@@ -1,16 +1,16 @@
 """Maps of the surfaces and of p_zero, after figures 34 to 39 of Arab (2007)."""
 
-from typing import Any
-
+import pandas as pd
 from matplotlib.figure import Figure
 
 from models.core.counts.plots import count_figures
-from models.core.workflow.figures import band, panels
+from models.core.reporting.figures import band, panels
+from models.core.reporting.maps import about_zero, map_panels, paint
 from models.core.workflow.fit import Fit
-from models.core.workflow.maps import about_zero, map_panels, paint
+from models.zip_spacetime.problem import CellProblem
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[CellProblem]) -> dict[str, Figure]:
     unit = fit.problem.schema.time_axis.unit
     titles = {"mean": "Mean log rate", "trend": f"Trend of the log rate, per {unit}"}
     titles["p_zero"] = "Probability of a structural zero"
@@ -33,7 +33,7 @@ def _years(fit: Fit) -> Figure:
     return figure
 
 
-def _mean_and_sd(fit: Any, quantity: str, table: Any) -> Figure:
+def _mean_and_sd(fit: Fit[CellProblem], quantity: str, table: pd.DataFrame) -> Figure:
     points, components = fit.problem.cells.points, table.groupby("component", sort=False)
     styles = {"mean": {}, "p_zero": {"vmin": 0, "vmax": 1, "cmap": "PuOr_r"}}
     figure, axes = map_panels(fit.problem.schema, points, 2, len(components))

@@ -1,16 +1,12 @@
 """Cell effects and counts given a draw."""
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from models.core.bases.sites import Sites
-from models.core.counts.checks import replicate_findings
-from models.core.counts.posterior import LARGEST_RATE
-from models.core.ops.cell_counts_kernels import Inputs, draw_effects, leave_one_out
-from models.core.workflow.posterior import (
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import (
     BasePosterior,
     Draw,
     Finding,
@@ -18,32 +14,24 @@ from models.core.workflow.posterior import (
     Predictor,
     own_noise,
 )
-from models.core.workflow.summaries import describe_draws
+from models.core.counts.checks import replicate_findings
+from models.core.counts.limits import LARGEST_RATE
+from models.core.results.summaries import describe_draws
+from models.zip_spacetime.kernels import Inputs, draw_effects, leave_one_out
 from models.zip_spacetime.problem import CellProblem
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
 
 _MAP_DRAWS = 400
 _QUADRATURE_TOLERANCE = 0.1  # in the whole log-likelihood, from draw to draw
 _STREAKY = 2.0  # standard errors of the autocorrelation of independent years
 
 
-def _draw_counts(rng: np.random.Generator, eta: Any, sd: Any, p_zero: Any) -> np.ndarray:
+def draw_counts(
+    rng: np.random.Generator, eta: np.ndarray, sd: np.ndarray, p_zero: np.ndarray
+) -> np.ndarray:
     rate = np.exp(np.minimum(eta + sd * rng.standard_normal(eta.shape), np.log(LARGEST_RATE)))
     rate[:, :2] *= rng.random(p_zero.shape) >= p_zero
     z = rng.poisson(rate)
     return z[:, :2] + z[:, 2:]
-
-
-def draw_unconditionally(rng: np.random.Generator, *arrays: np.ndarray) -> np.ndarray:
-    """New counts, with new cell effects, from the likelihood's inputs less the counts."""
-    surfaces, noise_sd, zero_logit, cell_sd, year_effect = arrays[:5]
-    order, first_row, features, regime, year, _ = arrays[5:]
-    cell = np.repeat(np.arange(len(surfaces)), np.diff(first_row))
-    eta = np.einsum("njk,nk->nj", surfaces[cell], features) + year_effect.T[year]
-    p_zero = expit(rng.normal(zero_logit, cell_sd))[cell]
-    return _draw_counts(rng, eta, noise_sd.T[regime], p_zero)[np.argsort(order)]
 
 
 class Posterior(BasePosterior):
@@ -62,15 +50,13 @@ class Posterior(BasePosterior):
         eta = np.einsum("njk,nk->nj", inputs.surfaces[self.problem.cells.of_row], self._features)
         eta += inputs.year_effect.T[self._year]
         return Pointwise(
-            terms, _draw_counts(rng, eta, inputs.noise_sd.T[self._regime], p_zero), total
+            terms, draw_counts(rng, eta, inputs.noise_sd.T[self._regime], p_zero), total
         )
 
     def predictor(self, rows: pd.DataFrame) -> Predictor:
         places, (features, regime) = Sites.of(rows), self.problem.features(rows)
-        basis, cell = (
-            self.problem.surface.basis(places.points),
-            self.problem.cells.find(places.points),
-        )
+        basis = self.problem.surface.basis(places.points)
+        cell = self.problem.cells.find(places.points)
         design = self.problem.zero_covariates.matrix(rows)
         keys = (places.points[cell < 0] + 0.0).view(np.uint64).tolist()
         years, year_of_row = np.unique(self.problem.year_of(rows), return_inverse=True)
@@ -83,7 +69,7 @@ class Posterior(BasePosterior):
             eta = np.einsum("njk,nk->nj", _surfaces(draw, basis)[places.of_row], features)
             if self.problem.options.year_effects:
                 eta += self._year_effects(draw, years, seed)[year_of_row]
-            return _draw_counts(own_noise(rng, rows), eta, draw["noise_sd"].T[regime], p_zero)
+            return draw_counts(own_noise(rng, rows), eta, draw["noise_sd"].T[regime], p_zero)
 
         return predict
 
@@ -96,7 +82,7 @@ class Posterior(BasePosterior):
             effects[k] = np.random.default_rng([seed, key]).normal(0, draw["year_sd"])
         return effects
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         advice = "A few counts lie beyond a lognormal tail: look for errors among the largest"
         most = len(self._basis) // 2
         if (knots := self.problem.options.knots) < most:
@@ -108,7 +94,7 @@ class Posterior(BasePosterior):
             findings.append(Finding("failure", message, f"Use --nodes {2 * len(self._data[-1])}."))
         return [*findings, *self._year_findings(fit)]
 
-    def _year_findings(self, fit: "Fit") -> list[Finding]:
+    def _year_findings(self, fit: Draws) -> list[Finding]:
         """Trends and index effects count each year as one independent piece of evidence."""
         if not self.problem.options.year_effects:
             message = "A year that is busy everywhere counts as evidence from every cell."
@@ -127,7 +113,7 @@ class Posterior(BasePosterior):
                 findings.append(Finding("warning", message, advice))
         return findings
 
-    def quadrature_errors(self, fit: "Fit") -> list[float]:
+    def quadrature_errors(self, fit: Draws) -> list[float]:
         """Of the whole log-likelihood at some draws, against three times the nodes."""
         finer = self.problem.layout(3 * self.problem.options.nodes)[-1]
 
@@ -138,12 +124,10 @@ class Posterior(BasePosterior):
 
         return fit.map_draws(error, 8)
 
-    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         problem, tables = self.problem, []
-        places, weights = (
-            pd.DataFrame(problem.cells.points, columns=["x", "y"]),
-            fit.samples("weight"),
-        )
+        places = pd.DataFrame(problem.cells.points, columns=["x", "y"])
+        weights = fit.samples("weight")
 
         def add(component: str, quantity: str, draws: np.ndarray) -> None:
             tables.append(

@@ -13,10 +13,10 @@ from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Role
 from models.core.bases.formulas import Covariates, formula_columns, split_formula
 from models.core.bases.sites import Sites
-from models.core.bases.surfaces import ThinPlateSurface
-from models.core.workflow.options import ModelOptions, option
-from models.core.workflow.priors import Prior
-from models.core.workflow.problem import Problem
+from models.core.contract.options import ModelOptions, option
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords, Problem
+from models.zip_spacetime.surfaces import ThinPlateSurface
 
 ROLES = (
     Role("x", "coordinate", "the cell's centre"),
@@ -33,8 +33,6 @@ _MOST_YEARS = 200  # with more times than this, neighbouring ones share an effec
 
 @dataclass(frozen=True)
 class Options(ModelOptions):
-    """Keywords of `build` and `fit`, and flags of the command line."""
-
     zero_formula: str = option(
         "~ log1p(population)", "log odds of a structural zero, from columns that describe cells"
     )
@@ -182,6 +180,21 @@ class CellProblem(Problem):
         year = self.years.get_indexer(pd.Index(self.year_of(self.observed)))
         by_cell = (features[order], regime[order], year[order])
         return order, first_row, *by_cell, np.linspace(-_REACH, _REACH, nodes)
+
+    @property
+    def coords(self) -> Coords:
+        terms = list(self.term_scales)
+        return super().coords | {
+            "year": range(1, len(self.years) + 1),
+            "component": self.components,
+            "kind": self.components[:2],
+            "term": terms,
+            "slope": terms[1:],
+            "regime": self.regimes,
+            "axis": ["x", "y"],
+            "basis": range(self.options.knots),
+            "zero_term": self.zero_covariates.names,
+        }
 
     def default_priors(self) -> dict[str, Prior]:
         rates = np.log(np.nanmean(self.response, axis=0))

@@ -9,11 +9,9 @@ from models.core.workflow.spec import Simulation
 _LEVEL, _TREND = np.array([0.0, -0.7, -2.0]), np.array([0.03, -0.02, 0.0])
 _INDEX_SLOPES = np.array([[-0.3, 0.0, 0.2], [-0.2, 0.0, -0.3], [0.0, 0.0, 0.0]])
 _NOISE_SD = np.array([[0.6, 0.7, 0.8], [0.7, 0.9, 0.9], [0.6, 0.6, 0.6]])
-_ZERO_LEVEL, _ZERO_SLOPE, _CELL_SD = (
-    np.array([-0.3, 0.3]),
-    np.array([-0.5, -0.3]),
-    np.array([1.0, 0.8]),
-)
+_ZERO_LEVEL = np.array([-0.3, 0.3])
+_ZERO_SLOPE = np.array([-0.5, -0.3])
+_CELL_SD = np.array([1.0, 0.8])
 
 
 def simulate(

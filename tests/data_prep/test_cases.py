@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from data_prep import read_table
-from models.core.workflow import model_command, zoo_command
+from models.core.cli import model_command, zoo_command
 from models.core.workflow.spec import find_spec
 
 FOLDER = Path(__file__).with_name("cases")

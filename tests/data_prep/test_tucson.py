@@ -14,7 +14,7 @@ from data_prep import (
     seasonal_totals,
 )
 from models import tree_rings
-from models.core.workflow.model_command import main
+from models.core.cli.model_command import main
 
 HEADER = (
     "OAK    1 Some Ridge                                          QUAL\n"

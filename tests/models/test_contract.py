@@ -1,25 +1,31 @@
 """What every model promises. A new folder under models/ is tested here without an edit."""
 
 import dataclasses
+import importlib
+import inspect
 import json
+import re
 import subprocess
 import sys
 
 import arviz as az
+import jedi
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from pymc.backends.arviz import find_observations
 
-from data_prep import InputError
-from models import compare, load
-from models.core.ops.sampler_kernels import log_density
-from models.core.workflow import model_command, zoo_command
-from models.core.workflow.coordinates import Coordinates
-from models.core.workflow.density import INTERPRETED, Density
-from models.core.workflow.folds import make_folds, without
-from models.core.workflow.outputs import OF_EVERY_FIT
+from data_prep import InputError, datasets
+from models import compare, from_draws, load
+from models.core.cli import model_command, zoo_command
+from models.core.cli.outputs import OF_EVERY_FIT
+from models.core.results.folds import make_folds, without
+from models.core.sampling.building import INTERPRETED, interpreted
+from models.core.sampling.coordinates import Coordinates
+from models.core.sampling.density import Density
+from models.core.sampling.sampler_kernels import log_density
 from models.core.workflow.spec import find_spec, model_names
 
 SHORT = {"draws": 100, "chains": 2, "progress": False}
@@ -64,6 +70,63 @@ def test_build_gives_a_plain_model_with_a_prior_predictive(spec, example):
         assert draws.shape[2:] == prior["observed_data"][name].shape
         assert np.isfinite(draws).all() and draws.std("draw").max() > 0
     assert len(prior["prior_predictive"].data_vars) > 0
+
+
+def test_a_printed_model_names_its_distributions(spec, example):
+    model = spec.build(example.data, **example.options)
+    names = re.findall(r"~ (\w+)\(", model.str_repr())
+    assert len(names) == len(model.basic_RVs)
+    assert not [name for name in names if "Integrated" in name or "Custom" in name]
+
+
+def test_help_and_completion_show_the_models_own_options(spec):
+    package = importlib.import_module(spec.package)
+    for shown in (package.fit, package.build, package.Options):
+        keywords, text = inspect.signature(shown).parameters, inspect.getdoc(shown)
+        for option in spec.options.describe():
+            assert keywords[option.name].default == option.default and f"\n{option.name}\n" in text
+        assert all(f"\n{role.name}\n" in text for role in spec.roles)
+        assert f"{spec.name}." in text.partition("Examples")[2]
+    assert inspect.signature(package.fit).parameters["draws"].default == spec.sampling.draws
+
+    offered = jedi.Interpreter("fit(table, ", [{"fit": package.fit, "table": None}]).complete()
+    assert {f"{option.name}=" for option in spec.options.describe()} <= {c.name for c in offered}
+
+
+def test_the_example_in_the_help_is_accepted(spec, real_data):
+    problem = eval(f"prepare({spec.usage})", {"prepare": spec.prepare, "datasets": datasets})
+    assert len(problem.observed) > 10
+
+
+def test_the_joint_likelihood_and_the_prior_groups_are_the_models(spec, fit, example):
+    model, tree = spec.build(example.data, **example.options), fit.idata
+    as_fitted = fit.posterior.as_observed(list(find_observations(model).values()))
+    np.testing.assert_allclose(as_fitted, fit.problem.response, atol=1e-12)
+    for name, observed in tree["observed_data"].data_vars.items():
+        assert tree["prior_predictive"][name].shape[2:] == observed.shape
+        assert tree["prior_predictive"][name].std("draw").max() > 0
+    terms = tree["log_prior"].to_dataset()
+    assert (
+        len(terms) >= len(set(fit.problem.priors) - {"gamma"})
+        and terms.sizes["draw"] == SHORT["draws"]
+    )
+    assert all(np.isfinite(values).all() for values in terms.values())
+    assert np.isfinite(az.psense_summary(tree, var_names=list(terms)[:1])["prior"]).all()
+
+
+def test_a_users_draws_of_the_free_variables_give_the_models_likelihood(spec, example, somewhere):
+    model = spec.build(example.data, **example.options)
+    points, draws = zip(*(somewhere(model, seed) for seed in (0, 1)), strict=True)
+    free = {rv.name: np.array([[draw[rv.name] for draw in draws]]) for rv in model.free_RVs}
+    fit = from_draws(model, az.from_dict({"posterior": free}))
+    for name, values in draws[1].items():
+        np.testing.assert_allclose(fit.samples(name)[1], values, 1e-8, 1e-10, err_msg=name)
+    if spec.name == "cylindrical_field":  # its data model holds part of the field's density
+        return
+    logp = interpreted(model.value_vars, [model.observedlogp])
+    joint = fit.with_pointwise["joint_log_likelihood"]["at_draws"].to_numpy()[0]
+    # The difference leaves out the Jacobian of a transformed response.
+    assert np.diff(joint) == pytest.approx(logp(*points[1])[0] - logp(*points[0])[0], rel=1e-5)
 
 
 def test_compiled_gradient_matches_finite_differences(spec, example):

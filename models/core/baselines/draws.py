@@ -10,8 +10,8 @@ import pandas as pd
 
 from data_prep.errors import InputError
 from models.core.baselines.rules import OVERALL, RATE, WEIGHT, Rule, usual_rules
-from models.core.workflow.folds import Fold, make_folds, places
-from models.core.workflow.problem import Problem
+from models.core.contract.problem import Problem
+from models.core.results.folds import Fold, make_folds, places
 
 RESAMPLING = "the place's own values, resampled"
 _DRAWS, _FEWEST_OWN, _INNER_FOLDS = 1000, 5, (5, 3, 2)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from models.core.workflow.problem import Problem
+from models.core.contract.problem import Problem
 
 type Rule = Callable[[pd.DataFrame, pd.DataFrame], np.ndarray]
 

@@ -1,20 +1,16 @@
 """Whether replicates have as many zeros as the data, and vary as much."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from models.core.workflow.posterior import Finding, Predictor
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import Finding, Predictor
 
 _SURPRISING = 0.005
 _ZEROS_APART, _SD_APART = 0.01, 0.05  # with many rows, a smaller gap is surprising but harmless
 
 
 def replicate_findings(
-    fit: "Fit", replicate: Predictor, remedy: str, draws: int = 400
+    fit: Draws, replicate: Predictor, remedy: str, draws: int = 400
 ) -> list[Finding]:
     """`remedy` is the advice for counts more variable than the model allows."""
     schema = fit.problem.schema

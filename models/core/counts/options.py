@@ -9,7 +9,7 @@ from data_prep.errors import InputError
 from data_prep.schema import Role
 from models.core.bases.additive import Terms
 from models.core.bases.formulas import split_formula
-from models.core.workflow.options import ModelOptions, option
+from models.core.contract.options import ModelOptions, option
 
 EXPOSURE = Role("exposure", "number", "effort, such as area swept; multiplies every rate", False)
 _TRANSFORM = re.compile(r"\b(log|log1p|log10|sqrt|I|cbind)\(")

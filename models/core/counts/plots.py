@@ -1,18 +1,19 @@
 """Figures of a count regression."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from models.core.workflow.figures import ACCENT, INK, band, panels
-from models.core.workflow.summaries import describe_draws
+from models.core.counts.problem import CountProblem
+from models.core.reporting.figures import ACCENT, INK, band, panels
+from models.core.results.summaries import describe_draws
+from models.core.workflow.fit import Fit
 
 _MOST_BARS = 20
 
 
-def figures(fit: Any) -> dict[str, Figure]:
+def figures(fit: Fit[CountProblem]) -> dict[str, Figure]:
     made = {}
     for prefix, predictor in fit.problem.predictors.items():
         what = {"": "log rate", "zero_": "log odds of a structural zero"}
@@ -24,7 +25,7 @@ def figures(fit: Any) -> dict[str, Figure]:
     return made | count_figures(fit)
 
 
-def count_figures(fit: Any) -> dict[str, Figure]:
+def count_figures(fit: Fit) -> dict[str, Figure]:
     """The figures that need only counts and their replicates."""
     replicates = _replicates(fit)
     counts = fit.problem.response.reshape(replicates.shape[1:])
@@ -36,7 +37,7 @@ def count_figures(fit: Any) -> dict[str, Figure]:
     return made
 
 
-def _by_owner(fit: Any, name: str) -> dict[str, np.ndarray]:
+def _by_owner(fit: Fit[CountProblem], name: str) -> dict[str, np.ndarray]:
     """A variable's draws for each species, or for the shared component."""
     draws = fit.samples(name)
     if "species" not in fit.draws["posterior"][name].dims:
@@ -44,7 +45,7 @@ def _by_owner(fit: Any, name: str) -> dict[str, np.ndarray]:
     return dict(zip(fit.problem.schema.responses, draws.swapaxes(0, 1), strict=True))
 
 
-def _smooths(fit: Any, prefix: str) -> Figure:
+def _smooths(fit: Fit[CountProblem], prefix: str) -> Figure:
     predictor = fit.problem.predictors[prefix]
     slopes, weights = (_by_owner(fit, prefix + name) for name in ("coefficient", "smooth_weight"))
     figure, axes = panels(len(slopes), len(predictor.smooths), 2.3 * len(slopes), sharex="col")
@@ -67,7 +68,7 @@ def _smooths(fit: Any, prefix: str) -> Figure:
     return figure
 
 
-def _forest(fit: Any, prefix: str) -> Figure:
+def _forest(fit: Fit[CountProblem], prefix: str) -> Figure:
     """Slopes are shown per two standard deviations, so that they compare with contrasts."""
     covariates = fit.problem.predictors[prefix].covariates
     steps, slopes = covariates.steps, _by_owner(fit, f"{prefix}coefficient")
@@ -84,14 +85,14 @@ def _forest(fit: Any, prefix: str) -> Figure:
     return figure
 
 
-def _replicates(fit: Any) -> np.ndarray:
+def _replicates(fit: Fit) -> np.ndarray:
     """(draw, observation, species)"""
-    group, size = fit.idata["posterior_predictive"], len(fit.problem.observed)
+    group, size = fit.with_pointwise["posterior_predictive"], len(fit.problem.observed)
     draws = [group[name].to_numpy().reshape(-1, size) for name in fit.problem.schema.responses]
     return np.stack([values[:: max(len(values) // 200, 1)] for values in draws], axis=-1)
 
 
-def _rootograms(fit: Any, counts: np.ndarray, replicates: np.ndarray) -> Figure:
+def _rootograms(fit: Fit[CountProblem], counts: np.ndarray, replicates: np.ndarray) -> Figure:
     figure, (axes,) = panels(1, counts.shape[1], 2.9)
     for k, (panel, name) in enumerate(zip(axes, fit.problem.schema.responses, strict=True)):
         seen = ~np.isnan(counts[:, k])
@@ -109,14 +110,16 @@ def _rootograms(fit: Any, counts: np.ndarray, replicates: np.ndarray) -> Figure:
     return figure
 
 
-def _joint_zeros(fit: Any, counts: np.ndarray, replicates: np.ndarray) -> Figure:
+def _joint_zeros(fit: Fit[CountProblem], counts: np.ndarray, replicates: np.ndarray) -> Figure:
     names = fit.problem.schema.responses
     pairs = list(itertools.combinations(range(len(names)), 2))[:6]
     figure, axes = panels(len(pairs), 1, 1.7 * len(pairs))
     for panel, (a, b) in zip(axes[:, 0], pairs, strict=True):
         seen = ~np.isnan(counts[:, [a, b]]).any(axis=1)
 
-        def tally(values: np.ndarray, a: int = a, b: int = b, seen: Any = seen) -> np.ndarray:
+        def tally(
+            values: np.ndarray, a: int = a, b: int = b, seen: np.ndarray = seen
+        ) -> np.ndarray:
             return np.bincount((values[seen, a] > 0) + 2 * (values[seen, b] > 0), minlength=4)
 
         summary = describe_draws(np.array([tally(replicate) for replicate in replicates]))

@@ -1,16 +1,15 @@
 """What the count regressions compute alike from a draw."""
 
 import zlib
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from models.core.bases.additive import Design
-from models.core.counts.checks import replicate_findings
-from models.core.counts.problem import CountProblem
-from models.core.workflow.posterior import (
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import (
     BasePosterior,
     Draw,
     Finding,
@@ -18,11 +17,9 @@ from models.core.workflow.posterior import (
     Predictor,
     own_noise,
 )
+from models.core.counts.checks import replicate_findings
+from models.core.counts.problem import CountProblem
 
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
-
-LARGEST_RATE = 1e15  # NumPy's Poisson generator stops not far above
 _RUNAWAY = 1000
 _EXTREME = 1.5  # typical changes of a covariate from its mean: three standard deviations
 
@@ -39,10 +36,8 @@ class CountPosterior(BasePosterior):
 
     def __init__(self, problem: CountProblem) -> None:
         super().__init__(problem)
-        self.counts, self._fitted = (
-            np.ascontiguousarray(problem.response),
-            self._rows(problem.observed),
-        )
+        self.counts = np.ascontiguousarray(problem.response)
+        self._fitted = self._rows(problem.observed)
 
     @property
     def remedy(self) -> str:
@@ -62,6 +57,12 @@ class CountPosterior(BasePosterior):
         terms = self.log_likelihood(draw, values)
         return Pointwise(terms, self.draw_counts(draw, values, rng), float(terms.sum()))
 
+    def as_observed(self, values: list[np.ndarray]) -> np.ndarray:
+        counts = np.full(self.counts.shape, np.nan)
+        for (rows, species), block in zip(self.problem.patterns, values, strict=True):
+            counts[np.ix_(rows, species)] = block
+        return counts
+
     def predictor(self, rows: pd.DataFrame) -> Predictor:
         prepared = self._rows(rows)
 
@@ -71,13 +72,13 @@ class CountPosterior(BasePosterior):
 
         return predict
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         def replicate(draw: Draw, rng: np.random.Generator) -> np.ndarray:
             return self.draw_counts(draw, self._values(draw, self._fitted, 0), rng)
 
         return [*replicate_findings(fit, replicate, self.remedy), *self._runaway_findings(fit)]
 
-    def _runaway_findings(self, fit: "Fit") -> list[Finding]:
+    def _runaway_findings(self, fit: Draws) -> list[Finding]:
         """A structural zero excuses any rate, so a curve can shoot up over a run of zeros."""
         rates = fit.map_draws(lambda draw, _: self._values(draw, self._fitted, 0)[""].max(1), 100)
         high = np.quantile(rates, 0.9, axis=0)

@@ -1,49 +1,47 @@
 """Linear predictors as parts of a PyMC model."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor import shared
 
 from models.core.counts.problem import CountProblem
-from models.core.distributions.pooled import pooled_normal
-from models.core.distributions.priors import prior_variable
+from models.core.ops.records import (
+    Tensor,
+)
+from models.core.ops.tensors import shared
+from models.core.variables.pooled import pooled_normal
+from models.core.variables.priors import Priors
 
 
-def count_model(problem: CountProblem) -> pm.Model:
-    coords = {"species": problem.schema.responses, "observation": problem.observed.index}
-    return pm.Model(coords=coords, check_bounds=False)
-
-
-def log_rate(problem: CountProblem, prefix: str = "", per_species: bool = True) -> Any:
+def log_rate(problem: CountProblem, prefix: str = "", per_species: bool = True) -> Tensor:
     offset = shared(problem.log_exposure(problem.observed))
     return linear_predictor(problem, prefix, per_species) + offset[:, None]
 
 
-def zero_probability(problem: CountProblem, prefix: str, per_species: bool = True) -> Any:
+def zero_probability(problem: CountProblem, prefix: str, per_species: bool = True) -> Tensor:
     if prefix not in problem.predictors:
         columns = len(problem.schema.responses) if per_species else 1
         return pt.zeros((shared(len(problem.observed)), columns))
     return pt.sigmoid(linear_predictor(problem, prefix, per_species))
 
 
-def linear_predictor(problem: CountProblem, prefix: str, per_species: bool) -> Any:
+def linear_predictor(problem: CountProblem, prefix: str, per_species: bool) -> Tensor:
     """(observation, species), or one column. `level` is its value at average covariates."""
     additive, model = problem.predictors[prefix], pm.modelcontext(None)
     design, covariates = additive.design(problem.observed), additive.covariates
     own = ("species",) if per_species else ()
     count = len(problem.schema.responses) if per_species else 1
 
-    def variable(name: str, dim: str | None = None, labels: Any = ()) -> Any:
+    def variable(name: str, dim: str | None = None, labels: Iterable[str] = ()) -> Tensor:
         if dim:
             model.add_coord(prefix + dim, list(labels))
         dims = (*own, prefix + dim) if dim else own
-        return prior_variable(prefix + name, problem.priors[prefix + name], dims or None)
+        return Priors(problem.priors)(prefix + name, dims or None)
 
-    def pooled(name: str, dim: str, labels: list[str], sd: Any, blocks: np.ndarray) -> Any:
+    def pooled(name: str, dim: str, labels: list[str], sd: Tensor, blocks: np.ndarray) -> Tensor:
         if per_species:
             blocks = blocks + (blocks.max() + 1) * np.arange(count)[:, None]
         model.add_coord(prefix + dim, labels)
@@ -71,23 +69,27 @@ def linear_predictor(problem: CountProblem, prefix: str, per_species: bool) -> A
     return total
 
 
-def observed_blocks(problem: CountProblem) -> Iterator[tuple[str, Any, Any, dict[str, Any]]]:
-    """The data model's variables: a name, its rows, its species, and keywords for PyMC.
+class Block(NamedTuple):
+    """Rows that lack the same species. Leaving a species out of their law sums its count out."""
 
-    Leaving a species out of a row's distribution sums its count out, so rows that lack the same
-    species make one variable. Complete data are the single variable `count`.
-    """
-    seen = ~np.isnan(problem.response)
-    if seen.all():
-        counts = shared(np.ascontiguousarray(problem.response, dtype=np.int64))
-        yield (
-            "count",
-            slice(None),
-            slice(None),
-            {"observed": counts, "dims": ("observation", "species")},
-        )
-        return
-    for k, pattern in enumerate(np.unique(seen, axis=0)):
-        rows, species = np.flatnonzero((seen == pattern).all(axis=1)), np.flatnonzero(pattern)
+    name: str
+    rows: slice | Tensor
+    species: slice | np.ndarray
+    counts: Tensor
+    dims: tuple[str, str] | None
+
+    def of(self, table: Tensor) -> Tensor:
+        """Its part of a tensor (observation, species)."""
+        return table[self.rows][:, self.species]
+
+
+def observed_blocks(problem: CountProblem) -> list[Block]:
+    """Complete data are the single variable `count`."""
+    if not np.isnan(problem.response).any():
+        counts = shared(problem.response.astype(np.int64))
+        return [Block("count", slice(None), slice(None), counts, ("observation", "species"))]
+    blocks = []
+    for k, (rows, species) in enumerate(problem.patterns):
         counts = shared(problem.response[np.ix_(rows, species)].astype(np.int64))
-        yield f"count_{k}", shared(rows), species, {"observed": counts}
+        blocks.append(Block(f"count_{k}", shared(rows), species, counts, None))
+    return blocks

@@ -9,9 +9,9 @@ import xarray as xr
 from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Schema
 from models.core.bases.additive import Additive
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords, Problem
 from models.core.counts.options import CountOptions
-from models.core.workflow.priors import Prior
-from models.core.workflow.problem import Problem
 
 
 def log_exposure(schema: Schema, rows: pd.DataFrame) -> np.ndarray:
@@ -61,6 +61,17 @@ class CountProblem(Problem):
         if prefix.endswith("zero_"):
             return Prior.of("Normal", 0, 1.5)
         return Prior.of("Normal", self.log_mean_rates, 2.5)
+
+    @property
+    def coords(self) -> Coords:
+        return super().coords | {"species": self.schema.responses}
+
+    @cached_property
+    def patterns(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each set of species that were counted together: its rows, and those species."""
+        seen = ~np.isnan(self.response)
+        sets = np.unique(seen, axis=0)
+        return [(np.flatnonzero((seen == own).all(axis=1)), np.flatnonzero(own)) for own in sets]
 
     def default_priors(self) -> dict[str, Prior]:
         priors = {}

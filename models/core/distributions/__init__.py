@@ -1,15 +1,26 @@
-"""PyMC distributions for use in any model."""
+"""Distributions and finite elements for use in any PyMC model."""
 
-from models.core.distributions.cylindrical import WrappedCauchyWeibull
-from models.core.distributions.shared_counts import (
+from models.core.counts.distribution import (
     BivariatePoisson,
     SharedCounts,
     ZeroInflatedBivariatePoisson,
 )
+from models.core.distributions.cylindrical import WrappedCauchyWeibull
+from models.core.elements.meshing import grid_mesh, line_mesh, mesh_within
+from models.core.elements.propagator import fem_propagator
+from models.core.fields.distribution import GaussianField, Separable
+from models.core.statespace.distribution import StateSpaceNormal
 
 __all__ = [
     "BivariatePoisson",
+    "GaussianField",
+    "Separable",
     "SharedCounts",
+    "StateSpaceNormal",
     "WrappedCauchyWeibull",
     "ZeroInflatedBivariatePoisson",
+    "fem_propagator",
+    "grid_mesh",
+    "line_mesh",
+    "mesh_within",
 ]

@@ -1,7 +1,5 @@
 """A direction and a speed that depend on each other."""
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
@@ -10,18 +8,20 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
+from models.core.ops.records import Tensor
 
-def _stretch(angle: Any, ratio: Any) -> Any:
+
+def _stretch(angle: Tensor, ratio: Tensor) -> Tensor:
     """Carries a uniform angle to a wrapped Cauchy at ratio (1 - rho) / (1 + rho), or back."""
     return 2 * pt.arctan2(ratio * pt.sin(angle / 2), pt.cos(angle / 2))
 
 
-def _uniform(direction: Any, mu: Any, rho: Any) -> Any:
+def _uniform(direction: Tensor, mu: Tensor, rho: Tensor) -> Tensor:
     """2 pi times the distribution function from direction zero, up to whole turns."""
     return _stretch(direction - mu, (1 + rho) / (1 - rho)) - _stretch(-mu, (1 + rho) / (1 - rho))
 
 
-def _log_cauchy(angle: Any, rho: Any) -> Any:
+def _log_cauchy(angle: Tensor, rho: Tensor) -> Tensor:
     return pt.log((1 - rho**2) / (1 + rho**2 - 2 * rho * pt.cos(angle)))
 
 
@@ -31,7 +31,7 @@ class WrappedCauchyWeibullRV(SymbolicRandomVariable):
     _print_name = ("WrappedCauchyWeibull", "\\operatorname{WrappedCauchyWeibull}")
 
     @classmethod
-    def rv_op(cls, *parameters: Any, size: Any = None, rng: Any = None) -> Any:
+    def rv_op(cls, *parameters: Tensor, size: object = None, rng: object = None) -> Tensor:
         mu, rho, alpha, beta, dependence, q, phase = parameters
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         draw = {"size": mu.shape if rv_size_is_none(size) else size, "return_next_rng": True}
@@ -61,15 +61,15 @@ class WrappedCauchyWeibull(Continuous):
     @classmethod
     def dist(
         cls,
-        mu: Any,
-        rho: Any,
-        alpha: Any,
-        beta: Any,
-        dependence: Any = 0.0,
-        q: Any = 1,
-        phase: Any = 0.0,
-        **kwargs: Any,
-    ) -> Any:
+        mu: Tensor,
+        rho: Tensor,
+        alpha: Tensor,
+        beta: Tensor,
+        dependence: Tensor = 0.0,
+        q: Tensor = 1,
+        phase: Tensor = 0.0,
+        **kwargs: object,
+    ) -> Tensor:
         given = (mu, rho, alpha, beta, dependence, q, phase)
         tensors = (
             pt.as_tensor(np.float64(x) if isinstance(x, float) else x).astype("float64")
@@ -77,12 +77,21 @@ class WrappedCauchyWeibull(Continuous):
         )
         return super().dist(list(pt.broadcast_arrays(*tensors)), **kwargs)
 
-    def support_point(rv: Any, size: Any, mu: Any, rho: Any, alpha: Any, beta: Any, *_: Any) -> Any:
+    def support_point(
+        rv: Tensor, size: Tensor, mu: Tensor, rho: Tensor, alpha: Tensor, beta: Tensor, *_: Tensor
+    ) -> Tensor:
         return pt.broadcast_to(pt.stack([mu % (2 * np.pi), beta], axis=-1), rv.shape)
 
     def logp(
-        value: Any, mu: Any, rho: Any, alpha: Any, beta: Any, dependence: Any, q: Any, phase: Any
-    ) -> Any:
+        value: Tensor,
+        mu: Tensor,
+        rho: Tensor,
+        alpha: Tensor,
+        beta: Tensor,
+        dependence: Tensor,
+        q: Tensor,
+        phase: Tensor,
+    ) -> Tensor:
         direction, speed = value[..., 0], value[..., 1]
         power = (speed / beta) ** alpha
         bound = _uniform(direction, mu, rho) + 2 * np.pi * q * pt.expm1(-power) - phase

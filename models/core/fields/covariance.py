@@ -1,40 +1,56 @@
-"""Spatial correlation at one draw."""
+"""Spatial correlation, of a model's variables or at one draw."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from models.core.ops.correlation_kernels import FAMILIES, correlations
+from models.core.fields.correlation_kernels import FAMILIES, Pairs, correlations
+from models.core.ops.records import (
+    Floats,
+    Number,
+)
+from models.core.ops.tensors import data_for, is_tensor, library_of, shared
 
 JITTER = 1e-8  # on the diagonal of a correlation matrix that is factorised without noise
 
 
-def metric_of(reach: Any, anisotropy: Any, math: Any = np) -> Any:
-    """expm(-[[a, b], [b, -a]]) / reach^2 as (xx, xy, yy), in NumPy or in PyTensor.
+def metric_of(reach: Number, anisotropy: Floats | None) -> Floats:
+    """expm(-[[a, b], [b, -a]]) / reach^2 as (xx, xy, yy).
 
     The longest range is exp(hypot(a, b)) times the shortest, at angle atan2(b, a) / 2 from x.
     """
     if anisotropy is None:
         return np.array([1.0, 0.0, 1.0]) / reach**2
-    a, b = anisotropy[0], anisotropy[1]
+    a, b, math = anisotropy[0], anisotropy[1], library_of(anisotropy)
     size = math.sqrt(a**2 + b**2 + 1e-16)
     even, odd = math.cosh(size), math.sinh(size) / size
     return math.stack([even - odd * a, -odd * b, even + odd * a]) / reach**2
 
 
 class Correlation(NamedTuple):
-    metric: np.ndarray
-    family: np.ndarray
+    metric: Floats
+    family: Floats
 
     @classmethod
-    def of(cls, family: str, reach: Any, anisotropy: Any = None) -> Self:
-        return cls(metric_of(reach, anisotropy), np.array(FAMILIES[family]))
+    def of(cls, family: str, reach: Number, anisotropy: Floats | None = None) -> Self:
+        metric = metric_of(reach, anisotropy)
+        return cls(metric, data_for(metric, np.array(FAMILIES[family])))
 
-    def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return correlations((*self, first.T.copy(), second.T.copy()))[0]
+    def between(self, first: np.ndarray, second: np.ndarray) -> Floats:
+        """Of points (point, 2)."""
+        pairs = Pairs(*self, *data_for(self, (first.T.copy(), second.T.copy())))
+        if not is_tensor(self):
+            return correlations(pairs)
+        from models.core.fields.correlation import CorrelationMatrix
 
-    def root(self, points: np.ndarray, variances: Any = JITTER) -> np.ndarray:
+        return CorrelationMatrix.of(pairs)
+
+    def root(self, points: np.ndarray, variances: Number = JITTER) -> Floats:
         """The Cholesky factor, with `variances` added to the diagonal."""
         matrix = self.between(points, points)
+        if is_tensor(self):
+            return library_of(self).linalg.cholesky(
+                matrix + shared(variances * np.eye(len(points)))
+            )
         matrix[np.diag_indices(len(points))] += variances
         return np.linalg.cholesky(matrix)

@@ -1,14 +1,42 @@
 """Joint draws of a field of variance one at new places, given its values at others."""
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import cho_solve, solve_triangular
 
+from data_prep.errors import InputError
+from models.core.bases.sites import Sites
 from models.core.fields.covariance import JITTER, Correlation
 from models.core.fields.neighbours import earlier_neighbours, scattered_order
-from models.core.ops.vecchia_kernels import draw_in_order, innovation_weights
+from models.core.fields.vecchia_kernels import Neighbourhoods, draw_in_order, innovation_weights
 
 _MOST_EXACT, _NEIGHBOURS = 500, 30
 _NEIGHBOUR_JITTER = 1e-6
+_MOST_PLACE_TIMES = 20_000_000
+
+
+class Targets:
+    """Rows to predict as places by times. `known` is each place's fitted site, or -1."""
+
+    def __init__(self, sites: Sites, rows: pd.DataFrame) -> None:
+        self.places = Sites.of(rows)
+        self.times, self.step = np.unique(rows["time"], return_inverse=True)
+        self.known = sites.find(self.places.points)
+        self.new = self.places.points[self.known < 0]
+        if len(self.known) * len(self.times) > _MOST_PLACE_TIMES:
+            raise InputError(
+                f"the rows have {len(self.known):,} places and {len(self.times):,} times, whose "
+                f"product exceeds {_MOST_PLACE_TIMES:,}; predict fewer times at once"
+            )
+
+    def by_place(self, at_sites: np.ndarray, at_new: np.ndarray) -> np.ndarray:
+        values = at_sites[self.known]
+        values[self.known < 0] = at_new
+        return values
+
+    def by_row(self, at_sites: np.ndarray, at_new: np.ndarray) -> np.ndarray:
+        """From arrays of (site, time) and (new place, time)."""
+        return self.by_place(at_sites, at_new)[self.places.of_row, self.step]
 
 
 class Sequential:
@@ -35,7 +63,7 @@ class Sequential:
         noise, filled = np.full(size, _NEIGHBOUR_JITTER), np.zeros((size, values.shape[1]))
         noise[:known], filled[:known] = np.maximum(variances, _NEIGHBOUR_JITTER), values
         arrays = (noise, noise, correlation.metric, np.array([rate]), correlation.family)
-        weights = innovation_weights((*arrays, self._points, self._sets))
+        weights = innovation_weights(Neighbourhoods(*arrays, self._points, self._sets))
         draw_in_order(weights, self._sets, np.ascontiguousarray(normal), filled)
         return filled[known + np.argsort(self._order)]
 
@@ -73,10 +101,8 @@ class Extension:
 
         Each place's row of `normal` has the correlation that the field has between columns.
         """
-        root, cross = (
-            correlation.root(self._sites, variances),
-            correlation.between(self._sites, self._new),
-        )
+        root = correlation.root(self._sites, variances)
+        cross = correlation.between(self._sites, self._new)
         mean = cross.T @ cho_solve((root.T, False), values, check_finite=False)
         if self._sequential:
             return mean + self._sequential.draw(correlation, 0 * values, variances, normal)

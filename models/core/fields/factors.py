@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from models.core.ops.factors_kernels import Factors, posterior_mean
-from models.core.ops.paths import ar1_paths
+from models.core.fields.factors_kernels import Factors, ar1_paths, posterior_mean
 
 
 def links_between(times: np.ndarray, persistence: np.ndarray) -> np.ndarray:

@@ -8,11 +8,12 @@ import numpy as np
 from data_prep.errors import InputError
 from data_prep.schema import Role
 from models.core.bases.sites import Sites
-from models.core.workflow.options import ModelOptions, option
-from models.core.workflow.priors import Prior
+from models.core.contract.options import ModelOptions, option
+from models.core.contract.priors import Prior
 
 Family = Literal["exponential", "matern32", "matern52", "gaussian"]
 COVARIANCES = get_args(Family)
+STRETCHES = ("along x", "diagonal")  # the two numbers of an anisotropy
 PLANE = (
     Role("x", "coordinate", "east, in any unit"),
     Role("y", "coordinate", "north, in that unit"),

@@ -1,20 +1,15 @@
 """What the Gaussian fields compute alike from a draw."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
 
-from data_prep.errors import InputError
-from models.core.bases.sites import Sites
-from models.core.fields.covariance import Correlation
-from models.core.ops.observed_field import LeaveOneOut
-from models.core.workflow.checks import range_findings
-from models.core.workflow.grids import Grid
-from models.core.workflow.posterior import (
+from models.core.bases.gaussian import LeaveOneOut
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import (
     BasePosterior,
     Draw,
     Finding,
@@ -22,14 +17,13 @@ from models.core.workflow.posterior import (
     Predictor,
     own_noise,
 )
+from models.core.fields.covariance import Correlation
+from models.core.results.checks import range_findings
+from models.core.results.grids import Grid
 
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
-
-type Signal = Callable[[Draw, np.random.Generator], tuple[np.ndarray, Any]]
+type Signal = Callable[[Draw, np.random.Generator], tuple[np.ndarray, np.ndarray]]
 
 _GRID_CELLS, _MAP_DRAWS, _MAP_TIMES = 40, 300, 4
-_MOST_PLACE_TIMES = 20_000_000
 
 
 class FieldPosterior(BasePosterior):
@@ -57,6 +51,9 @@ class FieldPosterior(BasePosterior):
         replicate = problem.scale.backward(rng.normal(mean, np.sqrt(variance)))
         return Pointwise(terms + jacobian, replicate, joint + jacobian.sum())
 
+    def as_observed(self, values: list[np.ndarray]) -> np.ndarray:
+        return self.problem.scale.backward(values[0])
+
     def predictor(self, rows: pd.DataFrame) -> Predictor:
         signal = self.signal(rows)
 
@@ -70,7 +67,7 @@ class FieldPosterior(BasePosterior):
         signal = self.signal(rows)
         return lambda draw, rng: self.problem.scale.expected(*signal(draw, rng))
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         sites = self.problem.sites
         findings = range_findings("range", fit.samples("range"), sites.spacing / 3, sites.extent)
         if self.problem.options.anisotropic:
@@ -97,31 +94,7 @@ class FieldPosterior(BasePosterior):
         return pd.DataFrame({"time": shown}).merge(rows, how="cross")
 
     def mapped(
-        self, fit: "Fit", rows: pd.DataFrame, predictor: Predictor, title: str
+        self, fit: Draws, rows: pd.DataFrame, predictor: Predictor, title: str
     ) -> xr.Dataset:
         grid = Grid.of_rows(self.problem.schema, rows)
         return grid.describe(fit, predictor, draws=_MAP_DRAWS).assign_attrs(title=title)
-
-
-class Targets:
-    """Rows to predict as places by times. `known` is each place's fitted site, or -1."""
-
-    def __init__(self, sites: Sites, rows: pd.DataFrame) -> None:
-        self.places = Sites.of(rows)
-        self.times, self.step = np.unique(rows["time"], return_inverse=True)
-        self.known = sites.find(self.places.points)
-        self.new = self.places.points[self.known < 0]
-        if len(self.known) * len(self.times) > _MOST_PLACE_TIMES:
-            raise InputError(
-                f"the rows have {len(self.known):,} places and {len(self.times):,} times, whose "
-                f"product exceeds {_MOST_PLACE_TIMES:,}; predict fewer times at once"
-            )
-
-    def by_place(self, at_sites: np.ndarray, at_new: np.ndarray) -> np.ndarray:
-        values = at_sites[self.known]
-        values[self.known < 0] = at_new
-        return values
-
-    def by_row(self, at_sites: np.ndarray, at_new: np.ndarray) -> np.ndarray:
-        """From arrays of (site, time) and (new place, time)."""
-        return self.by_place(at_sites, at_new)[self.places.of_row, self.step]

@@ -9,12 +9,12 @@ import pandas as pd
 from data_prep.errors import InputError
 from models.core.bases.formulas import Covariates, formula_columns, split_formula
 from models.core.bases.sites import Sites
-from models.core.fields.options import FieldOptions, require_sites
+from models.core.contract.options import option
+from models.core.contract.posterior import Draw
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords, Problem
+from models.core.fields.options import STRETCHES, FieldOptions, require_sites
 from models.core.fields.scale import Scale
-from models.core.workflow.options import option
-from models.core.workflow.posterior import Draw
-from models.core.workflow.priors import Prior
-from models.core.workflow.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,10 @@ class RegressionProblem(Problem):
         if covariates.names:
             priors["coefficient"] = Prior.of("Normal", 0, 5 * spread / covariates.steps)
         return priors
+
+    @property
+    def coords(self) -> Coords:
+        return super().coords | {"term": self.covariates.names, "stretch": STRETCHES}
 
     def check_new_rows(self, rows: pd.DataFrame) -> None:
         self.covariates.matrix(rows)

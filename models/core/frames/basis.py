@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +15,7 @@ class Scales:
     Scale g owns the columns edges[g]:edges[g + 1].
     """
 
-    functions: Any
+    functions: sparse.csr_array | np.ndarray
     edges: np.ndarray
     names: list[str]
 

@@ -1,16 +1,15 @@
 """The exact Gaussian conditionals of a field of frames, given one draw of the parameters."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
+from models.core.contract.posterior import Draw
+from models.core.frames.chain_kernels import Chain, eliminate, vector_chain
 from models.core.frames.dynamics import Hidden, noise_variances, residual_variances
 from models.core.frames.problem import FrameProblem
-from models.core.ops.chain_kernels import eliminate, vector_chain
-from models.core.workflow.posterior import Draw
 
 
 class Conditionals:
@@ -20,8 +19,8 @@ class Conditionals:
         self.scales, self.loadings, self.steps, self.p = problem.scales, problem.loadings, steps, p
         self.count, self.size = self.loadings.shape
         stable = problem.options.propagator == "stable"
-        self.hidden = Hidden.of(p, self.size, stable, np, problem.start_sd)
-        self.by_scale = noise_variances(p, np)
+        self.hidden = Hidden.of(p, self.size, stable, problem.start_sd)
+        self.by_scale = noise_variances(p)
         self.noise = self.by_scale[self.scales.of_column]
         self.first = problem.hidden_scales
         self.fine = [slice(*self.scales.edges[g : g + 2]) for g in range(len(self.by_scale))]
@@ -32,10 +31,10 @@ class Conditionals:
         """(column, state): how x enters the score."""
         return self.loadings * self.hidden.sd / self.noise[: self.count, None]
 
-    def _chain(self, columns: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _chain(self, columns: np.ndarray) -> Chain:
         diagonal, link = self.hidden.precision(self.steps, self.size)
         diagonal = diagonal + self._seen.T @ self.loadings * self.hidden.sd
-        return diagonal, link, columns[:, : self.count] @ self._seen
+        return Chain(diagonal, link, columns[:, : self.count] @ self._seen)
 
     @cached_property
     def _roots(self) -> list[np.ndarray]:
@@ -66,7 +65,7 @@ class Conditionals:
         scales, columns = self.scales, self.scales.analyse(frames)
         solved, total, covariances = self._solved(columns)
         diagonal = np.tile(1 / self.by_scale, (self.steps, 1))
-        total += self.hidden.log_normaliser(self.steps, np)
+        total += float(self.hidden.log_normaliser(self.steps))
         total -= (
             np.sum(columns * solved) + self.steps * scales.ranks @ np.log(2 * np.pi * self.by_scale)
         ) / 2
@@ -79,9 +78,11 @@ class Conditionals:
         precision = diagonal @ scales.leverage - np.sum(covariances @ seen * seen, axis=1)
         return frames - scales.synthesise(solved) / precision, 1 / precision, float(total)
 
-    def draw_field(self, columns: np.ndarray, start: int, stop: int, rng: Any) -> np.ndarray:
+    def draw_field(
+        self, columns: np.ndarray, start: int, stop: int, rng: np.random.Generator
+    ) -> np.ndarray:
         """Without measurement noise, at the steps from `start`, which is a known one, to `stop`."""
-        means, gains, covariances, _ = eliminate(*self._chain(columns))
+        means, gains, covariances, _ = eliminate(self._chain(columns))
         x = (
             means
             + (np.linalg.cholesky(covariances) @ rng.standard_normal((*means.shape, 1)))[..., 0]
@@ -102,12 +103,14 @@ class Conditionals:
 
     @property
     def _own_variance(self) -> np.ndarray:
-        return residual_variances(self.p, np)[self.scales.of_column]
+        return residual_variances(self.p)[self.scales.of_column]
 
     def _by_column(self, name: str) -> np.ndarray:
         return self.p.get(name, np.empty(0))[self.scales.of_column[self.count :] - self.first]
 
-    def _advance(self, x: np.ndarray, signal: np.ndarray, steps: int, rng: Any) -> list[np.ndarray]:
+    def _advance(
+        self, x: np.ndarray, signal: np.ndarray, steps: int, rng: np.random.Generator
+    ) -> list[np.ndarray]:
         persistence, shock, rows = self._by_column("persistence"), self._by_column("shock_sd"), []
         for _ in range(steps):
             x = np.linalg.solve(self.hidden.root, rng.normal(self.hidden.link @ x))

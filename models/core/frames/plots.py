@@ -1,16 +1,19 @@
 """Frames above the field that was estimated and forecast."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from models.core.workflow.figures import ACCENT, INK, panels
-from models.core.workflow.grids import Grid
-from models.core.workflow.maps import evenly, map_panels, paint
+from models.core.frames.posterior import FramePosterior
+from models.core.frames.problem import FrameProblem
+from models.core.reporting.figures import ACCENT, INK, panels
+from models.core.reporting.maps import evenly, map_panels, paint
+from models.core.results.grids import Grid
+from models.core.workflow.fit import Fit
 
 
-def field_maps(fit: Any) -> tuple[Figure, np.ndarray, np.ndarray]:
+def field_maps(fit: Fit[FrameProblem]) -> tuple[Figure, np.ndarray, np.ndarray]:
     """The figure, its row of posterior means, and the step that each shows."""
     problem, field = fit.problem, fit.fields()["field"]
     known, points = len(problem.frames), problem.pixels.points
@@ -35,9 +38,9 @@ def field_maps(fit: Any) -> tuple[Figure, np.ndarray, np.ndarray]:
     return figure, axes[1], steps
 
 
-def frame_figures(fit: Any, maps: Figure) -> dict[str, Figure]:
+def frame_figures(fit: Fit[FrameProblem], maps: Figure) -> dict[str, Figure]:
     figure, ((panel,),) = panels(1, 1, 2.0)
-    panel.hist(fit.posterior.spectral_radii(fit), 40, color=INK)
+    panel.hist(cast(FramePosterior, fit.posterior).spectral_radii(fit), 40, color=INK)
     panel.axvline(1, color=ACCENT)
     panel.set(xlabel="spectral radius", yticks=[])
     return {

@@ -1,17 +1,15 @@
 """What the models of frames compute alike from a draw."""
 
 import copy
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from data_prep.errors import InputError, refuse_rows
-from models.core.frames.conditionals import Conditionals
-from models.core.frames.problem import FrameProblem
-from models.core.workflow.grids import Grid
-from models.core.workflow.posterior import (
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import (
     BasePosterior,
     Draw,
     Finding,
@@ -19,9 +17,9 @@ from models.core.workflow.posterior import (
     Predictor,
     own_noise,
 )
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
+from models.core.frames.conditionals import Conditionals
+from models.core.frames.problem import FrameProblem
+from models.core.results.grids import Grid
 
 _MAP_DRAWS, _MOST_MAPPED = 400, 100_000
 
@@ -35,7 +33,7 @@ class FramePosterior(BasePosterior):
         self._at, self._gaps = problem.locate(problem.observed), np.isnan(problem.frames)
         self._later = problem.frames[:0]
 
-    def mean(self, draw: Draw, steps: int, rng: np.random.Generator) -> Any:
+    def mean(self, draw: Draw, steps: int, rng: np.random.Generator) -> np.ndarray:
         """What a model adds to the scales, (step, pixel)."""
         return np.zeros((steps, 1))
 
@@ -87,7 +85,7 @@ class FramePosterior(BasePosterior):
         updated._later = self.problem.as_frames(rows)[fitted:]
         return updated
 
-    def fields(self, fit: "Fit") -> dict[str, xr.Dataset]:
+    def fields(self, fit: Draws) -> dict[str, xr.Dataset]:
         """The latest frames, as many as fit, and the forecast. After `given`, only the new."""
         problem, known = self.problem, len(self._gaps) + len(self._later)
         times = problem.steps.times(known + problem.options.ahead)
@@ -96,14 +94,14 @@ class FramePosterior(BasePosterior):
         grid = Grid.of_rows(problem.schema, rows)
         return {"field": grid.describe(fit, self.field(rows), draws=_MAP_DRAWS)}
 
-    def spectral_radii(self, fit: "Fit") -> np.ndarray:
+    def spectral_radii(self, fit: Draws) -> np.ndarray:
         def radius(draw: Draw, _: object) -> float:
             root, link, *_ = Conditionals(self.problem, draw, 2).hidden
             return np.abs(np.linalg.eigvals(np.linalg.solve(root, link))).max()
 
         return np.array(fit.map_draws(radius, _MAP_DRAWS))
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         low, middle, high = np.quantile(self.spectral_radii(fit), [0.025, 0.5, 0.975])
         message = f"The propagator's spectral radius is {middle:.4f} ({low:.4f} to {high:.4f})."
         if high < 1:

@@ -12,11 +12,11 @@ from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Role
 from models.core.bases.pixels import Pixels
 from models.core.bases.steps import Steps
+from models.core.contract.options import ModelOptions, option
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords, Problem
 from models.core.fields.options import PLANE
 from models.core.frames.basis import Scales
-from models.core.workflow.options import ModelOptions, option
-from models.core.workflow.priors import Prior
-from models.core.workflow.problem import Problem
 
 ROLES = (
     *PLANE,
@@ -123,6 +123,19 @@ class FrameProblem(Problem):
         return dict.fromkeys(
             ("dic", "loss"), "its gaps are sampled, and count as if they were data"
         )
+
+    @property
+    def coords(self) -> Coords:
+        names, states = self.scales.names, range(self.loadings.shape[1])
+        return super().coords | {
+            "state": states,
+            "earlier_state": states,
+            "coarser_scale": names[:-1],
+            "fine_scale": names[self.hidden_scales :],
+            "middle_scale": names[self.hidden_scales : -1],
+            # Patterns learnt from the data persist for different times; a scale's do not.
+            "pooled_state": states if self.hidden_scales > 1 else names[:1],
+        }
 
     def default_priors(self) -> dict[str, Prior]:
         changes, first = np.log(self.changes), self.hidden_scales

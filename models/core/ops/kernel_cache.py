@@ -10,7 +10,8 @@ from functools import cache
 from pathlib import Path
 
 from filelock import FileLock
-from numba.core.caching import IndexDataCacheFile
+
+from models.core.ops.private import has_private
 
 
 @contextmanager
@@ -28,6 +29,11 @@ def guard() -> None:
 
     Numba numbers an entry's file from the index, so two writers could each take the other's code.
     """
+    parts = (f"IndexDataCacheFile.{part}" for part in ("load", "save", "_load_index"))
+    if not has_private("numba.core.caching", *parts, otherwise="its cache goes unguarded"):
+        return
+    from numba.core.caching import IndexDataCacheFile
+
     load, save = IndexDataCacheFile.load, IndexDataCacheFile.save
     load_index = IndexDataCacheFile._load_index
 

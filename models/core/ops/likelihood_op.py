@@ -1,29 +1,30 @@
 """The base of Ops that return a whole log-likelihood and its gradient from one pass."""
 
-from typing import Any, ClassVar
+from pytensor.gradient import DisconnectedType
 
-from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph import Apply
-
-from models.core.ops.kernel_op import KernelOp, typed
+from models.core.ops.kernel_op import KernelOp, Slot, Tensors, typed
+from models.core.ops.records import Tensor, leaves
 
 
 class LikelihoodOp(KernelOp):
-    """The kernel maps (*parameters, *data) to (log-likelihood, *gradient in each parameter)."""
+    """The kernel returns the log-likelihood, and then its gradient in each of `gradient_in`.
 
-    parameters: ClassVar[str]  # codes for `typed`
-    data: ClassVar[str]
+    For a kernel of one plain tuple, give `parameters` and `data` as codes for `typed` instead.
+    """
 
     def __init_subclass__(cls) -> None:
+        if hasattr(cls, "parameters"):
+            cls.input_types = typed(f"{cls.parameters} {cls.data}")
+            cls.gradient_in = " ".join(f"x{k}" for k in range(len(cls.parameters.split())))
         super().__init_subclass__()
-        cls.input_types = (*typed(cls.parameters), *typed(cls.data))
-        cls.output_types = (*typed("f0"), *typed(cls.parameters))
+        cls.results = (Slot("logp", "float64", ()), *leaves(cls.results))
 
-    def infer_shape(self, node: Apply, shapes: Any) -> Any:
-        return [(), *shapes[: len(self.output_types) - 1]]
+    @classmethod
+    def logp(cls, *arguments: object) -> Tensor:
+        return cls.of(*arguments)[0]
 
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        gradients = [grad_not_implemented(self, k, x) for k, x in enumerate(inputs)]
-        if all(isinstance(c.type, DisconnectedType) for c in cotangents[1:]):
-            gradients[: len(outputs) - 1] = [cotangents[0] * slope for slope in outputs[1:]]
-        return gradients
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> list[Tensor]:
+        if not all(isinstance(c.type, DisconnectedType) for c in cotangents[1:]):
+            return self.gradients(inputs, "", [])
+        slopes = [cotangents[0] * slope for slope in outputs[1:]]
+        return self.gradients(inputs, self.gradient_in, slopes)

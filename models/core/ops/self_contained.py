@@ -6,28 +6,44 @@ in a process that compiles, and a copy in one that reads the cache, so the two w
 differently and one seed would give two sets of draws.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 from llvmlite.binding import Linkage
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+
+from models.core.ops.private import has_private
+
+_OTHERWISE = "one seed may give other draws in another process"
+_LIBRARY_PARTS = ("_finalize_specific", "_get_module_for_linking", "enable_object_caching")
 
 
-class _Library(JITCodeLibrary):
-    def _finalize_specific(self) -> None:
-        self._finalized = True
-        # Callers link the unchanged module, so that they still merge what they have twice.
-        self._shared_module = self._get_module_for_linking().clone()
-        for function in self._final_module.functions:
-            if function.linkage == Linkage.linkonce_odr and function.name.startswith("_ZN"):
-                function.linkage = Linkage.internal
-        super()._finalize_specific()
+def _pipeline() -> type:
+    from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler
+
+    class Library(JITCodeLibrary):
+        def _finalize_specific(self) -> None:
+            self._finalized = True
+            # Callers link the unchanged module, so that they still merge what they have twice.
+            self._shared_module = self._get_module_for_linking().clone()
+            for function in self._final_module.functions:
+                if function.linkage == Linkage.linkonce_odr and function.name.startswith("_ZN"):
+                    function.linkage = Linkage.internal
+            super()._finalize_specific()
+
+    class SelfContained(Compiler):
+        def compile_extra(self, func: Callable) -> object:
+            self.state.library = Library(self.state.targetctx.codegen(), func.__qualname__)
+            self.state.library.enable_object_caching()
+            return super().compile_extra(func)
+
+    return SelfContained
 
 
-class SelfContained(Compiler):
-    """A `pipeline_class` whose functions call their own copies of others."""
-
-    def compile_extra(self, func: Any) -> Any:
-        self.state.library = _Library(self.state.targetctx.codegen(), func.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(func)
+# Numba's options for functions that call their own copies of others
+SELF_CONTAINED: dict[str, type] = {}
+if has_private(
+    "numba.core.codegen",
+    *(f"JITCodeLibrary.{part}" for part in _LIBRARY_PARTS),
+    otherwise=_OTHERWISE,
+) and has_private("numba.core.compiler", "Compiler.compile_extra", otherwise=_OTHERWISE):
+    SELF_CONTAINED["pipeline_class"] = _pipeline()

@@ -3,19 +3,18 @@
 The three Poisson families can have normal noise on the log rate. Zeros are truncated after it.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy.special import gammaln
 
-from models.core.counts.posterior import LARGEST_RATE
-from models.core.ops.survey_kernels import FAMILIES, noisy_terms
-from models.core.workflow.posterior import Draw
+from models.core.contract.posterior import Draw
+from models.core.counts.limits import LARGEST_RATE
+from models.core.ops.records import Number
+from models.core.surveys.survey_kernels import FAMILIES, noisy_terms
 
 _WILDEST_NOISE = 5.0  # beyond it, which only a prior reaches, rejection would hardly end
 
 
-def shape_of(draw: Draw) -> Any:
+def shape_of(draw: Draw) -> Number:
     return draw.get("p_zero", draw.get("alpha", 0.0))
 
 
@@ -24,7 +23,7 @@ def _rate(log_rate: np.ndarray) -> np.ndarray:
 
 
 def log_probability(
-    family: str, counts: np.ndarray, log_rate: np.ndarray, shape: Any, noise_sd: Any = 0.0
+    family: str, counts: np.ndarray, log_rate: np.ndarray, shape: Number, noise_sd: Number = 0.0
 ) -> np.ndarray:
     if noise_sd:
         arrays = (np.array(counts, float), np.array(log_rate, float))
@@ -39,7 +38,7 @@ def log_probability(
     return common - rate - (np.log(-np.expm1(-rate)) if family == "zero_truncated" else 0.0)
 
 
-def _noise(family: str, log_rate: np.ndarray, sd: Any, rng: np.random.Generator) -> np.ndarray:
+def _noise(family: str, log_rate: np.ndarray, sd: Number, rng: np.random.Generator) -> np.ndarray:
     if family != "zero_truncated":
         return rng.normal(0, sd, log_rate.shape)
     # Given a count above zero, by rejection. P(count > 0) is at most 1, and at most the rate.
@@ -54,7 +53,11 @@ def _noise(family: str, log_rate: np.ndarray, sd: Any, rng: np.random.Generator)
 
 
 def draw_counts(
-    family: str, log_rate: np.ndarray, shape: Any, rng: np.random.Generator, noise_sd: Any = 0.0
+    family: str,
+    log_rate: np.ndarray,
+    shape: Number,
+    rng: np.random.Generator,
+    noise_sd: Number = 0.0,
 ) -> np.ndarray:
     if noise_sd:
         log_rate = log_rate + _noise(family, log_rate, noise_sd, rng)

@@ -1,7 +1,6 @@
 """Surveys whose rates live on a lattice."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,13 +10,13 @@ import xarray as xr
 from data_prep.boundaries import read_boundary
 from data_prep.errors import InputError, refuse_rows
 from models.core.bases.lattice import Lattice
-from models.core.surveys.problem import SurveyProblem
-from models.core.workflow.options import option
+from models.core.contract.options import option
+from models.core.surveys.problem import SurveyProblem, Visits
 
 _USUAL_CELLS, _FEWEST_CELLS = 225, 9
 
 
-def cells_option() -> Any:
+def cells_option() -> int | None:
     help = f"about this many (default: one per site, up to {_USUAL_CELLS})"
     return option(None, help, above=_FEWEST_CELLS - 1)
 
@@ -64,6 +63,11 @@ class GriddedSurvey(SurveyProblem):
     @property
     def places(self) -> np.ndarray:
         return self.lattice.centres
+
+    @property
+    def visits(self) -> Visits:
+        near, weights = self.lattice.interpolation(self.sites.points)
+        return super().visits._replace(near=near, weights=weights)
 
     def describe(self) -> dict[str, str]:
         cells = f"{len(self.lattice.centres)} cells, each {self.lattice.size:.4g} wide"

@@ -1,24 +1,24 @@
 """Maps of a survey model's rates."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from models.core.counts.plots import count_figures
-from models.core.workflow.figures import band, panels
-from models.core.workflow.maps import about_zero, evenly, map_panels, paint
-from models.core.workflow.summaries import describe_draws
+from models.core.reporting.figures import band, panels
+from models.core.reporting.maps import about_zero, evenly, map_panels, paint
+from models.core.results.summaries import describe_draws
+from models.core.surveys.problem import SurveyProblem
+from models.core.workflow.fit import Fit
 
 
-def survey_figures(fit: Any, own: dict[str, Figure]) -> dict[str, Figure]:
+def survey_figures(fit: Fit[SurveyProblem], own: dict[str, Figure]) -> dict[str, Figure]:
     dots = ", with the counts as dots" if "centres" in fit.problem.design else ""
     title = f"Median intensity{dots}; steps after the last count are forecasts"
     return {title: _intensity(fit, bool(dots))} | own | count_figures(fit)
 
 
-def _intensity(fit: Any, dots: bool) -> Figure:
+def _intensity(fit: Fit[SurveyProblem], dots: bool) -> Figure:
     problem, table, rows = fit.problem, fit.tidy_tables["intensity"], fit.problem.observed
     frames, top = list(table.groupby("time")), table["median"].max()
     norm, rates = LogNorm(top / 1000, top, clip=True), problem.response / problem.exposure
@@ -38,7 +38,9 @@ def _intensity(fit: Any, dots: bool) -> Figure:
     return figure
 
 
-def pattern_figures(fit: Any, basis: np.ndarray, times: np.ndarray, name: str) -> dict[str, Figure]:
+def pattern_figures(
+    fit: Fit[SurveyProblem], basis: np.ndarray, times: np.ndarray, name: str
+) -> dict[str, Figure]:
     """The first eight of `basis` (pattern, site), and the variable `name` (time, pattern)."""
     problem, count = fit.problem, min(len(basis), 8)
     shape = (2, 4) if count > 4 else (1, count)

@@ -1,7 +1,6 @@
 """What the survey models compute alike from a draw."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,13 +8,8 @@ import xarray as xr
 
 from models.core.bases.lattice import inverse_distance
 from models.core.bases.sites import Sites
-from models.core.counts.checks import replicate_findings
-from models.core.counts.problem import log_exposure
-from models.core.surveys.families import draw_counts, log_probability, shape_of
-from models.core.surveys.gridded import GriddedSurvey
-from models.core.surveys.problem import SurveyProblem
-from models.core.workflow.grids import Grid
-from models.core.workflow.posterior import (
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import (
     BasePosterior,
     Draw,
     Finding,
@@ -23,10 +17,13 @@ from models.core.workflow.posterior import (
     Predictor,
     own_noise,
 )
-from models.core.workflow.summaries import describe_draws
-
-if TYPE_CHECKING:
-    from models.core.workflow.fit import Fit
+from models.core.counts.checks import replicate_findings
+from models.core.counts.problem import log_exposure
+from models.core.results.grids import Grid
+from models.core.results.summaries import describe_draws
+from models.core.surveys.families import draw_counts, log_probability, shape_of
+from models.core.surveys.gridded import GriddedSurvey
+from models.core.surveys.problem import SurveyProblem
 
 _MAP_DRAWS = 400
 
@@ -55,10 +52,8 @@ class SurveyPosterior(BasePosterior):
 
     def log_rates(self, rows: pd.DataFrame) -> Callable[[Draw, np.random.Generator], np.ndarray]:
         places, step = Sites.of(rows), self.problem.steps(rows)
-        site, offset = (
-            self.problem.sites.find(places.points),
-            log_exposure(self.problem.schema, rows),
-        )
+        site = self.problem.sites.find(places.points)
+        offset = log_exposure(self.problem.schema, rows)
         near, weights = self.interpolation(places.points)
         keys = (places.points[site < 0] + 0.0).view(np.uint64).tolist()
         columns, at = self.problem.columns(rows), (step[:, None], near[places.of_row])
@@ -96,7 +91,7 @@ class SurveyPosterior(BasePosterior):
             draw.get("noise_sd", 0.0),
         )
 
-    def mapped_states(self, fit: "Fit", ahead: int = 5) -> tuple[np.ndarray, np.ndarray]:
+    def mapped_states(self, fit: Draws, ahead: int = 5) -> tuple[np.ndarray, np.ndarray]:
         """The fitted times and a few more, and draws of the states then."""
         problem, steps = self.problem, len(self.problem.times) + ahead
         states = fit.map_draws(lambda draw, rng: self.states(draw, steps, rng), _MAP_DRAWS)
@@ -108,10 +103,10 @@ class SurveyPosterior(BasePosterior):
         table = pd.DataFrame({"time": times}).merge(places, how="cross")
         return table.assign(median=np.median(rates, axis=0), **describe_draws(rates))
 
-    def tables(self, fit: "Fit") -> dict[str, pd.DataFrame]:
+    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         return {"intensity": self.intensity(*self.mapped_states(fit))}
 
-    def findings(self, fit: "Fit") -> list[Finding]:
+    def findings(self, fit: Draws) -> list[Finding]:
         advice = "Intervals are too narrow: try --family negative_binomial."
         if self.problem.options.family == "negative_binomial":
             advice = "Intervals are too narrow for the largest counts: look at those rows."
@@ -129,7 +124,7 @@ class GriddedPosterior(SurveyPosterior):
     def pick(self, weights: np.ndarray, uniform: np.ndarray) -> np.ndarray:
         return weights
 
-    def fields(self, fit: "Fit") -> dict[str, xr.Dataset]:
-        table = fit.tidy_tables["intensity"]
+    def fields(self, fit: Draws) -> dict[str, xr.Dataset]:
+        table = fit.once(self.tables)["intensity"]
         maps = {name: table[name].to_numpy() for name in ("median", "mean", "sd", "lower", "upper")}
         return {"intensity": Grid.of_rows(self.problem.schema, table).labelled(maps)}

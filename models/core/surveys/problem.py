@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,13 @@ import pandas as pd
 from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Role
 from models.core.bases.sites import Sites
+from models.core.contract.options import ModelOptions, option
+from models.core.contract.priors import Prior
+from models.core.contract.problem import Problem
+from models.core.contract.validity import given_sampled
 from models.core.counts.options import EXPOSURE
 from models.core.counts.problem import log_exposure
 from models.core.fields.options import PLANE, require_sites
-from models.core.workflow.options import ModelOptions, option
-from models.core.workflow.priors import Prior
-from models.core.workflow.problem import Problem
-from models.core.workflow.validity import given_sampled
 
 ROLES = (
     *PLANE,
@@ -37,6 +37,15 @@ class FamilyOptions(ModelOptions):
 @dataclass(frozen=True)
 class SurveyOptions(FamilyOptions):
     site_effects: bool = option(True, "give each site a lasting multiplier of its own")
+
+
+class Visits(NamedTuple):
+    """When and where each row was counted, and which cells each site sees."""
+
+    step: np.ndarray
+    site: np.ndarray
+    near: np.ndarray  # (site, neighbour), as are the weights
+    weights: np.ndarray
 
 
 class SurveyProblem(Problem):
@@ -78,6 +87,11 @@ class SurveyProblem(Problem):
     def places(self) -> np.ndarray:
         """Where the states are."""
         return self.sites.points
+
+    @property
+    def visits(self) -> Visits:
+        own = np.arange(len(self.sites.points))[:, None]
+        return Visits(self.steps(self.observed), self.sites.of_row, own, np.ones(own.shape))
 
     def columns(self, rows: pd.DataFrame) -> np.ndarray:
         """Covariates of the log rate, in the models that have a formula for it."""

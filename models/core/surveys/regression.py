@@ -9,9 +9,9 @@ import pandas as pd
 
 from data_prep.errors import InputError
 from models.core.bases.formulas import Covariates, formula_columns, split_formula
+from models.core.contract.options import option
+from models.core.contract.priors import Prior
 from models.core.surveys.problem import FamilyOptions, SurveyProblem
-from models.core.workflow.options import option
-from models.core.workflow.priors import Prior
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from data_prep.errors import InputError
-from models.core.workflow.criteria import standard_error
+from models.core.contract.validity import CRITERIA, described
+from models.core.results.criteria import standard_error
 from models.core.workflow.cross_validation import CrossValidation, rank_by_folds
 from models.core.workflow.fit import Fit
-from models.core.workflow.validity import CRITERIA, described
 
 _NEGLIGIBLE_ELPD = 4.0  # below this the standard error itself is unreliable
 _NEGLIGIBLE_DIC = 5.0

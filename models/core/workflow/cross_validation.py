@@ -9,21 +9,24 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from data_prep.errors import InputError
 from models.core.baselines.draws import Baselines, Practice
-from models.core.workflow.executor import run_tasks
-from models.core.workflow.files import replacing
+from models.core.contract.definition import Definition, find_spec
+from models.core.contract.options import Sampling
+from models.core.contract.problem import Problem
+from models.core.results.folds import Fold, make_folds, without
+from models.core.results.storage import FORMAT_VERSION
+from models.core.runtime.executor import run_tasks
+from models.core.runtime.files import replacing
 from models.core.workflow.fit import Fit
-from models.core.workflow.folds import Fold, make_folds, without
-from models.core.workflow.options import Sampling
-from models.core.workflow.problem import Problem
-from models.core.workflow.spec import ModelSpec, find_spec
-from models.core.workflow.storage import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CHUNK_ROWS = 5000
 
@@ -45,9 +48,9 @@ class CrossValidation:
             columns={"squared_error": "rmse"}
         )
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """Histograms of the PIT, which are flat for honest intervals."""
-        from models.core.workflow.figures import ACCENT, INK, house_style, panels
+        from models.core.reporting.figures import ACCENT, INK, house_style, panels
 
         groups = self.rows.groupby(["response", "method"])
         with house_style():
@@ -73,6 +76,11 @@ def cross_validate(
     script, call this under `if __name__ == "__main__"`. Finished folds are saved in the folder
     `keep`, and not run again.
     """
+    if "own_draws" in fit.run:
+        raise InputError(
+            "these draws were sampled outside fieldzoo, so folds could not be fitted alike; "
+            "build and sample each fold yourself, and score what its Fit predicts"
+        )
     scheme = scheme or fit.spec.folds
     sampling = Sampling(**{option.name: fit.run[option.name] for option in Sampling.describe()})
     if sampling.extend:  # a fit that went on records the draws that it reached
@@ -143,11 +151,9 @@ def _score_fold(
 ) -> pd.DataFrame:
     from models.core.workflow.fitting import run_fit
 
-    spec, left, responses = (
-        find_spec(model),
-        without(problem, fold.hidden),
-        problem.schema.responses,
-    )
+    spec = find_spec(model)
+    left = without(problem, fold.hidden)
+    responses = problem.schema.responses
     left.check_new_rows(problem.table.loc[fold.predicted].drop(columns=responses))
     fit, rng = run_fit(spec, left, sampling, seed, progress=False), np.random.default_rng(seed)
     baselines, parts = baselines_of(spec, left, scheme), []
@@ -162,7 +168,7 @@ def _score_fold(
     return pd.concat(parts).assign(converged=fit.check().converged)
 
 
-def baselines_of(spec: ModelSpec, left: Problem, scheme: str) -> list[Baselines]:
+def baselines_of(spec: Definition, left: Problem, scheme: str) -> list[Baselines]:
     """One for each response."""
     has_own = importlib.util.find_spec(f"{spec.package}.baseline")
     practice = spec.part("baseline").practice(left) if has_own else Practice()

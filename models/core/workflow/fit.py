@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,24 +12,24 @@ import xarray as xr
 
 from data_prep.limits import require_memory
 from data_prep.tables import TableLike, as_table
-from models.core.workflow import storage
-from models.core.workflow.checks import Checks, prior_findings, repeat_findings, sampler_findings
-from models.core.workflow.criteria import Criteria, compute_criteria
-from models.core.workflow.grid_rows import grid_rows
-from models.core.workflow.grids import Grid
-from models.core.workflow.pointwise import pointwise_groups
-from models.core.workflow.posterior import BasePosterior, Draw
-from models.core.workflow.problem import Problem
-from models.core.workflow.reach import stretch_findings
-from models.core.workflow.spec import ModelSpec, naming, read_new_rows
-from models.core.workflow.summaries import describe_draws, summarise
-from models.core.workflow.threads import thread_map
-from models.core.workflow.validity import described
+from models.core.contract.definition import Definition, naming, read_new_rows
+from models.core.contract.draws import PREDICTIVE_DRAWS, Draws, Run
+from models.core.contract.posterior import BasePosterior
+from models.core.contract.problem import Problem
+from models.core.contract.reach import stretch_findings
+from models.core.contract.validity import described
+from models.core.reporting.tables import estimates, fit_html
+from models.core.results import storage
+from models.core.results.checks import Checks, prior_findings, repeat_findings, sampler_findings
+from models.core.results.criteria import Criteria, compute_criteria
+from models.core.results.grid_rows import grid_rows
+from models.core.results.grids import Grid
+from models.core.results.pointwise import pointwise_groups
+from models.core.results.summaries import describe_draws, headline_names, summarise
 
 if TYPE_CHECKING:
-    from models.core.workflow.figures import Figures
+    from models.core.reporting.figures import Figures
 
-_PREDICTIVE_DRAWS = 1000
 _CHUNK_ROWS = 20_000
 
 
@@ -42,29 +42,31 @@ class Forecast(NamedTuple):
     fields: Callable[[], dict[str, xr.Dataset]]
 
 
-class Fit:
-    """Made by a model's `fit` or by `load`.
+class Fit[P: Problem](Draws[P]):
+    """Made by a model's `fit`, by `load` or by `from_draws`.
 
-    The public members are `idata`, `run`, `summary`, `check`, `criteria`, `predict`,
+    The public members are `idata`, `run`, `summary`, `check`, `criteria`, `sensitivity`, `predict`,
     `predictive_draws`, `predict_grid`, `update`, `tables`, `fields`, `plot`, `report` and `save`.
     The rest serve the models.
     """
 
-    def __init__(
-        self, spec: ModelSpec, problem: Problem, draws: xr.DataTree, run: dict[str, Any]
-    ) -> None:
-        self.spec, self.problem, self.draws, self.run = spec, problem, draws, run
+    def __init__(self, spec: Definition, problem: P, draws: xr.DataTree, run: Run) -> None:
+        super().__init__(problem, draws, run)
+        self.spec = spec
 
     def __repr__(self) -> str:
         return f"<Fit of {self.spec.name} to {len(self.problem.observed)} observations>"
 
+    def _repr_html_(self) -> str:
+        return fit_html(self.spec, self.problem, self.check(), estimates(self, self._summary))
+
     @property
     def idata(self) -> xr.DataTree:
-        """The draws for ArviZ. The first use computes the pointwise groups."""
-        if "log_likelihood" not in self.draws.children:
-            self.draws = self.draws.assign(
-                {name: xr.DataTree(group) for name, group in pointwise_groups(self).items()}
-            )
+        """The draws for ArviZ. The first use computes the pointwise and the prior's groups."""
+        if "prior_predictive" not in self.with_pointwise.children:
+            from models.core.sampling.prior_groups import prior_groups
+
+            self._add(prior_groups(self.spec, self, self.posterior))
         return self.draws
 
     def summary(self) -> pd.DataFrame:
@@ -83,6 +85,20 @@ class Fit:
         for sentence in described(self.problem.invalid_criteria()):
             warnings.warn(f"{sentence} Use cross_validate.", stacklevel=2)
         return self.pointwise_criteria.totals(k)
+
+    def sensitivity(self) -> pd.DataFrame:
+        """How far each parameter moves when the priors, or the likelihood, are given more weight.
+
+        This is `arviz.psense_summary` on the joint likelihood, which the pointwise terms do not add
+        up to where states are integrated out.
+        """
+        import arviz as az
+
+        joint = self.idata["joint_log_likelihood"].to_dataset()[["at_draws"]]
+        groups = {name: self.idata[name].to_dataset() for name in ("posterior", "log_prior")}
+        groups["posterior"] = groups["posterior"][headline_names(groups["posterior"])]
+        groups = {name: group.sel(draw=joint["draw"]) for name, group in groups.items()}
+        return az.psense_summary(xr.DataTree.from_dict(groups | {"log_likelihood": joint}))
 
     def predict(self, rows: TableLike) -> pd.DataFrame:
         """`rows` in their order, with the mean, sd and 95% interval of a new observation."""
@@ -103,7 +119,7 @@ class Fit:
         Without `noise` they are of the field itself, in the models that predict on grids.
         """
         _, tidy = read_new_rows(self.problem, rows)
-        size = _PREDICTIVE_DRAWS * len(tidy) * len(self.problem.schema.responses)
+        size = PREDICTIVE_DRAWS * len(tidy) * len(self.problem.schema.responses)
         require_memory(16 * size, f"drawing {len(tidy):,} rows", "use predict, or fewer at a time")
         if noise and self.posterior.chunks_are_joint:
             return np.concatenate(list(self._predictive_chunks(tidy)), axis=1)
@@ -138,7 +154,7 @@ class Fit:
 
     def fields(self) -> dict[str, xr.Dataset]:
         """The model's own results on a grid."""
-        return dict(self._fields)
+        return dict(self.once(self.posterior.fields))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The model's own results, such as a filled-in field, in the data's coordinates."""
@@ -146,63 +162,51 @@ class Fit:
 
     def plot(self) -> "Figures":
         """The model's own matplotlib figures, by title. A notebook shows them all."""
-        from models.core.workflow.figures import Figures, house_style
+        from models.core.reporting.figures import Figures, house_style
 
         with house_style():
             return Figures(self.spec.part("plots").figures(self))
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write a self-contained HTML report."""
-        from models.core.workflow.report import write_report
+        from models.core.reporting.report import write_report
 
-        write_report(self, path)
+        results = (self.summary(), self.check(), self.tables(), self.pointwise_criteria.totals())
+        write_report(path, self.spec, self, *results, self.plot())
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write everything to one NetCDF file, which `load` and `arviz.from_netcdf` open."""
         storage.refuse_existing(path, overwrite, "overwrite=True")
-        storage.write_fit(self.spec, self.problem, self.idata, self.run, path)
+        storage.write_fit(self.spec, self.problem, self.with_pointwise, self.run, path)
 
     @cached_property
     def posterior(self) -> BasePosterior:
         return self.spec.part("posterior").Posterior(self.problem)
 
-    @cached_property
+    @property
+    def with_pointwise(self) -> xr.DataTree:
+        """The draws with the groups that have a value per observation, which need no PyMC."""
+        if "log_likelihood" not in self.draws.children:
+            self._add(pointwise_groups(self, self.posterior))
+        return self.draws
+
+    def _add(self, groups: dict[str, xr.Dataset]) -> None:
+        self.draws = self.draws.assign({name: xr.DataTree(own) for name, own in groups.items()})
+
+    @property
     def tidy_tables(self) -> dict[str, pd.DataFrame]:
-        return self.posterior.tables(self)
+        return self.once(self.posterior.tables)
 
     @cached_property
     def pointwise_criteria(self) -> Criteria:
-        sizes, kept = self.draws["posterior"].sizes, self.idata["log_likelihood"].sizes
+        sizes, kept = self.draws["posterior"].sizes, self.with_pointwise["log_likelihood"].sizes
         ess = self._summary["ess_bulk"].fillna(sizes["chain"] * sizes["draw"]).median()
-        return compute_criteria(self.idata, min(ess / (kept["chain"] * kept["draw"]), 1.0))
-
-    def samples(self, name: str) -> np.ndarray:
-        """One variable's draws, chain after chain."""
-        values = self.draws["posterior"][name].to_numpy()
-        return values.reshape(-1, *values.shape[2:])
-
-    def map_draws[T](
-        self, function: Callable[[Draw, np.random.Generator], T], count: int = _PREDICTIVE_DRAWS
-    ) -> list[T]:
-        """Apply `function` to evenly spaced draws, each with the same random stream every time."""
-        arrays = {str(name): self.samples(str(name)) for name in self.draws["posterior"].data_vars}
-        total = len(next(iter(arrays.values())))
-
-        def apply(index: int) -> T:
-            draw = {name: array[index] for name, array in arrays.items()}
-            return function(draw, np.random.default_rng([self.run["seed"], 2, index]))
-
-        count = min(count, total)
-        return thread_map(apply, (k * total // count for k in range(count)))
+        return compute_criteria(self.draws, min(ess / (kept["chain"] * kept["draw"]), 1.0))
 
     def _predictive_chunks(self, tidy: pd.DataFrame) -> Iterator[np.ndarray]:
         for start in range(0, len(tidy), _CHUNK_ROWS):
             predictor = self.posterior.predictor(tidy.iloc[start : start + _CHUNK_ROWS])
             yield np.array(self.map_draws(predictor), dtype=float)
-
-    @cached_property
-    def _fields(self) -> dict[str, xr.Dataset]:
-        return self.posterior.fields(self)
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
@@ -212,7 +216,7 @@ class Fit:
     def _checks(self) -> Checks:
         groups = (self.draws[name].to_dataset() for name in ("posterior", "prior"))
         findings = [
-            *sampler_findings(self),
+            *sampler_findings(self, self._summary),
             *self.posterior.findings(self),
             *prior_findings(*groups),
             *repeat_findings(self.problem),

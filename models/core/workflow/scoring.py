@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import stats
 
-from models.core.workflow.residuals import predictive_quantiles
-from models.core.workflow.summaries import interval
+from models.core.results.residuals import predictive_quantiles
+from models.core.results.summaries import interval
 
 
 def score_rows(

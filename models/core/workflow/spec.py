@@ -1,156 +1,20 @@
-"""What a model's folder hands to the core, and the `build` and `fit` that it gets back."""
+"""A model's definition, with the `build` and `fit` that it gets back."""
 
-import dataclasses
-import importlib
-import pkgutil
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from data_prep.boundaries import with_outline
-from data_prep.errors import InputError
-from data_prep.notes import RESHAPED
-from data_prep.review import reviewed
-from data_prep.schema import Role, Schema
-from data_prep.tables import TableLike, as_table
-from data_prep.wide import lengthened
-from models.core.bases.offsets import Offset
-from models.core.bases.r_notation import factor_columns
-from models.core.workflow.options import ModelOptions, Sampling
-from models.core.workflow.priors import replace_priors
-from models.core.workflow.problem import Problem
-from models.core.workflow.reach import far_rows, require_flat_enough
+from data_prep.tables import TableLike
+from models.core.contract.definition import Definition, Simulation, find_spec, model_names
+from models.core.workflow.fit import Fit
+from models.core.workflow.signatures import document_options, documented
 
 if TYPE_CHECKING:
     import pymc as pm
 
-    from models.core.workflow.fit import Fit
+__all__ = ["ModelSpec", "Simulation", "find_spec", "model_names"]
 
 
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """Simulated `data`, the `truth` under the summary's names, and the `options` that made it."""
-
-    data: pd.DataFrame
-    truth: dict[str, Any]
-    options: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, eq=False)
-class ModelSpec:
-    """Heavy parts are imported on first use from the folder's other modules.
-
-    Those are `model.build(problem)`, `posterior.Posterior(problem)` and `plots.figures(fit)`.
-    """
-
-    package: str
-    summary: str
-    roles: tuple[Role, ...]
-    options: type[ModelOptions]
-    problem: type[Problem]
-    simulate: Callable[..., Simulation]
-    example: Callable[[], Simulation]  # the smallest useful data set, for the contract tests
-    sampling: Sampling = field(default_factory=Sampling)
-    whiten: bool = True  # False where the joint mode says little about the posterior
-    start_reach: float = 1.0  # of unwhitened chains about `starts`; less where there are many modes
-    second_file: tuple[str, str] | None = None  # the keyword of another input table, and its help
-    folds: str = "rows"  # the scheme that `cross_validate` takes by default
-    grids: bool = False  # whether its Posterior has `field`
-    results: tuple[str, ...] = ()  # the files of its own tables and fields; * stands for any text
-
-    @property
-    def name(self) -> str:
-        return self.package.rpartition(".")[2]
-
-    @property
-    def column_roles(self) -> list[str]:
-        names = [role.name for role in self.roles]
-        return [*names, "lon", "lat"] if "y" in names else names
-
-    def part(self, module: str) -> Any:
-        return importlib.import_module(f"{self.package}.{module}")
-
-    def offset(self, record: ModelOptions) -> Offset | None:
-        return Offset.of(_formulas(record), self.column_roles)
-
-    def _chosen(self, record: ModelOptions, columns: Mapping[str, str] | None) -> dict[str, str]:
-        """The columns that flags and formulas name, by role."""
-        chosen = record.named_columns() | dict(columns or {})
-        for role, column in record.named_columns().items():
-            if chosen[role].casefold() != column.casefold():
-                raise InputError(f"{role} is '{chosen[role]}', but the formula names '{column}'")
-        if unknown := sorted(set(chosen) - set(self.column_roles)):
-            raise InputError(f"there is no role '{unknown[0]}'; choose from {self.column_roles}")
-        offset = self.offset(record)
-        if offset and chosen.setdefault(offset.role, offset.column) != offset.column:
-            raise InputError(f"give --{offset.role} or the formula's offset(), but not both")
-        return chosen
-
-    def wanted_columns(
-        self, record: ModelOptions, columns: Mapping[str, str] | None
-    ) -> dict[str, str]:
-        """What a reader should know before it reads: the responses first, then other choices."""
-        roles = [*self.roles, *record.named_roles()]
-        return {role.name: role.name for role in roles if role.response} | self._chosen(
-            record, columns
-        )
-
-    def wanted_of_second(self, record: ModelOptions) -> dict[str, str]:
-        """An option such as `climate_value` names the response of the second file, `climate`."""
-        keyword = self.second_file[0] if self.second_file else ""
-        return {"value": getattr(record, f"{keyword}_value", "value")}
-
-    def prepare(
-        self,
-        data: TableLike,
-        columns: Mapping[str, str] | None = None,
-        priors: Mapping[str, str] | None = None,
-        *,
-        pool: str | Sequence[str] = (),
-        **options: Any,
-    ) -> Problem:
-        """Read, validate and freeze, without PyMC."""
-        second = options.pop(self.second_file[0], None) if self.second_file else None
-        record = self.options.from_mapping(options)
-        chosen, offset = self._chosen(record, columns), self.offset(record)
-        raw = as_table(data, self.wanted_columns(record, columns))
-        other = None if second is None else as_table(second, self.wanted_of_second(record))
-        source = raw.attrs.get("source", "table")
-        covariates = record.covariates() - set(() if other is None else other.columns)
-        factors = set().union(*map(factor_columns, _formulas(record).values()))
-        with naming(source):
-            raw = self.problem.reshaped(raw, record, chosen)
-            roles = [*self.roles, *record.named_roles()]
-            if len(responses := [role.name for role in roles if role.response]) == 1:
-                raw = lengthened(raw, self.column_roles, responses[0], chosen, covariates)
-                if RESHAPED in raw.attrs and "time" in raw:
-                    chosen.pop("time", None)  # it named the year of a table by months
-            raw = offset.added_to(raw) if offset else raw
-            schema = Schema.infer(raw, roles, chosen, covariates, factors)
-            table = schema.tidy(raw, with_responses=True)
-            schema = reviewed(schema, raw, table, [pool] if isinstance(pool, str) else pool)
-        if boundary := getattr(record, "boundary", None):
-            schema = with_outline(schema, boundary)
-        problem = self.problem(table, schema, record, Path(source).name)
-        if other is not None and self.second_file:
-            with naming(other.attrs.get("source", self.second_file[0])):
-                problem = problem.joined(other)
-        with naming(source), _recalling_choices(problem):
-            table = problem.arranged()
-            leading = [name for name in ("time", "x", "y") if name in table]
-            table = table.sort_values([*leading, *table.columns.difference(leading)])
-            problem = dataclasses.replace(problem, table=table)
-            problem.require_observations()
-            require_flat_enough(problem)
-            problem = dataclasses.replace(problem, design=problem.freeze())
-        defaults = problem.default_priors()
-        return dataclasses.replace(problem, priors=replace_priors(defaults, priors or {}))
-
+class ModelSpec(Definition):
     def build(
         self,
         data: TableLike,
@@ -159,12 +23,11 @@ class ModelSpec:
         priors: Mapping[str, str] | None = None,
         **options: Any,
     ) -> "pm.Model":
-        """A plain PyMC model of `data`. The arguments are those of `fit`."""
+        """A plain PyMC model, to change or to sample; `models.from_draws` then gives a `Fit`."""
         problem = self.prepare(data, columns, priors, **options)
-        from models.core.workflow.density import double_precision
+        from models.core.sampling.building import model_of
 
-        with double_precision():
-            return self.part("model").build(problem)
+        return model_of(self, problem)
 
     def fit(
         self,
@@ -176,80 +39,15 @@ class ModelSpec:
         progress: bool = True,
         scheduler: str | None = None,
         **options: Any,
-    ) -> "Fit":
-        """Sample the posterior given `data`: a file, a DataFrame or an xarray object.
-
-        `columns` points roles at columns, as in {"value": "ozone"}. `priors` replaces defaults,
-        as in {"observation_sd": "HalfNormal(2)"}. `pool` names columns, such as a depth, whose
-        rows are to count as repeats of one measurement. Other keywords are `draws`, `tune`,
-        `chains`, `target_accept`, `extend`, and the fields of the model's `Options`. With the
-        address of a Dask `scheduler`, the chains run on its workers.
-        """
+    ) -> Fit:
+        """Sample the posterior, and return a `Fit`."""
         sampling, options = self.split_sampling(options)
         problem = self.prepare(data, columns, priors, **options)
         from models.core.workflow.fitting import run_fit
 
         return run_fit(self, problem, sampling, seed, progress, scheduler)
 
-    def split_sampling(self, settings: Mapping[str, Any]) -> tuple[Sampling, dict[str, Any]]:
-        names = {described.name for described in Sampling.describe()}
-        chosen = {name: value for name, value in settings.items() if name in names}
-        if "draws" in chosen:
-            chosen.setdefault("extend", False)
-        others = {name: value for name, value in settings.items() if name not in names}
-        return dataclasses.replace(self.sampling, **chosen), others
-
-
-@contextmanager
-def naming(source: str) -> Iterator[None]:
-    """Put the file's name in front of a complaint about its contents."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-
-
-@contextmanager
-def _recalling_choices(problem: Problem) -> Iterator[None]:
-    """A model's refusal may be due to repeated rows, or to how the table was read."""
-    try:
-        yield
-    except InputError as error:
-        remarks = list(problem.schema.notes)
-        if repeats := problem.repeats:
-            remarks.append(f"{repeats}; {problem.schema.repeats_advice}")
-        if not remarks:
-            raise
-        raise InputError(f"{error} ({'; '.join(remarks)})") from None
-
-
-def _formulas(record: ModelOptions) -> dict[str, str]:
-    options = dataclasses.asdict(record)
-    return {name: text for name, text in options.items() if name.endswith("formula") and text}
-
-
-def read_new_rows(problem: Problem, rows: TableLike) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Rows to predict, as given and tidy."""
-    raw = as_table(rows)
-    with naming(raw.attrs.get("source", "rows to predict")):
-        if raw.empty:
-            raise InputError("has no rows of data")
-        offset = Offset.of(_formulas(problem.options), problem.schema.columns)
-        tidy = problem.schema.tidy(offset.added_to(raw) if offset else raw, with_responses=False)
-        problem.check_new_rows(tidy)
-    for sentence in far_rows(problem, tidy):
-        warnings.warn(sentence, stacklevel=3)
-    return raw, tidy
-
-
-def model_names() -> list[str]:
-    folder = Path(__file__).parents[2]
-    return sorted(
-        m.name for m in pkgutil.iter_modules([str(folder)]) if m.ispkg and m.name != "core"
-    )
-
-
-def find_spec(name: str) -> ModelSpec:
-    if name not in model_names():
-        raise InputError(f"there is no model '{name}'; this release has {', '.join(model_names())}")
-    return importlib.import_module(f"models.{name}").SPEC
+    def entry_points(self) -> tuple[Callable[..., "pm.Model"], Callable[..., Fit]]:
+        """`build` and `fit`, whose help and signatures show this model's columns and options."""
+        document_options(self)
+        return documented(self, self.build), documented(self, self.fit)

@@ -16,7 +16,8 @@ from models import advection_diffusion
 from models.advection_diffusion import SPEC
 from models.advection_diffusion.model import build
 from models.advection_diffusion.posterior import Posterior
-from models.core.workflow.density import INTERPRETED, Density, interpreted
+from models.core.sampling.building import INTERPRETED, interpreted
+from models.core.sampling.density import Density
 
 THETA = {"crank_nicolson": 0.5, "backward_euler": 1.0, "forward_euler": 0.0}
 

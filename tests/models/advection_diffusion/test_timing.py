@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from models.advection_diffusion import SPEC
-from models.advection_diffusion.physics import observed_field
+from models.advection_diffusion.equations import observed_field
 from models.advection_diffusion.posterior import Posterior
 from models.advection_diffusion.timing import gradient_bytes
-from models.core.ops.kalman_forward import run_filter
-from models.core.ops.state_space import Parameters
+from models.core.statespace.kalman_forward import run_filter
+from models.core.statespace.layout import Parameters
 
 DRAW = {
     "velocity": np.array([0.5]),

@@ -11,7 +11,7 @@ from models.analog.model import build
 from models.analog.patterns import factorise
 from models.analog.posterior import Posterior
 from models.analog.weighting import draw_coefficients
-from models.core.workflow.density import interpreted
+from models.core.sampling.building import interpreted
 
 MADE = SPEC.example()
 DATA, FORCING = MADE.data, MADE.options["forcing"]

@@ -6,7 +6,7 @@ from data_prep import InputError
 from models.colocation import SPEC, fit
 from models.colocation.model import build
 from models.colocation.posterior import Posterior
-from models.core.workflow.density import interpreted
+from models.core.sampling.building import interpreted
 
 MADE = SPEC.example()
 DATA = MADE.data.sample(frac=0.9, random_state=0)

@@ -7,14 +7,14 @@ from scipy import special, stats
 
 from data_prep import InputError
 from models.core.distributions import WrappedCauchyWeibull
-from models.core.ops.cylinder_kernels import emissions
-from models.core.ops.potts_kernels import hidden_potts
-from models.core.workflow.density import INTERPRETED, interpreted
+from models.core.sampling.building import INTERPRETED, interpreted
 from models.cylindrical_field import SPEC, fit
+from models.cylindrical_field.emission_kernels import emissions
 from models.cylindrical_field.model import build
 from models.cylindrical_field.potts import COUPLINGS, SHIFT, Graph, corners, grid_edges
+from models.cylindrical_field.potts_kernels import hidden_potts
 from models.cylindrical_field.problem import choose_classes
-from models.cylindrical_field.regimes import draw_vectors, kernel_parameters
+from models.cylindrical_field.regimes import Laws, draw_vectors
 
 DATA = SPEC.example().data
 SQUARE = DATA.query("x > 9 and y > 5").reset_index(drop=True)
@@ -110,7 +110,7 @@ def test_a_calm_is_censored(somewhere, check_gradient):
     model = build(problem)
     point, p = somewhere(model)
     inputs = (
-        kernel_parameters(p, np),
+        Laws.of(p).packed(),
         problem.design["q"].to_numpy(),
         problem.vectors(np.arange(63)),
     )

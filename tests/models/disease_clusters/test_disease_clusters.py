@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from scipy import special, stats
 
 from data_prep import InputError, datasets
-from models.core.workflow.density import interpreted
+from models.core.sampling.building import interpreted
 from models.disease_clusters import SPEC, fit, search, simulate
 from models.disease_clusters.checks import spread_findings
 from models.disease_clusters.model import build

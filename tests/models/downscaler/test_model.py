@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from data_prep import InputError
 from models import downscaler
 from models.core.fields.scale import Scale
-from models.core.workflow.density import interpreted
+from models.core.sampling.building import interpreted
 from models.downscaler import SPEC
 from models.downscaler.basis import best_size
 from models.downscaler.cycles import find_cycles

@@ -5,8 +5,8 @@ from scipy import integrate, signal, stats
 from scipy.spatial.distance import cdist
 
 from data_prep import InputError
-from models.core.distributions.errors import draw_errors, log_density
-from models.core.workflow.density import interpreted
+from models.core.ops.errors import draw_errors, log_density
+from models.core.sampling.building import interpreted
 from models.gstar import SPEC, simulate
 from models.gstar.changes import change_probabilities
 from models.gstar.model import build

@@ -6,11 +6,11 @@ from statsmodels.tsa.arima_process import arma_acovf
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from data_prep import InputError
-from models.core.ops.arma_kernels import Errors
-from models.core.workflow.density import interpreted
+from models.core.sampling.building import interpreted
 from models.harmonic_regression import SPEC, fit, simulate
 from models.harmonic_regression.eofs import north_count
 from models.harmonic_regression.errors import draw_given, from_partials
+from models.harmonic_regression.kernels import Errors
 from models.harmonic_regression.model import build
 from models.harmonic_regression.posterior import Posterior
 
@@ -122,7 +122,7 @@ def test_draws_are_the_dense_conditionals():
 
 
 def test_any_partials_give_a_stationary_polynomial():
-    for phi in from_partials(np.random.default_rng(0).uniform(-1, 1, (50, 4)), 4, np):
+    for phi in from_partials(np.random.default_rng(0).uniform(-1, 1, (50, 4)), 4):
         assert np.abs(np.roots([1, *-phi])).max() < 1
 
 

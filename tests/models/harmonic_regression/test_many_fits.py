@@ -7,7 +7,8 @@ from distributed import LocalCluster
 
 from data_prep import InputError
 from models import cross_validate, load
-from models.core.workflow import cross_validation, groups, model_command, zoo_command
+from models.core.cli import groups, model_command, zoo_command
+from models.core.workflow import cross_validation
 from models.harmonic_regression import SPEC
 
 DATA = SPEC.example().data

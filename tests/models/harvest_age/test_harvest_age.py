@@ -4,9 +4,10 @@ import pytest
 from scipy import special, stats
 
 from data_prep import InputError
-from models.core.workflow.density import Density, interpreted
+from models.core.sampling.building import interpreted
+from models.core.sampling.density import Density
 from models.harvest_age import SPEC
-from models.harvest_age.demography import log_survivorship
+from models.harvest_age.equations import log_survivorship
 from models.harvest_age.model import build
 from models.harvest_age.posterior import Posterior
 
@@ -15,7 +16,7 @@ DATA = SPEC.example().data
 
 @pytest.mark.parametrize("alpha, beta", [(1, 3), (5, 1), (0.5, 0.5), (0.2, 9), (12, 0.2)])
 def test_survivorship_equals_scipys(alpha, beta):
-    ours = log_survivorship(np.array([alpha]), np.array([beta]), 20, np, special.gammaln)
+    ours = log_survivorship(np.array([alpha]), np.array([beta]), 20)
     np.testing.assert_allclose(
         ours[0], stats.beta.logsf(np.arange(1, 20) / 20, alpha, beta), atol=1e-8
     )

@@ -11,8 +11,9 @@ from scipy.spatial.distance import cdist
 
 from data_prep import InputError
 from models import kriging, load
-from models.core.workflow import zoo_command
-from models.core.workflow.density import interpreted
+from models.core.cli import zoo_command
+from models.core.distributions import GaussianField, Separable
+from models.core.sampling.building import interpreted
 from models.kriging import SPEC
 from models.kriging.model import build
 from models.kriging.posterior import Posterior
@@ -107,13 +108,12 @@ def test_joint_predictions_equal_the_closed_form(case, linear_moments):
     np.testing.assert_allclose(drawn_spread, spread, atol=1e-5)
 
 
-def test_prior_predictive_has_the_models_covariance(case, linear_moments):
+def test_prior_predictive_has_the_models_covariance(case, law, linear_moments):
     problem, _, _, p, full, _ = case
-    shape = [p[name] for name in ("range", "anisotropy") if name in p]
-    scales = (p["field_sd"], p["noise_sd"], 1 / p.get("time_range", np.inf))
-    simulate = Posterior(problem).conditionals.simulate
-    drawn = linear_moments(lambda rng: simulate(rng, np.zeros(len(full)), *scales, *shape))[1]
-    np.testing.assert_allclose(drawn, full, atol=1e-6)
+    numbers = (p.get(name) for name in ("field_sd", "range", "anisotropy", "time_range"))
+    cov, values = Separable(problem.options.covariance, *numbers), problem.modelled
+    field = law(GaussianField, cov=cov, noise_sd=p["noise_sd"], at=problem.solver, observed=values)
+    np.testing.assert_allclose(linear_moments(field.draw)[1], full, atol=1e-6)
 
 
 def test_settled_steps_are_reused_without_error(somewhere, check_gradient):
@@ -157,7 +157,7 @@ def test_vecchias_density_is_the_product_over_each_values_nearest_earlier_ones(s
     full = covariance(problem.options, p, rows, rows) + p["noise_sd"] ** 2 * np.eye(60)
     y, scaled = (
         rows["value"].to_numpy() - p["level"],
-        rows[["x", "y", "time"]] * [1, 1, problem.speed],
+        rows[["x", "y", "time"]] * [1, 1, problem.solver.speed],
     )
     position, expected = np.argsort(problem.design["order"].to_numpy()), 0.0
     for i, chosen in enumerate(problem.design["neighbours"].to_numpy()):

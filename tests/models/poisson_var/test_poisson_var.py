@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 from data_prep import InputError
+from models.core.sampling.building import interpreted
 from models.core.surveys.families import draw_counts, log_probability
-from models.core.workflow.density import interpreted
 from models.poisson_var import SPEC
-from models.poisson_var.dynamics import matrices
+from models.poisson_var.equations import links_of, propagator_of
 from models.poisson_var.model import build
 from models.poisson_var.posterior import Posterior
 
@@ -31,7 +31,11 @@ def case(somewhere, family):
 
 
 def dense(p):
-    propagator, links, sd = matrices(p, 3, np)
+    propagator = propagator_of(p["persistence"], p["coupling"], 3)
+    links, sd = (
+        links_of(p["shock_link"], p["shock_sd"], 3),
+        np.array([[2, 0.5, 0.5], p["shock_sd"]]),
+    )
     root = np.linalg.inv([[1, 0, 0], [-links[0], 1, 0], [-links[1], -links[2], 1]])
     return propagator, sd, [root * row**2 @ root.T for row in sd]
 

@@ -8,10 +8,11 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from data_prep import InputError
-from models.core.ops.spread_kernels import Spread, spread, unguide
+from models.core.ops.records import contiguous
+from models.core.sampling.building import interpreted
 from models.core.surveys.families import draw_counts, log_probability
-from models.core.workflow.density import interpreted
-from models.reaction_diffusion import SPEC, dynamics
+from models.reaction_diffusion import SPEC, equations
+from models.reaction_diffusion.kernels import spread, unguide
 from models.reaction_diffusion.model import build
 from models.reaction_diffusion.posterior import Posterior
 
@@ -39,12 +40,10 @@ def pmf(family, y, rate, shape):
 
 
 def kernel_inputs(problem, p):
-    arrays = (
-        *dynamics.parameters(problem, p, np, lambda *x: x),
-        *dynamics.guides(problem)[:2],
-        *dynamics.structure(problem),
-    )
-    return Spread(p["noise_raw"], *(np.array(a, order="C") for a in arrays))
+    first = p["first_level"] + problem.design["first_root"].to_numpy() @ p["first_mode_raw"]
+    information, score, _ = equations.guides(problem)
+    x = Posterior(problem).spreading(p, p["noise_raw"], first)
+    return contiguous(x._replace(information=information, score=score))
 
 
 @pytest.fixture(params=CASES)
@@ -66,7 +65,7 @@ def test_density_equals_the_centred_model_with_dense_matrices(case, check_gradie
         kernel_inputs(problem, p),
         p["state_raw"],
     )
-    delta = dynamics.diffusion_field(problem, p, np, lambda *x: x)
+    delta = Posterior(problem).diffusion(p)
     flows = (
         np.isclose(cdist(lattice.centres, lattice.centres), lattice.size)
         * (delta[:, None] + delta)
@@ -121,7 +120,7 @@ def test_a_forecast_goes_on_from_the_last_state(case):
     x, posterior = kernel_inputs(problem, p), Posterior(problem)
     draws = np.array([posterior.states(p, 8, np.random.default_rng(k))[-1] for k in range(400)])
     quiet = {name: 0 * x.z[:1] for name in ("z", "information", "score")}
-    expected = spread(tuple(x._replace(first=p["state_raw"][-1].copy(), **quiet)))[0][0]
+    expected = spread(x._replace(first=p["state_raw"][-1].copy(), **quiet))[0][0]
     assert np.all(np.abs(draws.mean(axis=0) - expected) < 0.2 * draws.std(axis=0))
 
 
@@ -144,7 +143,7 @@ def test_nothing_crosses_a_boundary_and_fast_diffusion_is_stable(tmp_path, somew
     x, west = kernel_inputs(problem, p), problem.lattice.centres[:, 0] < 500
     first = np.where(np.arange(len(west)) == 0, 3.0, -60.0)
     abundance = np.exp(
-        spread(tuple(x._replace(z=0 * x.z, first=first, information=0 * x.z, score=0 * x.z)))[0]
+        spread(x._replace(z=0 * x.z, first=first, information=0 * x.z, score=0 * x.z))[0]
     )
     np.testing.assert_allclose(abundance.sum(axis=1), np.exp(3.0))
     assert abundance[-1, ~west].max() < 1e-20 and abundance[-1, west].min() > 0.1

@@ -4,8 +4,8 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from data_prep import InputError
-from models.core.ops.autoregression_kernels import Autoregression, autoregress, draw_guided
-from models.core.workflow.density import interpreted
+from models.core.sampling.building import interpreted
+from models.core.surveys.autoregression_kernels import Autoregression, autoregress, draw_guided
 from models.separable_counts import SPEC
 from models.separable_counts.model import build
 from models.separable_counts.posterior import Posterior
@@ -61,8 +61,8 @@ def test_prior_draws_do_not_depend_on_the_guides():
     rng = np.random.default_rng(0)
     shapes = [(4, 3), (2, 3), (3, 3), 3, (2, 3), (4, 3), (4, 3)]
     x = Autoregression(*(rng.random(shape) for shape in shapes))
-    guided = autoregress(tuple(x._replace(z=draw_guided(x, x.z))))[0]
-    plain = autoregress(tuple(x._replace(information=0 * x.z, score=0 * x.z)))[0]
+    guided = autoregress(x._replace(z=draw_guided(x, x.z)))[0]
+    plain = autoregress(x._replace(information=0 * x.z, score=0 * x.z))[0]
     np.testing.assert_allclose(guided, plain)
 
 

@@ -7,12 +7,12 @@ from scipy.spatial.distance import cdist
 
 from data_prep import InputError
 from models import tree_rings
-from models.core.workflow import model_command
-from models.core.workflow.density import interpreted
+from models.core.cli import model_command
+from models.core.sampling.building import interpreted
 from models.tree_rings import SPEC
-from models.tree_rings.loadings import series_terms
+from models.tree_rings.distribution import FactorNormal
 from models.tree_rings.model import build
-from models.tree_rings.posterior import Posterior, simulate_series
+from models.tree_rings.posterior import Posterior
 
 PRIORS = {
     "persistence": "Uniform(-0.7, -0.3)",
@@ -103,13 +103,12 @@ def test_reconstruction_equals_the_closed_form(case, linear_moments):
     )
 
 
-def test_prior_predictive_has_the_models_covariance(case, linear_moments):
+def test_prior_predictive_has_the_models_covariance(case, law, linear_moments):
     problem, _, _, p, full, _, _ = case
     root = Posterior(problem).correlation(p).root(problem.series.points)
-    terms = series_terms(problem, p, root, np, lambda *x: x)
-    np.testing.assert_allclose(
-        linear_moments(lambda rng: simulate_series(problem, rng, *terms))[1], full, atol=1e-8
-    )
+    terms = Posterior(problem).terms(p, root)
+    series = law(FactorNormal, terms=terms, records=problem, observed=problem.modelled)
+    np.testing.assert_allclose(linear_moments(series.draw)[1], full, atol=1e-8)
 
 
 @pytest.mark.parametrize("kept", [["C001"], ["C001", "C002", "C003"]])

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import sparse
 
 from data_prep import InputError
-from models.core.workflow import zoo_command
+from models.core.cli import zoo_command
 from models.wavelet_dynamics import SPEC, simulate
 from models.wavelet_dynamics.transform import wavelet_functions
 

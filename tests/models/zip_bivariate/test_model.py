@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from data_prep import InputError
 from models import zip_bivariate
-from models.core.workflow.density import interpreted
+from models.core.sampling.building import interpreted
 from models.zip_bivariate import SPEC
 from models.zip_bivariate.model import build
 from models.zip_bivariate.posterior import Posterior

@@ -6,9 +6,9 @@ from scipy.special import expit
 
 from data_prep import InputError
 from models import zip_lognormal
-from models.core.distributions.priors import correlation_root
-from models.core.workflow.density import interpreted
-from models.core.workflow.priors import Prior
+from models.core.contract.priors import Prior
+from models.core.sampling.building import interpreted
+from models.core.variables.priors import correlation_root
 from models.zip_lognormal import SPEC
 from models.zip_lognormal.model import build
 from models.zip_lognormal.posterior import Posterior

@@ -5,7 +5,7 @@ from scipy.special import expit, logsumexp
 
 from data_prep import InputError
 from models import zip_spacetime
-from models.core.workflow.density import interpreted
+from models.core.sampling.building import interpreted
 from models.zip_spacetime import SPEC
 from models.zip_spacetime.model import build
 from models.zip_spacetime.posterior import Posterior

@@ -9,12 +9,12 @@ from scipy.special import softmax
 
 from data_prep import InputError
 from models import moving_knots, wavelet_dynamics
+from models.core.frames.chain_kernels import Chain, vector_chain
 from models.core.frames.conditionals import Conditionals
 from models.core.frames.simulate import simulate
-from models.core.ops.chain_kernels import vector_chain
-from models.core.ops.thin_plate_kernels import thin_plate_pullback, thin_plate_sum
-from models.core.workflow.density import interpreted
-from models.moving_knots.paths import paths
+from models.core.sampling.building import interpreted
+from models.moving_knots.equations import knot_places
+from models.moving_knots.kernels import Plates, thin_plate_pullback, thin_plate_sum
 from models.moving_knots.walks import TETHER, walk_given
 
 CASES = {
@@ -111,9 +111,9 @@ def test_fields_forecasts_and_gaps_are_the_dense_conditionals(case, linear_momen
 
 
 def test_a_knot_on_a_pixel_is_finite():
-    inputs = (np.zeros((1, 1, 2)), np.ones((1, 1)), np.array([[0.0, 2.0], [0.0, 0.0]]))
-    np.testing.assert_allclose(thin_plate_sum(inputs)[0], [[1, 0]], atol=1e-12)
-    d_knots, d_heights = thin_plate_pullback((*inputs, np.ones((1, 2))))
+    inputs = Plates(np.zeros((1, 1, 2)), np.ones((1, 1)), np.array([[0.0, 2.0], [0.0, 0.0]]))
+    np.testing.assert_allclose(thin_plate_sum(inputs), [[1, 0]], atol=1e-12)
+    d_knots, d_heights = thin_plate_pullback(inputs, np.ones((1, 2)))
     assert not d_knots.any() and d_heights.item() == 1
 
 
@@ -126,14 +126,7 @@ def test_a_moving_knot_follows_a_storm_as_a_tethered_walk(linear_moments):
     np.testing.assert_allclose(8.5 + radius * track, [[3 + k, 8] for k in range(6)], atol=0.01)
 
     def east(rng):
-        p = {
-            "knot_step": 0.5,
-            "knot_drift": np.array([0.7, 0]),
-            "knot_persistence": 0.5,
-            "knot_shock_sd": 1,
-        }
-        p |= {"move_raw": rng.standard_normal((6, 2)), "height_raw": np.zeros((6, 1))}
-        return paths(problem, p, np, lambda *x: x)[0][:, 0, 0]
+        return knot_places(problem, 0.5, np.array([0.7, 0]), rng.standard_normal((6, 2)))[:, 0, 0]
 
     moves = np.diff(np.eye(6), axis=0) * radius / 0.5
     covariance = np.linalg.inv(moves.T @ moves + np.eye(6) / TETHER**2)
@@ -205,5 +198,5 @@ def test_a_long_chain_that_settles_equals_the_dense_normal():
     moments, t = (covariance + np.outer(mean, mean)).reshape(steps, 3, steps, 3), np.arange(steps)
     total = (mean @ score.ravel() + np.linalg.slogdet(covariance)[1]) / 2
     expected = total, -moments[t, :, t] / 2, moments[t[1:], :, t[:-1]].sum(0), mean.reshape(-1, 3)
-    for ours, dense in zip(vector_chain((diagonal, link, score)), expected, strict=True):
+    for ours, dense in zip(vector_chain(Chain(diagonal, link, score)), expected, strict=True):
         np.testing.assert_allclose(ours, dense, atol=1e-10)

@@ -48,3 +48,17 @@ def test_one_form_is_compiled_by_one_at_a_time():
             threading.Thread(target=enter, args=(form,)).start()
         assert entered["another"].wait(60) and not entered["this form"].wait(0.3)
     assert entered["this form"].wait(60)
+
+
+@pytest.mark.parametrize("line", ["from own.inner import half", "from .inner import half"])
+def test_an_edit_to_an_imported_kernel_is_compiled_wherever_it_lives(tmp_path, line):
+    start = "from models.core.ops.compilation import kernel\n"
+    (package := tmp_path / "own").mkdir()
+    outer = f"{start}{line}\n@kernel\ndef whole(): return 2 * half()\nprint(whole())"
+    (package / "outer.py").write_text(outer)
+    printed = []
+    for half in ("1", "21"):
+        (package / "inner.py").write_text(f"{start}@kernel\ndef half(): return {half}")
+        command = [sys.executable, "-B", "-c", "import own.outer"]
+        printed.append(subprocess.check_output(command, cwd=tmp_path, text=True).strip())
+    assert printed == ["2", "42"]

@@ -5,7 +5,7 @@ import sys
 PROGRAM = """
 import numpy as np
 from models import kriging
-from models.core.workflow.density import Density
+from models.core.sampling.density import Density
 
 density = Density(kriging.build(kriging.simulate(1).data))
 for shift in np.random.default_rng(0).normal(0, 0.1, (50, density.size)):

@@ -9,8 +9,8 @@ import xarray as xr
 
 from data_prep import InputError
 from models import Fit, compare, load
-from models.core.workflow import model_command, zoo_command
-from models.core.workflow.files import replacing, write_csv
+from models.core.cli import model_command, zoo_command
+from models.core.runtime.files import replacing, write_csv
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(has not converged|high Pareto k)")
 

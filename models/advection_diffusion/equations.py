@@ -1,0 +1,115 @@
+"""The transport operator's coefficients and the process noise, for the model and its posterior."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from models.advection_diffusion.first_field import first_correlation
+from models.advection_diffusion.options import IMPLICITNESS
+from models.advection_diffusion.problem import TransportProblem
+from models.advection_diffusion.timing import nearest_step
+from models.core.elements.transport import mass_values, transport_tensors
+from models.core.ops.records import (
+    Floats,
+    Ints,
+    Number,
+)
+from models.core.ops.tensors import library_of
+from models.core.statespace.observed_field import ObservedField
+
+_INFLOW_SOFTNESS = 0.02  # in cells per step: keeps the gradient smooth where the flow turns
+
+
+class Geometry(NamedTuple):
+    corners: Ints  # (element, corner)
+    tensors: Floats  # (element, term, entry)
+    slots: Ints  # (element, entry)
+    indices: Ints
+    distances: Floats
+    initial_correlation: Floats
+    damping: Floats  # by element: diffusion needed per cell per step of inflow
+    inward: Floats  # (node, axis): cells per step flowing in, per unit velocity
+    on_open_edge: Floats
+
+
+def geometry(problem: TransportProblem) -> Geometry:
+    mesh, distances = problem.mesh, problem.design["distances"].to_numpy()
+    facets, count = mesh.boundary, len(mesh.elements)
+    is_open = mesh.on_outer_edge & problem.options.open_edges
+    tensors = transport_tensors(mesh, is_open, problem.options.form == "conservative")
+    sealed = transport_tensors(mesh, np.zeros_like(is_open), True)
+    tensors = np.concatenate([tensors, sealed[:, mesh.dimension : -1]], axis=1)
+    inward = np.zeros(mesh.nodes.shape)
+    np.subtract.at(inward, facets.nodes[is_open], facets.normal[is_open, None] / mesh.dimension)
+    return Geometry(
+        mesh.elements,
+        np.ascontiguousarray(tensors.reshape(count, tensors.shape[1], -1)),
+        mesh.slots.reshape(count, -1),
+        mesh.pattern.indices,
+        distances,
+        first_correlation(distances, mesh.extent, bool(problem.design["smooth_start"])),
+        mesh.sizes**2 / (16 * problem.interval),
+        inward / mesh.node_weights[:, None] * problem.interval,
+        np.isin(np.arange(len(mesh.nodes)), facets.nodes[is_open]) * float(problem.has_inflow),
+    )
+
+
+def inflow(mesh: Geometry, velocity: Number) -> Floats:
+    """By node: the cells per step that enter through an open edge."""
+    cells = (mesh.inward * velocity).sum(axis=1)
+    return mesh.on_open_edge * (cells + library_of(mesh).sqrt(cells**2 + _INFLOW_SOFTNESS**2)) / 2
+
+
+def element_coefficients(
+    mesh: Geometry, velocity: Number, diffusion: Number, decay: Number
+) -> Floats:
+    """(element, term), for `mesh.tensors`. Velocity and diffusion may vary by node."""
+    math = library_of(mesh)
+    zeros = math.zeros_like(mesh.inward)
+    at_nodes = math.concatenate([zeros + velocity, zeros + diffusion, zeros[:, :1] + decay], axis=1)
+
+    # An inflow edge extrapolates from the inside, which is unstable above a cell Peclet number of
+    # about 4. Only then, and only in the elements along that edge, diffusion is topped up.
+    strongest = math.sqrt((inflow(mesh, velocity)[mesh.corners] ** 2).sum(axis=1) + 1e-24)
+    needed = (mesh.damping * strongest)[:, None]
+    present = (zeros + diffusion)[mesh.corners].mean(axis=1)
+    top_up = math.maximum(needed - present, 0.0) ** 2 / (needed + present)
+    return math.concatenate([at_nodes[mesh.corners].mean(axis=1), top_up], axis=1)
+
+
+def process_covariance(
+    mesh: Geometry, sd: Number, reach: Number, velocity: Number, inflow_sd: Number | None
+) -> Floats:
+    """Of a step's noise. What enters through an open edge has not been seen yet, and adds to it."""
+    variance = sd**2
+    if inflow_sd is not None:
+        unseen = inflow_sd * inflow(mesh, velocity)
+        variance = variance + unseen[:, None] * unseen[None, :]
+    return variance * library_of(mesh).exp(-mesh.distances / reach)
+
+
+class Sightings(NamedTuple):
+    """Steps count in the data's usual spacing; dividing G by it leaves H in the user's units."""
+
+    loadings: sparse.csr_array
+    step: np.ndarray
+    intervals: np.ndarray
+    mass: np.ndarray
+    implicitness: float
+
+
+def sightings(problem: TransportProblem) -> Sightings:
+    mesh, times, rows = problem.mesh, problem.times, problem.observed
+    return Sightings(
+        mesh.interpolation(rows[problem.axes].to_numpy()),
+        nearest_step(times, rows["time"].to_numpy()),
+        # Equal steps share a factorisation, so rounding error must not tell them apart.
+        np.round(np.diff(times, prepend=times[0]) / problem.interval, 12),
+        mass_values(mesh) / problem.interval,
+        IMPLICITNESS[problem.options.scheme],
+    )
+
+
+def observed_field(problem: TransportProblem) -> ObservedField:
+    return ObservedField.of(problem.mesh.pattern, *sightings(problem))

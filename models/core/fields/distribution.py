@@ -1,0 +1,95 @@
+"""Noisy measurements of a Gaussian field, with the field integrated out."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+
+from models.core.fields.cells import Cells
+from models.core.fields.correlation_kernels import FAMILIES
+from models.core.fields.covariance import Correlation
+from models.core.fields.likelihoods import DenseFieldLikelihood, FactorLikelihood, VecchiaLikelihood
+from models.core.fields.solvers import Dense, Factored, Solver, State, Vecchia, exact_solver
+from models.core.ops.records import Floats, Number, Tensor
+from models.core.ops.tensors import shared
+from models.core.variables.marginal import Marginal, checked_observations
+
+_LIKELIHOODS = {Dense: DenseFieldLikelihood, Factored: FactorLikelihood, Vecchia: VecchiaLikelihood}
+_NEIGHBOURS = 20
+
+
+class Separable(NamedTuple):
+    """Cov = sd^2 correlation(distance / range) exp(-lag / time_range)
+
+    The correlation's `family` is "exponential", "matern32", "matern52" or "gaussian", as in `pm.gp`
+    with `ls=range` (whose `Matern12` is the exponential). An `anisotropy` (a, b) makes the longest
+    range exp(hypot(a, b)) times the shortest, at the angle atan2(b, a) / 2 from x.
+    """
+
+    family: str
+    sd: Number
+    range: Number
+    anisotropy: Floats | None = None
+    time_range: Number | None = None
+
+
+class GaussianField(Marginal):
+    """value[i] = mu[i] + field(at[i]) + Normal(0, noise_sd^2), with the field integrated out.
+
+    The field has mean zero and the covariance `cov`. `at` has a row for each value: x and y, and
+    then a time if `cov` has a `time_range`. Rows may repeat. The density is exact up to 1,500
+    sites, or as much work in space and time. Beyond that, or if `neighbours` is given, it is
+    Vecchia's (1988) approximation, by default with 20 neighbours.
+
+        cov = Separable("matern32", sd=pm.HalfNormal("sd"), range=pm.LogNormal("range"))
+        GaussianField("y", mu=level, cov=cov, noise_sd=noise, at=points, observed=values)
+    """
+
+    mu: Number = 0.0
+    cov: Separable
+    noise_sd: Number
+    at: np.ndarray | Solver
+    neighbours: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.cov.family not in FAMILIES:
+            raise ValueError(f"the family is {self.cov.family!r}; choose from {list(FAMILIES)}")
+        scalars = (self.noise_sd, self.cov.sd, self.cov.range, self.cov.time_range)
+        if any(pt.as_tensor(x).ndim for x in scalars if x is not None):
+            raise ValueError("noise_sd, sd, range and time_range must each be one number")
+        self._solver = self.at if isinstance(self.at, Solver) else self._choose_solver()
+        self.observed = checked_observations(self.observed, len(self._solver.cells.of_row))
+
+    def _choose_solver(self) -> Solver:
+        axes = ["x", "y"] if self.cov.time_range is None else ["x", "y", "time"]
+        points = np.asarray(self.at, dtype=float)
+        if points.shape[1:] != (len(axes),) or not np.isfinite(points).all():
+            raise ValueError(f"with this cov, `at` needs finite columns {', '.join(axes)}")
+        cells = Cells.of(pd.DataFrame(points, columns=axes))
+        if self.neighbours is None and cells.suit_exact_likelihood:
+            return exact_solver(cells)
+        if len(cells.sites.points) < 2:
+            raise ValueError("Vecchia's approximation needs more than one site")
+        speed = cells.sites.spacing / cells.median_gap
+        return Vecchia(cells, *cells.neighbours(self.neighbours or _NEIGHBOURS, speed), speed)
+
+    def _state(self, means: Floats) -> State:
+        cov = self.cov
+        rate = np.float64(0) if cov.time_range is None else 1 / cov.time_range
+        correlation = Correlation.of(cov.family, cov.range, cov.anisotropy)
+        return State(means, (self.noise_sd / cov.sd) ** 2, rate, correlation)
+
+    def logp(self, value: Tensor) -> Tensor:
+        solver, sd = self._solver, self.cov.sd
+        means, scatter = solver.scatter(value - self.mu, self.noise_sd**2)
+        state = self._state(means / sd)
+        standard = _LIKELIHOODS[type(solver)].logp(solver.arranged(state))
+        return standard - shared(len(solver.cells.counts)) * pt.log(sd) + scatter
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        cells = self._solver.cells
+        means = self.cov.sd * self._solver.prior_draw(self._state(0 * cells.counts), rng)
+        noise = rng.normal(0, self.noise_sd, len(cells.of_row))
+        scatter = noise - (np.bincount(cells.of_row, noise) / cells.counts)[cells.of_row]
+        return self.mu + means[cells.of_row] + scatter

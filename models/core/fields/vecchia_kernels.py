@@ -1,0 +1,160 @@
+"""Each value given a few earlier neighbours (Vecchia, 1988), many values side by side."""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from models.core.fields.correlation_kernels import correlate, unpack
+from models.core.ops.compilation import kernel, tight
+from models.core.ops.records import Floats, Ints
+
+_LANES = 64
+
+
+class Neighbourhoods(NamedTuple):
+    values: Annotated[Floats, "point"]
+    variances: Annotated[Floats, "point"]
+    metric: Annotated[Floats, "entry"]
+    rate: Annotated[Floats, "one"]  # of the decay in time
+    family: Annotated[Floats, "number"]
+    points: Annotated[Floats, "axis point"]  # x, y and time
+    sets: Annotated[Ints, "value member"]  # each value's neighbours, then itself
+
+
+@kernel
+def _workspace(size: int) -> tuple[np.ndarray, ...]:
+    pairs = size * (size + 1) // 2
+    near, v = np.empty((5, size, _LANES)), np.empty((size, _LANES))
+    return near, np.empty((pairs, _LANES)), np.empty((2, pairs, _LANES)), v
+
+
+@tight
+def _factorise(
+    x: Neighbourhoods,
+    start: int,
+    near: np.ndarray,
+    root: np.ndarray,
+    pairs: np.ndarray,
+    v: np.ndarray,
+) -> int:
+    """Fill the Cholesky `root` (with inverted diagonal), and v: v @ values is standard normal."""
+    values, variances, rate, points, sets = x.values, x.variances, x.rate[0], x.points, x.sets
+    metric, family = unpack(x.metric, x.family)
+    size, lanes = sets.shape[1], min(_LANES, len(sets) - start)
+    for n in range(lanes):
+        for i in range(size):
+            at = sets[start + n, i]
+            near[0, i, n] = points[0, at]
+            near[1, i, n] = points[1, at]
+            near[2, i, n] = points[2, at]
+            near[3, i, n], near[4, i, n] = values[at], variances[at]
+    for i in range(size):
+        row = i * (i + 1) // 2
+        for j in range(i + 1):
+            other, here = j * (j + 1) // 2, np.uint64(row + j)
+            for n in range(lanes):
+                dx, dy = near[0, i, n] - near[0, j, n], near[1, i, n] - near[1, j, n]
+                lag = abs(near[2, i, n] - near[2, j, n])
+                value, slope = correlate(dx, dy, metric, family, rate * lag)
+                root[here, n], pairs[0, here, n], pairs[1, here, n] = value, slope, value * lag
+            for k in range(j):
+                a, b = np.uint64(row + k), np.uint64(other + k)
+                for n in range(lanes):
+                    root[here, n] -= root[a, n] * root[b, n]
+            if j < i:
+                for n in range(lanes):
+                    root[here, n] *= root[np.uint64(other + j), n]
+            else:
+                for n in range(lanes):
+                    root[here, n] = 1.0 / np.sqrt(root[here, n] + near[4, i, n])
+    for i in range(size):
+        for n in range(lanes):
+            v[i, n] = 1.0 if i == size - 1 else 0.0
+    _solve_transposed(root, v, size, lanes)
+    return lanes
+
+
+@tight
+def _solve_transposed(root: np.ndarray, x: np.ndarray, size: int, lanes: int) -> None:
+    for step in range(size):
+        i = np.uint64(size - 1 - step)
+        row = i * (i + np.uint64(1)) // np.uint64(2)
+        for n in range(lanes):
+            x[i, n] *= root[row + i, n]
+        for j in range(i):
+            for n in range(lanes):
+                x[j, n] -= root[row + j, n] * x[i, n]
+
+
+@kernel
+def innovation_weights(x: Neighbourhoods) -> np.ndarray:
+    """Shaped like `sets`. A row times its set's values is that value's standardised innovation."""
+    sets = x.sets
+    (near, root, pairs, v), weights = _workspace(sets.shape[1]), np.empty(sets.shape)
+    for start in range(0, len(sets), _LANES):
+        for n in range(_factorise(x, start, near, root, pairs, v)):
+            for i in range(sets.shape[1]):
+                weights[start + n, i] = v[i, n]
+    return weights
+
+
+@kernel
+def draw_in_order(
+    weights: np.ndarray, sets: np.ndarray, normal: np.ndarray, values: np.ndarray
+) -> None:
+    """Fill each set's own row of `values`, (point, column), from its innovations `normal`."""
+    for n in range(len(sets)):
+        own = sets[n, -1]
+        for c in range(values.shape[1]):
+            total = normal[n, c]
+            for i in range(sets.shape[1] - 1):
+                total -= weights[n, i] * values[sets[n, i], c]
+            values[own, c] = total / weights[n, -1]
+
+
+@kernel
+def vecchia(x: Neighbourhoods) -> tuple[np.ndarray, ...]:
+    """The log density, and its gradient in values, variances, the metric and the decay rate.
+
+    The gradient is Guinness's (2021) one pass.
+    """
+    sets, total = x.sets, 0.0
+    size, (near, root, pairs, v) = sets.shape[1], _workspace(sets.shape[1])
+    d_values, d_variances = np.zeros(len(x.values)), np.zeros(len(x.values))
+    z, zeta, xx, xy, yy, d_rate = np.empty(v.shape), np.empty(_LANES), 0.0, 0.0, 0.0, 0.0
+    for start in range(0, len(sets), _LANES):
+        lanes = _factorise(x, start, near, root, pairs, v)
+        for i in range(size):
+            row = i * (i + 1) // 2
+            for n in range(lanes):
+                z[i, n] = near[3, i, n]
+            for j in range(i):
+                for n in range(lanes):
+                    z[i, n] -= root[np.uint64(row + j), n] * z[j, n]
+            for n in range(lanes):
+                z[i, n] *= root[np.uint64(row + i), n]
+        for n in range(lanes):
+            zeta[n] = z[size - 1, n]
+            total += math.log(v[size - 1, n]) - 0.5 * zeta[n] ** 2
+            # After the solve below, v z' + z v' is twice the gradient in the covariance.
+            for i in range(size - 1):
+                z[i, n] *= zeta[n]
+            z[size - 1, n] = 0.5 * (zeta[n] ** 2 - 1.0)
+        _solve_transposed(root, z, size, lanes)
+        for i in range(size):
+            for n in range(lanes):
+                d_values[sets[start + n, i]] -= zeta[n] * v[i, n]
+                d_variances[sets[start + n, i]] += v[i, n] * z[i, n]
+            for j in range(i):
+                here = np.uint64(i * (i + 1) // 2 + j)
+                for n in range(lanes):
+                    weight = v[i, n] * z[j, n] + z[i, n] * v[j, n]
+                    dx, dy = near[0, i, n] - near[0, j, n], near[1, i, n] - near[1, j, n]
+                    slope = weight * pairs[0, here, n]
+                    xx += slope * dx * dx
+                    xy += slope * dx * dy
+                    yy += slope * dy * dy
+                    d_rate -= weight * pairs[1, here, n]
+    logp = total - 0.5 * len(sets) * np.log(2 * np.pi) if total < np.inf else -np.inf
+    return np.array(logp), d_values, d_variances, np.array([xx, 2 * xy, yy]), np.array([d_rate])

@@ -1,0 +1,89 @@
+"""Maps of values at points."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection
+from matplotlib.figure import Figure
+
+from data_prep.schema import Schema
+from models.core.reporting.figures import WIDTH, panels
+from models.core.reporting.geography import show_geography
+from models.core.results.grids import GRID_MAPPING, lattice_lines
+
+
+def map_panels(
+    schema: Schema, points: np.ndarray, rows: int, columns: int, system: str | None = None
+) -> tuple[Figure, np.ndarray]:
+    """Axes of the shape that `points` have. Those are tidy x and y, unless in another `system`."""
+    width, height = np.maximum(np.ptp(points, axis=0), 0.1 * np.ptp(points, axis=0).max())
+    row_height = np.clip(0.72 * WIDTH / columns * height / width, 1.0, 3.6) + 0.35
+    figure, axes = panels(rows, columns, rows * row_height + 0.35, sharex=True, sharey=True)
+    show_geography(axes, schema, points, system)
+    return figure, axes
+
+
+def paint(
+    panel: Axes,
+    points: np.ndarray,
+    values: np.ndarray,
+    title: str = "",
+    bar: bool = True,
+    **style: Any,
+) -> Collection:
+    """As pixels where the points fill much of a lattice, else as dots."""
+    painted: Collection
+    step = 1e-4 * np.ptp(points, axis=0).max() or 1.0
+    (x, column), (y, row) = (lattice_lines(axis, step) for axis in points.T)
+    if len(x) * len(y) <= 4 * len(points) and min(len(x), len(y)) > 1:
+        image = np.full((len(y), len(x)), np.nan)
+        image[row, column] = values
+        painted = panel.pcolormesh(x, y, image, **style)
+    else:
+        size = np.clip(1.2e4 / len(points), 1, 45)
+        painted = panel.scatter(
+            points[:, 0], points[:, 1], size, np.asarray(values), linewidth=0, **style
+        )
+    panel.set_title(title)
+    if bar:
+        panel.figure.colorbar(painted, ax=panel, shrink=0.8, pad=0.02)
+    return painted
+
+
+def about_zero(values: np.ndarray) -> dict[str, Any]:
+    """The style of a signed quantity."""
+    reach = np.nanmax(np.abs(values)) or 1.0
+    return {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+
+
+def evenly(count: int, most: int) -> np.ndarray:
+    """Up to `most` indices from first to last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
+def grid_figure(schema: Schema, grid: xr.Dataset) -> Figure:
+    """Mean, sd and any exceedance of a described `Grid`, at up to four times."""
+    names = [name for name in ("mean", "sd", "p_exceed") if name in grid]
+    down, across = grid["mean"].dims[-2:]
+    corners = np.column_stack([grid[across][[0, -1]], grid[down][[0, -1]]])
+    shown = evenly(grid.sizes.get("time", 1), 4)
+    stacked = len(shown) > 1
+    shape = (len(names), len(shown)) if stacked else (1, len(names))
+    system = grid[GRID_MAPPING].attrs["crs_wkt"] if GRID_MAPPING in grid else None
+    figure, axes = map_panels(schema, corners, *shape, system)
+    for row, name in zip(axes if stacked else axes.T, names, strict=True):
+        frames = grid[name].to_numpy().reshape(-1, *grid[name].shape[-2:])[shown]
+        style = {"vmin": np.nanmin(frames), "vmax": np.nanmax(frames)}
+        style["cmap"] = {"sd": "magma", "p_exceed": "cividis"}.get(name)
+        for panel, frame, k in zip(row, frames, shown, strict=True):
+            image = panel.pcolormesh(grid[across], grid[down], frame, **style)
+            if "time" in grid.dims and (name == "mean" or not stacked):
+                panel.set_title(
+                    str(grid.indexes["time"][k]).removesuffix(" 00:00:00").removesuffix(".0")
+                )
+        figure.colorbar(
+            image, ax=list(row), label=grid[name].attrs["long_name"], shrink=0.85, pad=0.02
+        )
+    return figure

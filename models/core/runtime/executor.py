@@ -1,0 +1,64 @@
+"""Run independent tasks in local processes, or on a Dask cluster."""
+
+import multiprocessing
+import pickle
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from models.core.runtime.threads import available_cores
+
+_TRIES = 3
+
+type Tasks = Mapping[str, tuple[Any, ...]]
+
+
+def run_tasks(
+    function: Callable[..., Any], tasks: Tasks, scheduler: str | None = None, cores_each: int = 4
+) -> Iterator[tuple[str, Any]]:
+    """Each task's name and its result, or the exception that it raised, as it finishes.
+
+    A task whose worker dies is run again. Workers need no shared disk. A fit runs its chains side
+    by side, so local tasks get `cores_each`.
+    """
+    if not tasks:
+        return iter(())
+    if scheduler:
+        from models.core.runtime.cluster import on_cluster
+
+        return on_cluster(function, tasks, scheduler)
+    return _locally(function, tasks, max(available_cores() // cores_each, 1))
+
+
+def _locally(function: Callable[..., Any], tasks: Tasks, workers: int) -> Iterator[tuple[str, Any]]:
+    left = dict(tasks)
+    yield from _in_pool(function, left, workers)
+    # A death breaks the whole pool, so what is left runs one by one, lest one task sink the rest.
+    for name, arguments in left.items():
+        alone = {name: arguments}
+        for _ in range(_TRIES - 1):
+            yield from _in_pool(function, alone, 1)
+        if alone:
+            yield name, RuntimeError(f"its process died {_TRIES} times; is memory short?")
+
+
+def _in_pool(function: Callable[..., Any], left: dict, workers: int) -> Iterator[tuple[str, Any]]:
+    """Takes what finishes out of `left`."""
+    # A pool that itself fails to pickle a task can hang for ever as it shuts down.
+    calls = {name: pickle.dumps((function, arguments)) for name, arguments in left.items()}
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+    try:
+        futures = {pool.submit(_call, call): name for name, call in calls.items()}
+        for future in as_completed(futures):
+            name, error = futures.pop(future), future.exception()
+            if not isinstance(error, BrokenProcessPool):
+                del left[name]
+                yield name, error or future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _call(pickled: bytes) -> Any:
+    function, arguments = pickle.loads(pickled)
+    return function(*arguments)

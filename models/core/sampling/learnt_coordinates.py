@@ -1,0 +1,100 @@
+"""Coordinates learnt from a run that mixed badly: they straighten curved ridges and funnels.
+
+A few variables in turn become drivers. Each is made standard normal, and the variables not yet
+treated are shifted and scaled by smooth functions of it. The map is triangular, so its Jacobian
+is a product, and any such map leaves the posterior the same.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from models.core.sampling.sampler_kernels import DRIVER_WIDTH, LEVELS_OFF, pack
+
+_MOST_BEND = 0.85
+_MOST_DRIVERS, _WORTHWHILE, _SIGNIFICANT = 6, 0.005, 3.5
+
+
+class _Driver(NamedTuple):
+    """x = residual * exp(stretch * tanh(u / 3)) + [1, u, hypot(u, 1)] @ path, for normal u."""
+
+    variable: int
+    path: np.ndarray
+    stretch: np.ndarray
+
+    def features(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.stack([np.ones_like(u), u, np.hypot(u, DRIVER_WIDTH)], axis=-1), np.tanh(
+            u / LEVELS_OFF
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class LearntCoordinates:
+    drivers: list[_Driver]
+    centre: np.ndarray
+    factor: np.ndarray  # of the residuals; zero for drivers
+    reach: float = 2.5
+
+    @classmethod
+    def from_draws(cls, draws: np.ndarray) -> Self:
+        residuals = draws.copy()
+        drivers: list[_Driver] = []
+        free = np.ones(draws.shape[1], dtype=bool)
+        while len(drivers) < _MOST_DRIVERS and free.any():
+            tried = (_try_driver(residuals, free, int(j)) for j in np.flatnonzero(free))
+            gain, driver, left = max(tried, key=lambda candidate: candidate[0])
+            if gain < _WORTHWHILE:
+                break
+            residuals, free[driver.variable] = left, False
+            drivers.append(driver)
+        centre, sd = residuals.mean(axis=0), residuals[:, free].std(axis=0)
+        factor, standard = np.zeros((len(free), len(free))), (residuals - centre)[:, free] / sd
+        values, vectors = np.linalg.eigh(standard.T @ standard / len(standard))
+        factor[np.ix_(free, free)] = vectors * np.sqrt(values) @ vectors.T * sd
+        return cls(drivers[::-1], centre, factor)
+
+    def points(self, z: np.ndarray) -> np.ndarray:
+        x = self.centre + z @ self.factor
+        for driver in self.drivers:
+            features, level = driver.features(z[..., driver.variable])
+            x = x * np.exp(level[..., None] * driver.stretch) + features @ driver.path
+        return x
+
+    def packed(self, address: int) -> np.ndarray:
+        return pack(address, self.centre, self.factor, 1.0, 0.0, self.drivers)
+
+
+def _try_driver(x: np.ndarray, free: np.ndarray, j: int) -> tuple[float, _Driver, np.ndarray]:
+    """The gain in log density per draw over a normal's, the driver, and the residuals."""
+    count, others = len(x), free & (np.arange(len(free)) != j)
+    driver = _Driver(j, np.zeros((3, len(free))), np.zeros(len(free)))
+    normal = ndtri((np.arange(count) + 0.5) / count)
+    shift, slope, bend = np.linalg.lstsq(driver.features(normal)[0], np.sort(x[:, j]))[0]
+    b, y = np.clip(bend / slope, -_MOST_BEND, _MOST_BEND), (x[:, j] - shift) / slope
+    u = (y - b * np.sqrt(y**2 + (1 - b**2) * DRIVER_WIDTH**2)) / (1 - b**2)
+    driver.path[:, j] = shift, slope, b * slope
+    features, level = driver.features(u)
+    gain = np.log(x[:, j].std() / u.std()) - np.log(slope * (1 + b * u / features[:, 2])).mean()
+
+    orthogonal, triangle = np.linalg.qr(features)
+    scores = orthogonal.T @ x[:, others]
+    straight = np.mean((x[:, others] - orthogonal[:, :2] @ scores[:2]) ** 2, axis=0)
+    scores[2] *= scores[2] ** 2 > _SIGNIFICANT**2 * straight
+    driver.path[:, others], rest = (
+        np.linalg.solve(triangle, scores),
+        x[:, others] - orthogonal @ scores,
+    )
+
+    sizes, centred = np.log(np.abs(rest) + 0.1 * rest.std(axis=0)), level - level.mean()
+    stretch = 1.2 * centred @ sizes / (centred @ centred)  # the floor above flattens it by a sixth
+    stretch *= np.abs(stretch) * np.linalg.norm(centred) > _SIGNIFICANT * sizes.std(axis=0)
+    driver.stretch[others], rest = stretch, rest * np.exp(-np.outer(level, stretch))
+    gain += (
+        np.sum(np.log(straight / np.mean(rest**2, axis=0))) / 2
+        - level.mean() * driver.stretch.sum()
+    )
+    left = np.zeros_like(x)
+    left[:, others] = rest
+    return gain, driver, left

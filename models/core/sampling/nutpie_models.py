@@ -1,0 +1,77 @@
+"""A density, in the sampler's coordinates, as a model for nutpie."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from nutpie.compiled_pyfunc import from_pyfunc
+
+from models.core.ops.private import has_private
+from models.core.sampling.coordinates import Coordinates
+from models.core.sampling.density import Density
+from models.core.sampling.learnt_coordinates import LearntCoordinates
+from models.core.sampling.sampler_kernels import callbacks, log_density
+
+_PARTS = ("PyMcModel", "LogpFunc", "ExpandFunc", "PyVariable.new_variables", "PySampler.from_pymc")
+_SLOWER = "the chains take turns, and run slower"
+
+type Start = Callable[[int], np.ndarray]
+
+
+def nutpie_model(density: Density, coordinates: Coordinates | LearntCoordinates) -> object:
+    size, reach = density.size, coordinates.reach
+    is_native = has_private("nutpie._lib", *_PARTS, otherwise=_SLOWER) and has_private(
+        "nutpie.sample", "CompiledModel._make_sampler", otherwise=_SLOWER
+    )
+    return (_native if is_native else _through_python)(
+        density,
+        coordinates.packed(density.address),
+        lambda seed: np.random.default_rng(seed).uniform(-reach, reach, size),
+    )
+
+
+def _through_python(density: Density, packed: np.ndarray, start: Start) -> object:
+    """nutpie's public route, which holds the GIL."""
+
+    def logp(z: np.ndarray) -> tuple[float, np.ndarray]:
+        gradient = np.empty(density.size)
+        return log_density(np.array(z), packed, gradient), gradient
+
+    def keep(z: np.ndarray) -> dict[str, np.ndarray]:
+        return {"z": np.array(z)}
+
+    kept = ([np.dtype(float)], [(density.size,)], ["z"])
+    return from_pyfunc(
+        density.size, lambda: logp, lambda *_: keep, *kept, make_initial_point_fn=start
+    )
+
+
+def _native(density: Density, packed: np.ndarray, start: Start) -> object:
+    """nutpie's private route for compiled PyMC models."""
+    from nutpie import _lib
+    from nutpie.sample import CompiledModel
+
+    size, sizes = density.size, {"element": density.size}
+    (step, keep), alive = callbacks(), (density, packed)
+    model = _lib.PyMcModel(
+        _lib.LogpFunc(step.address, packed.ctypes.data, alive),
+        _lib.ExpandFunc(size, size, keep.address, packed.ctypes.data, alive),
+        _lib.PyVariable.new_variables(["z"], ["float64"], [(size,)], sizes, {"z": ["element"]}),
+        size,
+        sizes,
+        {},
+        start,
+        None,
+    )
+
+    @dataclass(frozen=True)
+    class Native(CompiledModel):
+        n_dim: int = size
+        shapes = property(lambda _: {"z": (size,)})
+        coords = property(lambda _: {})
+        sampled: object = None
+
+        def _make_sampler(self, settings: object, _: object, cores: int, *rest: object) -> object:
+            return _lib.PySampler.from_pymc(settings, cores, self.sampled, *rest)
+
+    return Native({}, sampled=model)

@@ -1,0 +1,187 @@
+"""Run nutpie's NUTS on a density."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from typing import NamedTuple
+
+import numpy as np
+import nutpie
+
+from models.core.contract.options import Sampling
+from models.core.runtime.threads import single_blas_thread
+from models.core.sampling.coordinates import Coordinates
+from models.core.sampling.density import Density
+from models.core.sampling.learnt_coordinates import LearntCoordinates
+from models.core.sampling.nutpie_models import nutpie_model
+
+_STATISTICS = ("diverging", "energy", "n_steps", "depth", "step_size", "maxdepth_reached")
+_EXTENSIONS = (1, 1.5, 2, 3, 4)
+# Whitened, the posterior is nearly standard normal, and that part is integrated exactly. Nothing
+# then limits the step, but one near pi would only flip signs.
+_WHITENED = {"exact_normal_trajectory": True, "max_step_size": 1.0}
+
+
+class Chains(NamedTuple):
+    points: np.ndarray  # (chain, draw, unconstrained)
+    statistics: dict[str, np.ndarray]
+    partial: bool
+
+    @property
+    def diverged(self) -> bool:
+        return bool(self.statistics["diverging"].any())
+
+
+class ChainSetup(NamedTuple):
+    """With the density, all that decides a chain's draws."""
+
+    coordinates: Coordinates | LearntCoordinates
+    sampling: Sampling
+    seed: int
+
+
+type Trace = dict[str, np.ndarray]  # of one chain: "z" and the statistics, by draw
+type Elsewhere = Callable[[list[ChainSetup], int], list[Trace]]
+
+
+def run_nuts(
+    density: Density,
+    coordinates: Coordinates | LearntCoordinates,
+    sampling: Sampling,
+    seed: int,
+    needs_more: Callable[[Chains], bool],
+    progress: bool,
+    elsewhere: Elsewhere | None = None,
+) -> Chains:
+    """Each chain has its own seed and is cut at fixed lengths, so neither timing nor the machine
+    that it runs on can change the draws."""
+    lengths = [int(sampling.draws * k) for k in (_EXTENSIONS if sampling.extend else (1,))]
+    seeds = np.random.SeedSequence(seed).generate_state(sampling.chains)
+    setups = [ChainSetup(coordinates, sampling, int(own)) for own in seeds]
+    meter = _Meter(sampling.tune, progress)
+    traces: list[Trace] = []
+    with single_blas_thread(), ExitStack() as stack:
+        here = [] if elsewhere else [_Chain(density, setup, lengths[-1]) for setup in setups]
+        for chain in here:
+            stack.callback(chain.cancel)
+        try:
+            for length in lengths:
+                _advance(here, length, meter)
+                if elsewhere and length in lengths[:2]:  # a finished task cannot be resumed
+                    traces = elsewhere(setups, lengths[-1] if traces else length)
+                chains = _cut(traces or map(_Chain.trace, here), setups, length)
+                if length == lengths[-1] or not needs_more(chains):
+                    break
+                meter.say("  R-hat or ESS falls short, so the chains go on")
+                chains = chains._replace(points=np.empty(0))  # or they would be held twice
+        except KeyboardInterrupt:
+            return _end_to_end(traces or [chain.trace() for chain in here], coordinates)
+    return chains
+
+
+def run_chain(density: Density, setup: ChainSetup, length: int) -> Trace:
+    with single_blas_thread():
+        chain = _Chain(density, setup, length)
+        _advance([chain], length, _Meter(0, False))
+    return chain.trace()
+
+
+def _advance(chains: list["_Chain"], length: int, meter: "_Meter") -> None:
+    for chain in chains:
+        chain.resume()
+    while running := [chain for chain in chains if not chain.pauses_at(length)]:
+        meter.show(min(chain.done for chain in running), length)
+        running[0].wait()
+
+
+def _cut(traces: Iterable[Trace], setups: list[ChainSetup], length: int) -> Chains:
+    """One trace at a time, since each can take hundreds of megabytes."""
+    coordinates, kept = setups[0].coordinates, []
+    points = np.empty((len(setups), length, len(coordinates.centre)))
+    for own, trace in zip(points, traces, strict=True):
+        own[:] = coordinates.points(trace["z"][:length])
+        kept.append([trace[name][:length] for name in _STATISTICS])
+    statistics = zip(_STATISTICS, map(np.stack, zip(*kept, strict=True)), strict=True)
+    return Chains(points, dict(statistics), partial=False)
+
+
+def _end_to_end(traces: list[Trace], coordinates: Coordinates | LearntCoordinates) -> Chains:
+    """Interrupted chains differ in length, and laid end to end they lose nothing."""
+    if not (traces := [trace for trace in traces if trace]):
+        raise KeyboardInterrupt
+    joined = {name: np.concatenate([trace[name] for trace in traces])[None] for name in traces[0]}
+    return Chains(coordinates.points(joined.pop("z")), joined, partial=True)
+
+
+class _Chain:
+    """A sampler in a thread of its own."""
+
+    def __init__(self, density: Density, setup: ChainSetup, longest: int) -> None:
+        coordinates, sampling, seed = setup
+        self._tune, self._longest, self._finished = sampling.tune, longest, None
+        self._counts = counts = [0]  # the callback must not keep the chain alive
+        self._sampler = nutpie.sample(
+            nutpie_model(density, coordinates),
+            draws=longest,
+            tune=sampling.tune,
+            chains=1,
+            cores=1,
+            target_accept=sampling.target_accept,
+            seed=seed,
+            blocking=False,
+            save_warmup=False,
+            progress_bar=False,
+            progress_callback=lambda chains: counts.__setitem__(0, chains[0].finished_draws),
+            **({} if coordinates.factor is None else _WHITENED),
+        )
+
+    @property
+    def done(self) -> int:
+        return self._counts[0]
+
+    def wait(self) -> None:
+        with suppress(TimeoutError):
+            self._finished = self._sampler.wait(timeout=0.1)
+
+    def pauses_at(self, length: int) -> bool:
+        if self._finished is not None:
+            return True
+        if reached := self._tune + length < self.done < self._tune + self._longest:
+            self._tell("pause")
+        return reached
+
+    def resume(self) -> None:
+        self._tell("resume")
+
+    def cancel(self) -> None:
+        self._tell("cancel")
+
+    def _tell(self, command: str) -> None:
+        if self._finished is None:
+            getattr(self._sampler, command)()
+
+    def trace(self) -> Trace:
+        """Empty during the warm-up."""
+        tree = self._sampler.inspect() if self._finished is None else self._finished
+        if "posterior" not in tree.children or not tree["posterior"].sizes.get("draw"):
+            return {}
+        statistics = {name: tree["sample_stats"][name].to_numpy()[0] for name in _STATISTICS}
+        return statistics | {"z": tree["posterior"]["z"].to_numpy()[0]}
+
+
+class _Meter:
+    """Follows the slowest chain: redrawn on a terminal, a line now and then elsewhere."""
+
+    def __init__(self, tune: int, shown: bool) -> None:
+        self._tune, self._shown, self._last = tune, shown, time.monotonic()
+
+    def show(self, done: int, length: int) -> None:
+        total, redrawn = self._tune + length, sys.stderr.isatty()
+        if time.monotonic() - self._last > (0.3 if redrawn else 30.0):
+            self._last = time.monotonic()
+            self.say(f"  {min(done, total)} of {total}", end="\r" if redrawn else "\n")
+
+    def say(self, message: str, end: str = "\n") -> None:
+        if self._shown:
+            print(message, end=end, file=sys.stderr, flush=True)

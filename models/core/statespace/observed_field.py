@@ -1,0 +1,100 @@
+"""Exact conditionals of a state-space field seen with equal noise, in NumPy."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from models.core.bases.gaussian import LeaveOneOut, square_root
+from models.core.bases.pattern import Pattern
+from models.core.statespace.collapse import Collapse
+from models.core.statespace.kalman_backward import differentiate, smooth_states
+from models.core.statespace.layout import Layout, Parameters, make_layout
+
+
+class Dynamics(NamedTuple):
+    """H on the layout's pattern, Q, and the covariance of the first state, whose mean is zero."""
+
+    operator: np.ndarray
+    noise: np.ndarray
+    initial: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedField:
+    """Observation i is matrix[i] @ x[step[i]] plus noise. `layout` is for the collapsed ones."""
+
+    matrix: sparse.csr_array
+    step: np.ndarray
+    collapse: Collapse
+    layout: Layout
+
+    @classmethod
+    def of(
+        cls,
+        pattern: Pattern,
+        matrix: sparse.csr_array,
+        step: np.ndarray,
+        steps: np.ndarray,
+        mass: np.ndarray | None,
+        implicitness: float,
+    ) -> Self:
+        """The arguments are those of `make_layout`."""
+        collapse = Collapse.of(matrix, step)
+        layout = make_layout(pattern, collapse.matrix, collapse.step, steps, mass, implicitness)
+        return cls(matrix, step, collapse, layout)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.layout.steps), self.matrix.shape[1]
+
+    def leave_one_out(self, values: np.ndarray, sd: float, dynamics: Dynamics) -> LeaveOneOut:
+        collapse, variance = self.collapse, sd**2
+        collapsed = collapse.apply(values)
+        variances = np.full(len(collapsed), variance)
+        parameters = Parameters(collapsed, variances, *dynamics, np.zeros(self.shape))
+        log_likelihood, gradient, d_matrices = differentiate(self.layout, parameters)
+
+        remainder = values - collapse.expand(collapsed)
+        u = remainder / variance - collapse.expand(gradient.values)
+        # Right for steps that were not collapsed; the loop overwrites the others.
+        precision = collapse.expand(gradient.values**2 - 2 * gradient.variances)
+        for original, rows, seen, inverse in collapse.blocks:
+            size = inverse.shape[1]
+            lower = np.tril(d_matrices[rows, :size])
+            middle = inverse @ (lower + np.tril(lower, -1).T - np.eye(size) / variance) @ inverse.T
+            precision[original] = seen.multiply(seen @ middle).sum(axis=1) + 1 / variance
+        surplus = len(values) - len(collapsed)
+        log_likelihood -= (
+            remainder @ remainder / variance + surplus * np.log(2 * np.pi * variance)
+        ) / 2
+        return LeaveOneOut(values - u / precision, 1 / precision, log_likelihood)
+
+    def draw_states(
+        self, values: np.ndarray, sd: float, dynamics: Dynamics, rng: np.random.Generator
+    ) -> np.ndarray:
+        """One exact draw of all states given the observations.
+
+        Perturbing the prior means and the observations by their own noise makes the smoother's
+        mean a draw from the posterior.
+        """
+        collapsed, forcing = self.collapse.apply(values), self._forcing(dynamics, rng)
+        perturbed = collapsed + sd * rng.standard_normal(len(collapsed))
+        variances = np.full(len(collapsed), sd**2)
+        return smooth_states(self.layout, Parameters(perturbed, variances, *dynamics, forcing))
+
+    def simulate(self, dynamics: Dynamics, rng: np.random.Generator) -> np.ndarray:
+        """The field at the observations, from its prior."""
+        # With nothing observed, smoothing only carries the forcing forward.
+        blind = self.layout._replace(first_observation=0 * self.layout.first_observation)
+        parameters = Parameters(np.zeros(0), np.zeros(0), *dynamics, self._forcing(dynamics, rng))
+        entries, states = self.matrix.tocoo(), smooth_states(blind, parameters)
+        seen = entries.data * states[self.step[entries.row], entries.col]
+        return np.bincount(entries.row, seen, len(self.step))
+
+    def _forcing(self, dynamics: Dynamics, rng: np.random.Generator) -> np.ndarray:
+        normal = rng.standard_normal(self.shape)
+        forcing = np.sqrt(self.layout.steps)[:, None] * normal @ square_root(dynamics.noise).T
+        forcing[0] = square_root(dynamics.initial) @ normal[0]
+        return forcing

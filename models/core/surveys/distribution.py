@@ -1,0 +1,82 @@
+"""The data model of a survey."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from models.core.ops.likelihood_op import LikelihoodOp
+from models.core.ops.records import Floats, Number, Tensor
+from models.core.ops.tensors import gammaln, shared
+from models.core.surveys.families import draw_counts
+from models.core.surveys.problem import SurveyProblem, Visits
+from models.core.surveys.survey_kernels import FAMILIES, Survey, survey
+from models.core.variables.marginal import Marginal
+from models.core.variables.pooled import pooled_normal
+from models.core.variables.priors import Priors
+
+
+class SurveyLikelihood(LikelihoodOp):
+    """sum over rows of log P(count | weights @ states[step, near] + site_effects[site] + offset)"""
+
+    kernel, gradient_in = staticmethod(survey), "states site_effects shape offset"
+
+
+class SurveyCounts(Marginal):
+    """Counts at sites, given a log rate (step, cell).
+
+        log E(count) = the log rate near the site + site_effect + offset + Normal(0, noise_sd^2)
+
+    The `family` is poisson, zero_truncated, zero_inflated with `p_zero`, or negative_binomial with
+    `alpha`. The noise, where there is any, is integrated out.
+    """
+
+    log_rate: Floats
+    site_effect: Floats
+    offset: Floats
+    family: str
+    alpha: Number | None = None
+    p_zero: Number | None = None
+    noise_sd: Number | None = None
+    visits: Visits
+
+    @property
+    def _numbers(self) -> list[Number]:
+        own = [x for x in (self.alpha, self.p_zero) if x is not None] or [np.float64(0)]
+        return own if self.noise_sd is None else [*own, self.noise_sd]
+
+    def logp(self, value: Tensor) -> Tensor:
+        exceeding = np.cumsum(np.bincount(self.observed.astype(np.int64))[:0:-1])[::-1]
+        fixed = (*self.visits, [FAMILIES.index(self.family)], exceeding.astype(float))
+        parameters = (self.log_rate, self.site_effect, pt.stack(self._numbers), self.offset)
+        total = SurveyLikelihood.logp(Survey(*parameters, value, *shared(fixed)))
+        return total - shared(gammaln(self.observed + 1).sum()) if self.noise_sd is None else total
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        (step, site, near, weights), (shape, *noise) = self.visits, self._numbers
+        local = np.sum(self.log_rate[step[:, None], near[site]] * weights[site], axis=1)
+        log_rate = local + self.site_effect[site] + self.offset
+        return draw_counts(self.family, log_rate, shape, rng, *noise)
+
+
+def row_offset(prior: Priors, problem: SurveyProblem) -> Tensor:
+    """log exposure + covariates @ effect"""
+    offset = shared(np.log(problem.exposure))
+    if "effect" in prior:
+        offset += shared(problem.columns(problem.observed)) @ prior("effect", dims="term")
+    return offset
+
+
+def site_effects(
+    prior: Priors, problem: SurveyProblem, apart_from: np.ndarray | None = None
+) -> Tensor:
+    """Normal(0, site_sd^2), less their part along orthonormal rows whose means the states hold."""
+    known = np.bincount(problem.sites.of_row, problem.information)
+    if "site_sd" not in prior:
+        return pt.zeros(len(known))
+    # A site's mean is confounded with the states, so it tells less than its counts suggest.
+    known, block = known / (1 + known / 20), np.zeros(len(known), int)
+    effects = pooled_normal("site", prior("site_sd"), block, overlapping=False, information=known)
+    if apart_from is not None:
+        rows = shared(apart_from)
+        effects -= rows @ effects @ rows
+    return pm.Deterministic("site_effect_raw", effects)

@@ -1,0 +1,105 @@
+"""Diffusion and growth on the lattice, for the model and its posterior."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.core.ops.records import (
+    Floats,
+    Number,
+)
+from models.core.ops.tensors import data_for, library_of
+from models.core.surveys.guides import cell_guides
+from models.reaction_diffusion.kernels import Spread
+from models.reaction_diffusion.problem import SpreadProblem
+
+
+def fastest_diffusion(problem: SpreadProblem) -> float:
+    """Beyond it a cell would give away more than it holds in a substep."""
+    return problem.diffusion_unit * problem.options.substeps / 4
+
+
+class Logistic(NamedTuple):
+    """du/dt = rate (1 - exp(u) / capacity), solved exactly over a step."""
+
+    rate: Number
+    capacity: Number
+
+
+class Quadratic(NamedTuple):
+    """u grows by a0 u - a1 u^2 in a step."""
+
+    a0: Number
+    a1: Number
+
+
+def diffusion_field(
+    problem: SpreadProblem,
+    diffusion: Number,
+    coefficient: Floats | None,
+    smooth_weights: Floats | None,
+) -> Floats:
+    """diffusion exp(covariates + a smooth effect), levelling off at the fastest that is stable."""
+    math, smooth = library_of(diffusion), problem.design["smooth"].to_numpy()
+    fixed = (problem.cell_covariates, smooth, fastest_diffusion(problem))
+    columns, smooth, fastest = data_for(diffusion, fixed)
+    log_ratio = math.log(diffusion / fastest) + 0 * smooth[:, 0]
+    if coefficient is not None:
+        log_ratio += columns @ coefficient
+    if smooth_weights is not None:
+        log_ratio += smooth @ smooth_weights
+    return fastest / math.sqrt(math.sqrt(1 + math.exp(-4 * log_ratio)))
+
+
+def unguided_spread(
+    problem: SpreadProblem,
+    z: Floats,
+    first: Floats,
+    diffusion: Floats,
+    growth: Logistic | Quadratic,
+    sd: Number,
+    sparse_sd: Number,
+) -> Spread:
+    """The kernels' inputs, for standard normal shocks z."""
+    lattice, math = problem.lattice, library_of(diffusion)
+    share = lattice.joined / (8 * fastest_diffusion(problem))
+    share, neighbours, interval = data_for(z, (share, lattice.neighbours, problem.interval))
+    numbers = list(growth)
+    if isinstance(growth, Logistic):
+        numbers = [growth.rate * interval, math.log(growth.capacity)]
+    settings = np.array([problem.options.substeps, problem.is_abundance], dtype=np.int64)
+    return Spread(
+        z,
+        first,
+        share * (diffusion + diffusion[neighbours]),
+        math.stack([sd, *numbers, sparse_sd]),
+        0 * z,
+        0 * z,
+        *data_for(z, (problem.design["basis"].to_numpy(), lattice.neighbours[1], settings)),
+    )
+
+
+def guides(problem: SpreadProblem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What present and later counts say of each state, as an information and a score.
+
+    Last comes their information on each mode of the first state.
+    """
+    information, score, variance = cell_guides(problem, problem.lattice)
+    first = (
+        information[0]
+        / (1 + variance * information[0])
+        @ problem.design["first_root"].to_numpy() ** 2
+    )
+    if problem.options.rank:
+        basis = problem.design["basis"].to_numpy()
+        precision = basis * information[:, None] @ basis.T + 0.01 * np.eye(len(basis))
+        estimate = np.linalg.solve(precision, (score @ basis.T)[..., None])[..., 0]
+        information = (
+            1
+            / np.diagonal(
+                np.linalg.inv(precision + np.eye(len(basis)) / variance), axis1=1, axis2=2
+            )
+            - 1 / variance
+        )
+        return information, information * estimate, first
+    return information, score, first
