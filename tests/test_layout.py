@@ -21,8 +21,8 @@ SOURCES = {
 }
 LAYERS = [  # each may import those before it
     *("ops", "runtime", "bases", "contract", "results", "reporting", "variables", "sampling"),
-    *("baselines", "workflow", "cli", "statespace", "elements", "fields", "frames", "counts"),
-    *("surveys", "distributions"),
+    *("baselines", "workflow", "cli", "statespace", "elements", "fields", "stations", "frames"),
+    *("counts", "surveys", "distributions"),
 ]
 
 

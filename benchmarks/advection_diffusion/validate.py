@@ -3,6 +3,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks import stations
 from benchmarks.measuring import (
     RESULTS,
     as_rows,
@@ -143,21 +144,6 @@ def dye() -> dict[str, Any]:
     }
 
 
-def ozone() -> dict[str, Any]:
-    """Every fourth station is held out, and stays in the table so that the mesh covers it."""
-    data = datasets.load("ny_ozone")
-    held = data["site"] % 4 == 0
-    formula = "~ temperature + wind_speed + humidity"
-    fit = _fit("ozone", data.assign(value=data["value"].mask(held)), formula=formula)
-    rows = data[held].dropna()
-    daily_mean = data[~held].groupby("time")["value"].mean()
-    return fit_figures(fit) | {
-        "estimates": estimates(fit),
-        "held_out": scores(rows["value"], fit.predictive_draws(rows)),
-        "daily_mean_rmse": rmse(rows["value"], daily_mean[rows["time"]]),
-        "targets": {"ozone converges": fit.check().converged},
-    }
-
-
-PARTS = {part.__name__: part for part in (line, coverage, variants, radar, dye, ozone)}
+PARTS = {part.__name__: part for part in (line, coverage, variants, radar, dye)}
+PARTS |= stations.parts("advection_diffusion", ny_ozone={}, noaa={}, madrid={})
 SWEEP = [{"log": True, "log_offset": 10.0}, {"time_step": 2.0, "round_times": True}]

@@ -4,15 +4,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.calibration.replicates import Design, covered
+from benchmarks import stations
+from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import (
     RESULTS,
     coverage_of_truth,
     fit_figures,
     in_budget,
     isolated,
-    rmse,
-    scores,
 )
 from data_prep import datasets
 from models import gstar
@@ -84,35 +83,13 @@ def changes() -> dict[str, Any]:
     return figures | {"targets": {"finds what was planted": found == expected}}
 
 
-def held_out() -> dict[str, Any]:
-    """A tenth of the values. The baseline is that day's mean plus the station's usual offset."""
-    data = datasets.load("madrid_air_daily")
-    test = data.sample(frac=0.1, random_state=1)
-    train = data.drop(test.index)
-    daily = train.groupby("time")["value"].mean()
-    offsets = (train["value"] - train["time"].map(daily)).groupby(train["site"]).mean()
-    fit = gstar.fit(train, seed=1)
-    baseline = rmse(test["value"], test["time"].map(daily) + test["site"].map(offsets))
-    return (
-        fit_figures(fit)
-        | scores(test["value"], fit.predictive_draws(test))
-        | {"baseline": baseline}
-    )
-
-
 _SMALL = partial(gstar.simulate, stations=8, years=1, closed=0.3)
 
 
-def without_gaps() -> dict[str, Any]:
-    """Calibration's simulations with no day lost, to show how much of its shortfall gaps cause."""
-    design = Design(simulate=partial(_SMALL, lost=0))
-    return pd.DataFrame(covered("gstar", design, range(200))).mean().to_dict()
-
-
 def scattered_gaps() -> dict[str, Any]:
-    """One simulation with ever more days lost at random. Means are over the two groups."""
+    """One simulation whole, and with days lost at random. Means are over the two groups."""
     figures = {}
-    for lost in (0, 0.03, 0.1, 0.3):
+    for lost in (0, 0.3):
         made = gstar.simulate(1, years=4, lost=lost)
         fit = gstar.fit(made.data, seed=1, progress=False, **made.options)
         means = {name: fit.samples(name).mean() for name in ("rho", "lag", "error_sd")}
@@ -120,11 +97,10 @@ def scattered_gaps() -> dict[str, Any]:
             "sd of rho": fit.samples("rho").std(axis=0).mean(),
             "converged": fit.check().converged,
         }
-    return figures
+    close = abs(figures["30% lost"]["rho"] - 0.7) < 0.025
+    return figures | {"targets": {"rho within 0.025": close}}
 
 
-PARTS = {
-    part.__name__: part
-    for part in (simulation, outliers, changes, held_out, without_gaps, scattered_gaps)
-}
+PARTS = {part.__name__: part for part in (simulation, outliers, changes, scattered_gaps)}
+PARTS |= stations.parts("gstar", ny_ozone={}, noaa={}, madrid={})
 CALIBRATION = Design(simulate=_SMALL)

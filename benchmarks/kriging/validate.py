@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
+from benchmarks import stations
 from benchmarks.measuring import (
     RESULTS,
     coverage_of_truth,
@@ -15,7 +16,6 @@ from benchmarks.measuring import (
     scores,
 )
 from data_prep import datasets
-from data_prep.datasets import registry
 from models import kriging
 from models.kriging.posterior import Posterior
 
@@ -25,7 +25,11 @@ def simulation() -> dict[str, Any]:
     figures = {}
     for name, made, fitted in (
         ("space", kriging.simulate(1, sites=400), slice(100)),
-        ("space and time", kriging.simulate(1, sites=40, times=50), slice(None, None, 3)),
+        (
+            "space and time",
+            kriging.simulate(1, sites=40, times=50, lasting_sd=1),
+            slice(None, None, 3),
+        ),
     ):
         fit = kriging.fit(made.data[fitted], seed=1)
         rest = made.data.drop(made.data.index[fitted])
@@ -61,41 +65,6 @@ def meuse() -> dict[str, Any]:
             "targets": {"RMSE 0.385": error <= 0.385 and fit.check().converged},
         }
     )
-
-
-def _inverse_distance(fitted: pd.DataFrame, held: pd.DataFrame, power: float) -> pd.Series:
-    def day(rows: pd.DataFrame) -> pd.Series:
-        known = fitted[fitted["time"] == rows["time"].iloc[0]]
-        weights = cdist(rows[["x", "y"]], known[["x", "y"]]) ** -power
-        return pd.Series(weights @ known["value"] / weights.sum(axis=1), rows.index)
-
-    return pd.concat(day(rows) for _, rows in held.groupby("time"))[held.index]
-
-
-def noaa() -> dict[str, Any]:
-    """Every fourth station is held out for the whole year."""
-    data = datasets.load("noaa_daily_1990")
-    held = data["site"].isin(np.unique(data["site"])[1::4])
-    fit = kriging.fit(data[~held], seed=1, **registry.find("noaa_daily_1990").options["kriging"])
-    ours = scores(data.loc[held, "value"], fit.predictive_draws(data[held]))
-    tidy = fit.problem.schema.tidy(data, with_responses=True)
-    baseline = {
-        p: rmse(tidy.loc[held, "value"], _inverse_distance(tidy[~held], tidy[held], p))
-        for p in (2, 3, 4)
-    }
-    targets = {
-        "converged": fit.check().converged,
-        "beats inverse distance": ours["rmse"] < min(baseline.values()),
-        "coverage 92-98%": 0.92 <= ours["coverage"] <= 0.98,
-    }
-    stations = [data["site"].nunique(), data.loc[held, "site"].nunique()]
-    return fit_figures(fit) | {
-        "stations": stations,
-        "held_out": ours,
-        "inverse_distance": baseline,
-        "estimates": estimates(fit),
-        "targets": targets,
-    }
 
 
 def _spectral_field(size: int) -> pd.DataFrame:
@@ -179,4 +148,5 @@ def wells() -> dict[str, Any]:
     return figures | {"targets": {"within 10% of the true covariance": close}}
 
 
-PARTS = {part.__name__: part for part in (simulation, meuse, noaa, large, approximation, wells)}
+PARTS = {part.__name__: part for part in (simulation, meuse, large, approximation, wells)}
+PARTS |= stations.parts("kriging", ny_ozone={"formula": stations.WEATHER}, noaa={}, madrid={})

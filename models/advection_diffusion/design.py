@@ -17,6 +17,16 @@ _FEWEST = 64
 _NODE_LIMIT = 2000
 
 
+def is_network(table: pd.DataFrame) -> bool:
+    """Whether the sites are scattered over a map, as stations are and pixels are not."""
+    return "y" in table and not _fills_a_grid(table[["x", "y"]].drop_duplicates().to_numpy())
+
+
+def _fills_a_grid(sites: np.ndarray) -> bool:
+    columns, rows = (len(np.unique(axis)) for axis in sites.T)
+    return min(columns, rows) > 2 and columns * rows <= 1.5 * len(sites)
+
+
 def choose_mesh(table: pd.DataFrame, schema: Schema, options: Options) -> Mesh:
     axes = [axis for axis in ("x", "y") if axis in table]
     sites = table[axes].drop_duplicates().to_numpy()
@@ -39,7 +49,7 @@ def choose_mesh(table: pd.DataFrame, schema: Schema, options: Options) -> Mesh:
         refuse_rows(inland, column, "is a site outside the boundary; check both files' units")
         return mesh
     x, y = np.unique(sites[:, 0]), np.unique(sites[:, 1])
-    gridded = min(len(x), len(y)) > 2 and len(x) * len(y) <= min(_MOST_IN_PLANE, 1.5 * len(sites))
+    gridded = _fills_a_grid(sites) and len(x) * len(y) <= _MOST_IN_PLANE
     if gridded and options.nodes in (None, len(x) * len(y)):
         return grid_mesh(x, y).banded()
     return mesh_around(sites, nodes)

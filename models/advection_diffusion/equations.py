@@ -97,10 +97,12 @@ class Sightings(NamedTuple):
     intervals: np.ndarray
     mass: np.ndarray
     implicitness: float
+    stations: sparse.csr_array | None  # (row, site), where sites keep levels
 
 
 def sightings(problem: TransportProblem) -> Sightings:
     mesh, times, rows = problem.mesh, problem.times, problem.observed
+    sites = sparse.eye_array(len(problem.sites.points), format="csr")
     return Sightings(
         mesh.interpolation(rows[problem.axes].to_numpy()),
         nearest_step(times, rows["time"].to_numpy()),
@@ -108,6 +110,7 @@ def sightings(problem: TransportProblem) -> Sightings:
         np.round(np.diff(times, prepend=times[0]) / problem.interval, 12),
         mass_values(mesh) / problem.interval,
         IMPLICITNESS[problem.options.scheme],
+        sites[problem.sites.of_row] if problem.has_lasting else None,
     )
 
 

@@ -2,9 +2,12 @@
 
     du/dt = -div(velocity u) + div(diffusion grad u) - decay u + noise
     Cov(a step's noise) = process_sd^2 exp(-distance / process_range), and more where flow enters
-    value = mean + covariates @ coefficient + u(site, time) + Normal(0, observation_sd^2)
+    value = mean + covariates @ coefficient + lasting(site) + u(site, time) + noise
+    lasting = a static field with lasting_range + each site's offset, together of sd lasting_sd
+    noise ~ Normal(0, observation_sd^2)
 
-Linear finite elements make the first line G du/dt = H u, at the nodes of a mesh.
+Linear finite elements make the first line G du/dt = H u, at the nodes of a mesh. The lasting
+part is for stations, and is not transported.
 """
 
 import numpy as np
@@ -22,6 +25,7 @@ from models.core.elements.assembly import assemble
 from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
 from models.core.statespace.distribution import Propagator, Regression, StateSpaceNormal
+from models.core.stations.variables import lasting_part
 from models.core.variables.pooled import pooled_normal
 from models.core.variables.priors import Priors, prior_variable
 
@@ -46,6 +50,7 @@ def build(problem: TransportProblem) -> pm.Model:
         )
         # Without a step's noise, a first frame of equal values would be a funnel.
         initial = prior("initial_sd") ** 2 * mesh.initial_correlation + noise
+        lasting = lasting_part(prior)
 
         # Data model
         StateSpaceNormal(
@@ -58,6 +63,8 @@ def build(problem: TransportProblem) -> pm.Model:
             loadings=seen.loadings,
             step=seen.step,
             intervals=seen.intervals,
+            static_loadings=seen.stations,
+            static_cov=lasting.covariance(problem.sites.points) if lasting else None,
             observed=pm.Data("observed", problem.modelled, dims="observation"),
             dims="observation",
         )

@@ -6,6 +6,7 @@ from models.core.bases.formulas import formula_columns, split_formula
 from models.core.contract.options import ModelOptions, option
 
 IMPLICITNESS = {"crank_nicolson": 0.5, "backward_euler": 1.0, "forward_euler": 0.0}
+MOST_LASTING = 200  # sites; each adds a state to the filter
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,17 @@ class Options(ModelOptions):
     velocity: Literal["none", "constant", "varying"] = option("constant", "the flow, over space")
     diffusion: Literal["constant", "varying"] = option("constant", "the diffusion, over space")
     shared_diffusion: bool = option(False, "one diffusion for both axes")
-    decay: bool = option(False, "the field also fades at a constant rate")
+    decay: bool | None = option(
+        None,
+        "the field also fades at a constant rate (default: if sites keep levels)",
+        earlier=False,
+    )
+    lasting: bool | None = option(
+        None,
+        f"each site keeps a level of its own (default: for up to {MOST_LASTING} revisited "
+        "stations on a map, but not on a grid or a line)",
+        earlier=False,
+    )
     formula: str = option("~ 1", "the mean, such as '~ depth + log(wind)'; '~ 0' for none")
     log: bool = option(False, "model log(value + log_offset)")
     log_offset: float = option(0.0, "added before the log, such as a detection limit")

@@ -1,18 +1,20 @@
 """Leave-one-out terms, predictions and the filled-in field, exactly, draw by draw."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from models.advection_diffusion.checks import transport_findings
+from models.advection_diffusion.design import is_network
 from models.advection_diffusion.equations import (
     element_coefficients,
     geometry,
     observed_field,
     process_covariance,
 )
-from models.advection_diffusion.options import IMPLICITNESS
+from models.advection_diffusion.options import IMPLICITNESS, MOST_LASTING
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.trajectories import Stepper
 from models.core.contract.draws import Draws
@@ -26,10 +28,12 @@ from models.core.contract.posterior import (
 )
 from models.core.elements.assembly_kernels import Elements, scatter
 from models.core.elements.transport import mass_values
+from models.core.results.checks import overshoot_findings
 from models.core.results.summaries import describe_draws
 from models.core.statespace.observed_field import Dynamics
+from models.core.stations.lasting import LevelsElsewhere, lasting_at, wants_lasting
 
-_FIELD_DRAWS = 500
+_FIELD_DRAWS, _CHECKED_DRAWS = 500, 20
 _FIELD_CHUNK = 50_000  # nodes x times held at once
 
 
@@ -41,11 +45,12 @@ class Posterior(BasePosterior):
         self._geometry, self._field = geometry(problem), observed_field(problem)
         self._design = problem.covariates.matrix(problem.observed)
         self._mass = problem.mesh.pattern.dense(mass_values(problem.mesh))
+        self.chunks_are_joint = not problem.has_lasting
 
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
         problem, anomaly = self.problem, self._anomaly(draw)
         mean, variance, joint = self._field.leave_one_out(
-            anomaly, float(draw["observation_sd"]), self._dynamics(draw)
+            anomaly, float(draw["observation_sd"]), self._with_levels(draw)
         )
         log_jacobian = -problem.modelled * problem.options.log
         log_density = -((anomaly - mean) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
@@ -67,13 +72,17 @@ class Posterior(BasePosterior):
         times, which = np.unique(at, return_inverse=True)
         groups = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
         matrices = [matrix[group] for group in groups]
+        elsewhere = LevelsElsewhere(problem.sites, rows) if problem.has_lasting else None
 
         def predict(draw: Draw, rng: np.random.Generator) -> np.ndarray:
             noise = own_noise(rng, rows).normal(0, draw["observation_sd"], len(rows))
             values = _regression(draw, design) + noise
-            states = self._states(draw, times, rng)
+            states, levels = self._states(draw, times, rng)
             for group, seen, state in zip(groups, matrices, states, strict=True):
                 values[group] += seen @ state
+            if elsewhere:
+                part = lasting_at(draw)
+                values += elsewhere.field(part, levels, rng) + elsewhere.offsets(part, rng)
             return problem.restore(values)
 
         return predict
@@ -89,8 +98,10 @@ class Posterior(BasePosterior):
             def values(
                 draw: Draw, rng: np.random.Generator, chunk: np.ndarray = chunk
             ) -> np.ndarray:
-                field = np.array(list(self._states(draw, chunk, rng))) + draw.get("mean", 0.0)
+                field = self._at_nodes(draw, chunk, rng)
                 noise = rng.normal(0, draw["observation_sd"], field.shape)
+                if problem.has_lasting:
+                    noise += self._levels_at_nodes.offsets(lasting_at(draw), rng)
                 return problem.restore(field + noise * np.isin(chunk, ahead)[:, None]).ravel()
 
             draws = np.array(fit.map_draws(values, _FIELD_DRAWS))
@@ -105,7 +116,24 @@ class Posterior(BasePosterior):
 
     def findings(self, fit: Draws) -> list[Finding]:
         median = {str(k): np.median(fit.samples(str(k)), axis=0) for k in fit.draws["posterior"]}
-        return self.transport_findings(median)
+        problem, findings = self.problem, self.transport_findings(median)
+        unasked = problem.options.lasting is None and not problem.has_lasting
+        many = len(problem.observed) * is_network(problem.table)
+        if unasked and wants_lasting(None, problem.observed, many):
+            message = f"With over {MOST_LASTING} sites, none was given a lasting level of its own."
+            findings.append(Finding("ok", message, "If their usual values differ, add --lasting."))
+        return findings + self._overshoot_findings(fit)
+
+    def _overshoot_findings(self, fit: Draws) -> list[Finding]:
+        problem = self.problem
+        fields = fit.map_draws(lambda d, rng: self._at_nodes(d, problem.times, rng), _CHECKED_DRAWS)
+        advice = "Predictions between the sites rest on the flow alone; try kriging for a map."
+        if not problem.has_lasting:
+            advice = "If the sites differ in their usual values, add --lasting."
+        # Covariates may carry the values far from where the field alone would be.
+        explained = self._design @ fit.samples("coefficient").mean(0) if self._design.size else 0.0
+        values = np.append(problem.modelled, problem.modelled - explained)
+        return overshoot_findings(np.mean(fields, axis=0), values, advice)
 
     def transport_findings(self, draw: Draw) -> list[Finding]:
         return transport_findings(self.problem, draw, self.stepper(draw))
@@ -122,6 +150,29 @@ class Posterior(BasePosterior):
         noise = process_covariance(mesh, sd, reach, velocity, draw.get("inflow_sd"))
         return Dynamics(operator, noise, draw["initial_sd"] ** 2 * mesh.initial_correlation + noise)
 
+    def _with_levels(self, draw: Draw) -> Dynamics:
+        """The dynamics of all the filter's states."""
+        if not self.problem.has_lasting:
+            return self._dynamics(draw)
+        levels = lasting_at(draw).covariance(self.problem.sites.points)
+        return self._dynamics(draw).with_static(levels)
+
+    @cached_property
+    def _nodes(self) -> pd.DataFrame:
+        return pd.DataFrame(self.problem.mesh.nodes, columns=self.problem.axes)
+
+    @cached_property
+    def _levels_at_nodes(self) -> LevelsElsewhere:
+        return LevelsElsewhere(self.problem.sites, self._nodes)
+
+    def _at_nodes(self, draw: Draw, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """(time, node): the field at average covariates."""
+        states, levels = self._states(draw, times, rng)
+        field = np.array(list(states)) + draw.get("mean", 0.0)
+        if self.problem.has_lasting:
+            field += self._levels_at_nodes.field(lasting_at(draw), levels, rng)
+        return field
+
     def _anomaly(self, draw: Draw) -> np.ndarray:
         return self.problem.modelled - _regression(draw, self._design)
 
@@ -133,10 +184,14 @@ class Posterior(BasePosterior):
 
     def _states(
         self, draw: Draw, times: np.ndarray, rng: np.random.Generator
-    ) -> Iterator[np.ndarray]:
-        problem, process, sd = self.problem, self._dynamics(draw), float(draw["observation_sd"])
-        states = self._field.draw_states(self._anomaly(draw), sd, process, rng)
-        return self._stepper(process).states_at(times, problem.times, states, problem.step, rng)
+    ) -> tuple[Iterator[np.ndarray], np.ndarray]:
+        """The transported field at each of the times, and the sites' levels."""
+        problem, sd, nodes = self.problem, float(draw["observation_sd"]), len(self._mass)
+        states = self._field.draw_states(self._anomaly(draw), sd, self._with_levels(draw), rng)
+        moving = self.stepper(draw).states_at(
+            times, problem.times, states[:, :nodes], problem.step, rng
+        )
+        return moving, states[0, nodes:]
 
 
 def _regression(draw: Draw, design: np.ndarray) -> np.ndarray:

@@ -9,16 +9,18 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from data_prep.errors import InputError, refuse_rows
-from models.advection_diffusion.design import choose_mesh
+from models.advection_diffusion.design import choose_mesh, is_network
 from models.advection_diffusion.distances import distances_within
 from models.advection_diffusion.first_field import looks_smooth
-from models.advection_diffusion.options import Options
+from models.advection_diffusion.options import MOST_LASTING, Options
 from models.advection_diffusion.timing import choose_times, nearest_step
 from models.core.bases.formulas import Covariates
+from models.core.bases.sites import Sites
 from models.core.bases.smooth_fields import smooth_basis
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords, Problem
 from models.core.elements.mesh import Mesh
+from models.core.stations.lasting import lasting_priors, wants_lasting
 
 _LONGEST_FORECAST = 10_000  # steps
 _LARGEST_LOG = 300.0  # squares stay finite
@@ -35,7 +37,10 @@ class TransportProblem(Problem):
         if values.nunique() < 2:
             raise InputError(f"column '{values.name}' is constant, so nothing can be seen to move")
         mesh = choose_mesh(self.table, self.schema, options)
-        times, interval = choose_times(self.table, options, len(mesh.nodes))
+        most = MOST_LASTING if is_network(self.table) else 0
+        lasting = wants_lasting(options.lasting, self.observed, most)
+        states = len(mesh.nodes) + lasting * len(self.sites.points)
+        times, interval = choose_times(self.table, options, states)
         straight = np.linalg.norm(mesh.nodes[:, None] - mesh.nodes, axis=-1)
         distances = distances_within(mesh) if options.boundary else straight
         reach = options.field_range or mesh.extent / 2
@@ -54,6 +59,7 @@ class TransportProblem(Problem):
                 "times": ("step", times),
                 "interval": interval,
                 "smooth_start": int(smooth),
+                "lasting": int(lasting),
                 "covariate_centres": ("term", self.covariates.centres),
             }
         )
@@ -84,6 +90,19 @@ class TransportProblem(Problem):
         """The root mean square of the time between a row and the state that it sees."""
         at = self.observed["time"].to_numpy()
         return float(np.sqrt(np.mean((at - self.times[nearest_step(self.times, at)]) ** 2)))
+
+    @cached_property
+    def sites(self) -> Sites:
+        return Sites.of(self.observed)
+
+    @property
+    def has_lasting(self) -> bool:
+        return bool(self.design.get("lasting", 0))
+
+    @property
+    def has_decay(self) -> bool:
+        """Without it, the field could keep what belongs to the sites' levels."""
+        return self.has_lasting if self.options.decay is None else self.options.decay
 
     @property
     def has_inflow(self) -> bool:
@@ -129,7 +148,7 @@ class TransportProblem(Problem):
             "velocity_sd": options.velocity == "varying" and around(speed / 10, 1.0),
             "diffusion": around(diffusions, 1.5),
             "diffusion_sd": options.diffusion == "varying" and around(0.4, 0.7),
-            "decay": options.decay and around(1 / np.sqrt(duration * self.interval), 1.5),
+            "decay": self.has_decay and around(1 / np.sqrt(duration * self.interval), 1.5),
             "process_sd": around(spread / 4, 1.5),
             # 5% below half a cell, where all ranges look alike (Fuglstad and others, 2019).
             "process_range": Prior.of("InverseGamma", 1, 1.5 * mesh.spacing),
@@ -141,6 +160,7 @@ class TransportProblem(Problem):
             "coefficient": covariates.names
             and Prior.of("Normal", 0, 4 * spread / covariates.steps),
         }
+        priors |= lasting_priors(self.sites.extent / 3, spread) if self.has_lasting else {}
         return {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
 
     def starts(self) -> list[Mapping[str, ArrayLike]]:
@@ -185,7 +205,8 @@ class TransportProblem(Problem):
             "diffusion": f"{length}² per {time}{of_log}",
             "decay": f"per {time}{of_log}",
             "process_sd": f"{value}, gained in {interval}{time}",
-            "process_range": length,
+            "lasting_sd": value,
+            **dict.fromkeys(["process_range", "lasting_range"], length),
         }
 
     def describe(self) -> dict[str, str]:

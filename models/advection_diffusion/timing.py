@@ -71,6 +71,6 @@ def _require_memory(steps: float, nodes: int, step_of_row: np.ndarray) -> None:
     each = gradient_bytes(steps, nodes, step_of_row)
     require_memory(
         each * max(_CHAINS, min(available_cores(), 8)),
-        f"filtering {steps:,.0f} time steps on {nodes} nodes, at {each / 1e9:.3g} GB per chain,",
+        f"filtering {steps:,.0f} time steps of {nodes} states, at {each / 1e9:.3g} GB per chain,",
         "use fewer --nodes, or a longer --time-step with --round-times",
     )

@@ -10,15 +10,18 @@ from models.core.contract.posterior import (
     Predictor,
     own_noise,
 )
+from models.core.fields.covariance import Lasting
 from models.core.ops.errors import draw_errors, log_density
 from models.core.ops.records import (
     contiguous,
 )
 from models.core.results.summaries import describe_draws
+from models.core.stations.lasting import LevelsElsewhere
 from models.gstar.changes import change_probabilities
-from models.gstar.equations import spatial_inputs
-from models.gstar.kernels import Spatial, spatial_errors
-from models.gstar.problem import Columns, StationProblem
+from models.gstar.equations import Coefficients, spatial_inputs
+from models.gstar.kernels import Spatial, residuals, spatial_errors
+from models.gstar.paths import Paths
+from models.gstar.problem import Calendar, StationProblem
 
 _FEWEST_DAYS = 20  # on which a group must report for its season to be compared
 _HARMLESS_GAPS = 0.01  # share of station-days; at 0.03 rho's intervals already miss too often
@@ -29,62 +32,113 @@ class Posterior(BasePosterior):
 
     def __init__(self, problem: StationProblem) -> None:
         super().__init__(problem)
-        self._fitted = problem.regression(problem.observed)
+        self.chunks_are_joint = not problem.options.longest_gap
 
-    def inputs(self, draw: Draw, columns: Columns) -> Spatial:
-        day = self.problem.calendar
-        daily_mean = (
-            draw["intercept"][:, day.season]
-            + draw["sine"][:, day.season] * np.sin(day.angle)
-            + draw["cosine"][:, day.quarter] * np.cos(day.angle)
+    def inputs(self, draw: Draw) -> list[Spatial]:
+        """By group."""
+        coefficients = Coefficients(
+            _daily_mean(draw, self.problem.calendar),
+            draw["lag"],
+            draw["rho"],
+            draw["error_sd"],
+            draw["widening"],
+            draw.get("nu", 1.0),
+            draw.get("type_effect"),
+            draw.get("station_level"),
         )
-        return spatial_inputs(
-            columns,
-            self.problem.options.errors,
-            daily_mean=daily_mean,
-            lag=draw["lag"],
-            type_effect=draw.get("type_effect"),
-            rho=draw["rho"],
-            sd=draw["error_sd"],
-            widening=draw["widening"],
-            nu=draw.get("nu", 1.0),
-        )
-
-    def _errors(self, draw: Draw, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
-        """Standardised errors and their scales, in the rows' order."""
-        x, order = contiguous(self.inputs(draw, columns)), columns.order
-        z, scales = np.empty((2, len(order)))
-        z[order] = np.concatenate([spatial_errors(x, g) for g in range(len(x.rho))])
-        scales[order] = x.scales[x.day // len(self.problem.dates), x.kind]
-        return z, scales
+        groups = range(len(self.problem.groups))
+        return [contiguous(spatial_inputs(self.problem, coefficients, g)) for g in groups]
 
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
-        """A row's term is its error's density and an equal share of its day's log determinant."""
-        problem, columns, nu = self.problem, self._fitted, draw.get("nu", 1.0)
-        z, scales = self._errors(draw, columns)
-        terms = log_density(problem.options.errors, z, nu) - np.log(scales)
-        pairs = zip(problem.networks, draw["rho"], strict=True)
-        shares = [
-            n.log_determinants(rho) / np.maximum(n.present.sum(axis=1), 1) for n, rho in pairs
-        ]
-        terms[columns.order] += np.concatenate(shares)[columns.day]
-        replicate = problem.response + scales * (
-            draw_errors(problem.options.errors, len(z), nu, rng) - z
-        )
+        """A row's term is its error's density and an equal share of its day's log determinant.
+
+        All of a group's rows share what its gaps add.
+        """
+        problem, nu, family = self.problem, draw.get("nu", 1.0), self.problem.options.errors
+        z, scales, shares = np.empty((3, len(problem.observed)))
+        for x, network, (rows, day, station) in zip(
+            self.inputs(draw), problem.networks, problem.cells, strict=True
+        ):
+            errors, of_gaps = spatial_errors(x)
+            z[rows], scales[rows] = errors[day, station], x.scales[x.kind[day, station]]
+            by_day, seen = network.log_determinants(float(x.rho)), network.present.sum(axis=1)
+            of_gaps += by_day[seen == 0].sum()
+            of_gaps -= np.log(x.scales[x.kind[x.gap_day, x.gap_station]]).sum()
+            shares[rows] = by_day[day] / seen[day] + of_gaps / len(rows)
+        terms = log_density(family, z, nu) - np.log(scales) + shares
+        replicate = problem.response + scales * (draw_errors(family, len(z), nu, rng) - z)
         return Pointwise(terms, replicate, float(terms.sum()))
 
     def predictor(self, rows: pd.DataFrame) -> Predictor:
-        """Given the station's earlier days and the other stations on that day."""
-        problem, columns = self.problem, self.problem.regression(rows)
-        columns.own[0] = 0
+        problem, (group, day, station) = self.problem, self.problem.locate(rows)
+        within = station.min() >= 0 and day.max() < len(problem.dates)
+        if within and not problem.options.longest_gap:
+            return self._from_the_same_day(rows)
+        dates = pd.date_range(problem.dates[0], periods=max(day.max() + 1, len(problem.dates)))
+        new = rows.assign(group=group, type=rows.get("type", "all"))[station < 0]
+        new, calendar, paths = new.groupby("site").first(), Calendar.of(dates), []
+        for g, network in enumerate(problem.networks):
+            own, added = new[new["group"] == g], (group == g) & (station < 0)
+            station[added] = len(network.points) + own.index.get_indexer(rows["site"][added])
+            paths.append(Paths(network, problem.options.errors, len(dates), own))
+        new_offsets = self._offsets_of(new)
 
         def predictor(draw: Draw, rng: np.random.Generator) -> np.ndarray:
-            z, scales = self._errors(draw, columns)
-            nu = draw.get("nu", 1.0)
-            new = draw_errors(problem.options.errors, len(z), nu, own_noise(rng, rows))
-            return problem.centre + scales * (new - z)
+            means = _daily_mean(self._with_later_seasons(draw, calendar, rng), calendar)
+            offsets, values = new_offsets(draw, rng), np.empty(len(rows))
+            for g, x in enumerate(self.inputs(draw)):
+                if np.any(at := group == g):
+                    drawn = paths[g].draw(x, means[g], offsets[new["group"] == g], rng)
+                    values[at] = drawn[day[at], station[at]]
+            return problem.centre + values
 
         return predictor
+
+    def _from_the_same_day(self, rows: pd.DataFrame) -> Predictor:
+        """The chapter's form: given stand-ins for the lags, and the stations that report."""
+        problem, (group, day, station) = self.problem, self.problem.locate(rows)
+
+        def predictor(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            family, noise = problem.options.errors, own_noise(rng, rows)
+            values = draw_errors(family, len(rows), draw.get("nu", 1.0), noise)
+            for g, x in enumerate(self.inputs(draw)):
+                at, everywhere = (day[group == g], station[group == g]), np.ones(x.member.shape)
+                mean = x.values - residuals(x._replace(member=everywhere))[0]
+                mean += x.rho * residuals(x)[1]
+                values[group == g] = mean[at] + x.scales[x.kind[at]] * values[group == g]
+            return problem.centre + values
+
+        return predictor
+
+    def _offsets_of(self, new: pd.DataFrame) -> Predictor:
+        """Of new stations: their type's effect, and a level like their neighbours'."""
+        if new.empty:
+            return lambda draw, rng: np.zeros(0)
+        problem, types = self.problem, self.problem.type_columns(new)
+        elsewhere = LevelsElsewhere(problem.sites, new)
+
+        def offsets(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            part = Lasting(draw["lasting_sd"], problem.lasting_range, draw["station_share"])
+            levels = elsewhere.field(part, draw["station_level"], rng) + elsewhere.offsets(
+                part, rng
+            )
+            settled = 1 - draw["lag"].sum(axis=1)[new["group"]]
+            return types @ draw.get("type_effect", np.zeros(0)) + settled * levels
+
+        return offsets
+
+    def _with_later_seasons(self, draw: Draw, days: Calendar, rng: np.random.Generator) -> Draw:
+        """Each is like its quarter in some fitted year, or else comes from the prior."""
+        fitted, own = len(self.problem.seasons), {k: draw[k] for k in ("intercept", "sine")}
+        for season in range(fitted, days.season[-1] + 1):
+            alike = np.arange(season % 4, fitted, 4)
+            if len(alike):
+                chosen = rng.choice(alike)
+                added = [values[:, chosen] for values in own.values()]
+            else:
+                added = list(rng.normal(0, self.problem.spread, (2, len(self.problem.groups))))
+            own = {k: np.column_stack([own[k], new]) for k, new in zip(own, added, strict=True)}
+        return {**draw, **own}
 
     def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         problem, seasons, season = self.problem, self.problem.seasons, self.problem.calendar.season
@@ -120,11 +174,11 @@ class Posterior(BasePosterior):
 
     def gap_findings(self) -> list[Finding]:
         missing = 1 - np.hstack([network.present for network in self.problem.networks]).mean()
-        if missing <= _HARMLESS_GAPS:
+        if self.problem.options.longest_gap or missing <= _HARMLESS_GAPS:
             return []
         advice = (
-            "rho and error_sd describe the stations that report on each day. Without gaps rho "
-            "would be higher and error_sd lower; their intervals do not allow for that."
+            "Each counts as a closed station, which makes rho too low and error_sd too high. "
+            "Fit with the default --longest-gap."
         )
         return [Finding("warning", f"{missing:.0%} of station-days are missing.", advice)]
 
@@ -138,3 +192,11 @@ class Posterior(BasePosterior):
             f"The groups' difference shifts with probability {chance:.2f}; over half at {likely}."
         )
         return [Finding("ok", message)]
+
+
+def _daily_mean(draw: Draw, day: Calendar) -> np.ndarray:
+    return (
+        draw["intercept"][:, day.season]
+        + draw["sine"][:, day.season] * np.sin(day.angle)
+        + draw["cosine"][:, day.quarter] * np.cos(day.angle)
+    )

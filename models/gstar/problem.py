@@ -2,19 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import linalg
 
 from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Role
+from models.core.bases.sites import Sites
 from models.core.contract.options import ModelOptions, option
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords, Problem
+from models.core.fields.covariance import Lasting
 from models.core.fields.options import PLANE
-from models.gstar.network import Network
+from models.core.stations.lasting import lasting_priors
+from models.gstar.network import Network, best_power
 
 ROLES = (
     Role("site", "label", "the station"),
@@ -25,6 +29,7 @@ ROLES = (
     Role("group", "label", "treatment or control", required=False),
 )
 _MOST_STATIONS, _MOST_YEARS = 300, 100
+_LONGEST_FORECAST = 731  # days
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,21 @@ class Options(ModelOptions):
     errors: Literal["normal", "huber", "student"] = option("huber", "the last two resist outliers")
     lags: int = option(1, "earlier days of the same station", above=0)
     control: str | None = option(None, "the control group (default: the first by name)")
+    longest_gap: int = option(
+        60,
+        "days without values that count as unobserved; a longer silence is a closure",
+        above=-1,
+        earlier=0,
+    )
+    lasting: bool = option(True, "each station keeps a level of its own", earlier=False)
+    power: float | None = option(
+        None, "of inverse distance in the weights (default: chosen from the data)", earlier=1.0
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 <= (self.power or 0) <= 10:
+            raise InputError(f"power is {self.power:g}; it must be from 0 to 10")
 
 
 class Calendar(NamedTuple):
@@ -41,16 +61,25 @@ class Calendar(NamedTuple):
     quarter: np.ndarray
     angle: np.ndarray  # from 0 to pi over its season
 
+    @classmethod
+    def of(cls, dates: pd.DatetimeIndex) -> Self:
+        periods = dates.to_period("Q")
+        days = (dates - periods.start_time).days + 1
+        angle = np.pi * days / ((periods.end_time - periods.start_time).days + 1)
+        return cls(periods.factorize()[0], np.asarray(periods.quarter) - 1, np.asarray(angle))
 
-class Columns(NamedTuple):
-    """The data of the kernel's `Spatial`, for rows in blocks by group."""
 
-    order: np.ndarray  # that puts them so
-    own: np.ndarray  # the first column is zero at a gap
-    neighbours: np.ndarray
-    day: np.ndarray
+class Record(NamedTuple):
+    """A group's data, as the kernel's `Spatial` has them."""
+
+    values: np.ndarray
+    member: np.ndarray
+    closeness: np.ndarray
+    inverse_reach: np.ndarray
     kind: np.ndarray
-    edges: np.ndarray
+    gap_day: np.ndarray
+    gap_station: np.ndarray
+    first_gap: np.ndarray
 
 
 class StationProblem(Problem):
@@ -74,7 +103,9 @@ class StationProblem(Problem):
             )
         if not 10 * self.options.lags <= len(self.dates) <= 366 * _MOST_YEARS or not self.spread:
             raise InputError(f"needs values that vary, over 10 days a lag to {_MOST_YEARS} years")
-        return xr.Dataset()
+        if self.options.power is not None:
+            return xr.Dataset()
+        return xr.Dataset({"power": best_power(self.networks)})
 
     def dates_of(self, rows: pd.DataFrame) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(
@@ -105,19 +136,69 @@ class StationProblem(Problem):
     def types(self) -> list[str]:
         return sorted(set(self.stations["type"]))
 
+    def stations_of(self, g: int) -> np.ndarray:
+        """A group's positions among the stations."""
+        return np.flatnonzero(self.stations["group"] == self.groups[g])
+
+    def type_columns(self, stations: pd.DataFrame) -> np.ndarray:
+        return np.equal.outer(np.asarray(stations["type"]), self.types[1:]).astype(float)
+
     def locate(self, rows: pd.DataFrame) -> tuple[np.ndarray, ...]:
-        """Each row's group, day, and station within its group."""
+        """Each row's group, day, and station within its group, which is -1 for a new one."""
         station = self.stations.index.get_indexer(rows["site"])
-        day = self.dates.get_indexer(self.dates_of(rows))
-        refuse_rows(station < 0, rows["site"], "is not a fitted station")
-        if np.any(day < 0):
-            shown = rows["time"].map(self.schema.time_axis.label)
-            refuse_rows(day < 0, shown, "is outside the fitted days; each season has its own level")
-        group = pd.Index(self.groups).get_indexer(self.stations["group"])
-        return group[station], day, self.stations.groupby("group").cumcount().to_numpy()[station]
+        group = pd.Index(self.groups).get_indexer(self.stations["group"])[station]
+        stated = pd.Index(self.groups).get_indexer(rows["group"]) if "group" in rows else 0
+        within = self.stations.groupby("group").cumcount().to_numpy()[station]
+        day = np.asarray((self.dates_of(rows) - self.dates[0]).days)
+        return np.where(station < 0, stated, group), day, np.where(station < 0, -1, within)
+
+    @cached_property
+    def cells(self) -> list[tuple[np.ndarray, ...]]:
+        """By group: its observations' positions, days and stations."""
+        group, day, station = self.locate(self.observed)
+        rows = (np.flatnonzero(group == g) for g in range(len(self.groups)))
+        return [(own, day[own], station[own]) for own in rows]
 
     def check_new_rows(self, rows: pd.DataFrame) -> None:
-        self.locate(rows)
+        (_, day, station), last = self.locate(rows), len(self.dates) - 1
+        new = rows[station < 0]
+        if not self.has_lasting:
+            refuse_rows(station < 0, rows["site"], "is not a fitted station; that needs --lasting")
+        for name, known in (("group", self.groups), ("type", self.types)):
+            if name in rows:
+                refuse_rows(~new[name].isin(known), new[name], f"is not among the fitted {known}")
+        for name in [name for name in ("x", "y", "type", "group") if name in rows]:
+            differs = new[name] != new.groupby("site")[name].transform("first")
+            refuse_rows(differs, new[name], "differs from another row of the same station")
+        if np.any((day < 0) | (day > last + _LONGEST_FORECAST)):
+            shown = rows["time"].map(self.schema.time_axis.label)
+            refuse_rows(day < 0, shown, "is before the fitted days; each season has its own level")
+            refuse_rows(day > last + _LONGEST_FORECAST, shown, "is over two years ahead")
+
+    @cached_property
+    def sites(self) -> Sites:
+        """In the stations' order. Two may share a place."""
+        order = np.arange(len(self.stations))
+        return Sites(self.stations[["x", "y"]].to_numpy(), order, order)
+
+    @property
+    def has_lasting(self) -> bool:
+        return self.options.lasting
+
+    @property
+    def lasting_range(self) -> float:
+        """It is fixed, so that the levels' patterns are."""
+        return self.sites.extent / 3 or 1.0
+
+    @cached_property
+    def level_patterns(self) -> tuple[np.ndarray, np.ndarray]:
+        """The variances, and the patterns of mean zero, of a static field of variance one."""
+        contrasts = linalg.null_space(np.ones((1, len(self.stations))))
+        if not self.sites.extent:
+            return np.zeros(contrasts.shape[1]), contrasts
+        static = Lasting(1.0, self.lasting_range, 0.0).covariance(self.sites.points)
+        variances, turn = np.linalg.eigh(contrasts.T @ static @ contrasts)
+        return variances.clip(0), contrasts @ turn
 
     @cached_property
     def centre(self) -> float:
@@ -130,13 +211,25 @@ class StationProblem(Problem):
     @cached_property
     def networks(self) -> list[Network]:
         """Values are about the overall mean."""
-        (group, day, station), networks = self.locate(self.observed), []
-        for g, name in enumerate(self.groups):
-            points = self.stations.loc[self.stations["group"] == name, ["x", "y"]].to_numpy()
+        networks, power = [], self.options.power
+        power = float(self.design.get("power", 1.0)) if power is None else power
+        for g, (rows, day, station) in enumerate(self.cells):
+            points = self.sites.points[self.stations_of(g)]
             values = np.full((len(self.dates), len(points)), np.nan)
-            values[day[group == g], station[group == g]] = self.response[group == g] - self.centre
-            networks.append(Network(points, values))
+            values[day, station] = self.response[rows] - self.centre
+            networks.append(Network(points, values, self.options.longest_gap, power))
         return networks
+
+    @cached_property
+    def records(self) -> list[Record]:
+        records = []
+        for n in self.networks:
+            day, station = np.nonzero(n.member & ~n.present)
+            first = np.searchsorted(day, np.arange(len(self.dates) + 1))
+            weights, kind = (n.closeness, n.inverse_reach), n.kinds(self.options.lags)
+            gaps = (day.copy(), station.copy(), first)
+            records.append(Record(n.filled, n.member * 1.0, *weights, kind, *gaps))
+        return records
 
     @cached_property
     def seasons(self) -> pd.PeriodIndex:
@@ -144,25 +237,7 @@ class StationProblem(Problem):
 
     @cached_property
     def calendar(self) -> Calendar:
-        periods = self.dates.to_period("Q")
-        days = (self.dates - periods.start_time).days + 1
-        angle = np.pi * days / ((periods.end_time - periods.start_time).days + 1)
-        return Calendar(periods.factorize()[0], np.asarray(periods.quarter) - 1, np.asarray(angle))
-
-    def regression(self, rows: pd.DataFrame) -> Columns:
-        (group, day, station), parts = self.locate(rows), []
-        for g, network in enumerate(self.networks):
-            at = (day[group == g], station[group == g])
-            kinds = self.stations["type"][self.stations["group"] == self.groups[g]]
-            lags, seen = zip(*map(network.lagged, range(1, self.options.lags + 1)), strict=True)
-            dummies = [np.broadcast_to(kinds == kind, lags[0].shape) for kind in self.types[1:]]
-            columns = [np.nan_to_num(network.values), *lags, *dummies]
-            kind = np.where(network.reach > 0, ~np.all(seen, axis=0), 2)[at]
-            near = [network.among_neighbours(column)[at] for column in columns]
-            parts.append(([c[at] for c in columns], near, g * len(self.dates) + at[0], kind))
-        own, others, days, kind = (np.concatenate(p, axis=-1) for p in zip(*parts, strict=True))
-        edges = np.append(0, np.bincount(group, minlength=len(self.groups)).cumsum())
-        return Columns(np.argsort(group, stable=True), own, others, days, kind, edges)
+        return Calendar.of(self.dates)
 
     def invalid_criteria(self) -> dict[str, str]:
         reason = "its terms sum to the likelihood, but are not each given all other values"
@@ -175,6 +250,7 @@ class StationProblem(Problem):
             "season": self.seasons.astype(str),
             "quarter": range(1, 5),
             "days_before": range(1, self.options.lags + 1),
+            "station": self.stations.index,
             "type": self.types[1:],
             "row_kind": ["after a gap", "alone"],
         }
@@ -188,6 +264,9 @@ class StationProblem(Problem):
             "error_sd": Prior.of("LogNormal", np.log(self.spread / 3), 1),
             "widening": Prior.of("LogNormal", 0.3, 0.5),
         }
+        if self.has_lasting:
+            priors |= lasting_priors(self.lasting_range, self.spread)
+            del priors["lasting_range"]
         if len(self.types) > 1:
             priors["type_effect"] = Prior.of("Normal", 0, self.spread)
         return priors | (
@@ -198,7 +277,8 @@ class StationProblem(Problem):
 
     def units(self) -> dict[str, str]:
         return dict.fromkeys(
-            ("cosine", "error_sd", "type_effect"), f"as {self.schema.columns['value']}"
+            ("cosine", "error_sd", "type_effect", "lasting_sd", "station_level"),
+            f"as {self.schema.columns['value']}",
         )
 
     def describe(self) -> dict[str, str]:
@@ -207,5 +287,6 @@ class StationProblem(Problem):
         )
         return super().describe() | {
             "groups, the control first": groups,
+            "weights": f"inverse distance to the power {self.networks[0].power:g}",
             "seasons": str(len(self.seasons)),
         }

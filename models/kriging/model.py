@@ -1,7 +1,11 @@
 """A Gaussian field measured with noise at scattered sites (Yin, 2019, sections 2.1 and 2.2).
 
-value(s, t) = level + covariates @ coefficient + field(s, t) + Normal(0, noise_sd^2)
-Cov(field) = field_sd^2 correlation(distance / range) exp(-lag / time_range)
+    value(s, t) = level + covariates @ coefficient + lasting(s) + field(s, t) + noise
+    Cov(field) = field_sd^2 correlation(distance / range) exp(-lag / time_range)
+    lasting = a static field with lasting_range + each site's offset, together of sd lasting_sd
+    noise ~ Normal(0, noise_sd^2)
+
+The lasting part needs sites that are measured more than once.
 """
 
 import pymc as pm
@@ -9,12 +13,13 @@ import pytensor.tensor as pt
 
 from models.core.fields.distribution import GaussianField, Separable
 from models.core.fields.variables import regression
+from models.core.stations.variables import lasting_part
 from models.core.variables.priors import Priors
 from models.kriging.problem import KrigingProblem
 
 
 def build(problem: KrigingProblem) -> pm.Model:
-    """The field is integrated out; `Posterior` draws it afterwards."""
+    """Both fields are integrated out; `Posterior` draws them afterwards."""
     prior = Priors(problem.priors)
     with pm.Model(coords=problem.coords, check_bounds=False) as model:
         # Parameter model
@@ -37,6 +42,7 @@ def build(problem: KrigingProblem) -> pm.Model:
             "value",
             mu=mean,
             cov=covariance,
+            lasting=lasting_part(prior),
             noise_sd=noise_sd,
             at=problem.solver,  # the rows' places and times, for the exact density or Vecchia's
             observed=problem.modelled,

@@ -4,11 +4,16 @@ import xarray as xr
 
 from models.core.bases.gaussian import LeaveOneOut
 from models.core.contract.draws import Draws
-from models.core.contract.posterior import Draw, Finding
+from models.core.contract.posterior import Draw, Finding, Predictor
 from models.core.fields.posterior import FieldPosterior, Signal
 from models.core.fields.regression import regression_mean
 from models.core.fields.solvers import State
-from models.kriging.problem import KrigingProblem
+from models.core.results.checks import overshoot_findings
+from models.core.stations.lasting import LevelsElsewhere, lasting_at, wants_lasting
+from models.kriging.levels import SiteLevels
+from models.kriging.problem import MOST_LASTING, KrigingProblem
+
+_CHECKED_DRAWS = 10
 
 
 class Posterior(FieldPosterior):
@@ -22,11 +27,18 @@ class Posterior(FieldPosterior):
         means, scatter = problem.solver.scatter(residual, noise)
         return State(means, noise, rate, self.correlation(draw)), residual, float(scatter)
 
+    def _levels(self, draw: Draw, state: State) -> SiteLevels:
+        prior = lasting_at(draw).covariance(self.problem.sites.points) / draw["field_sd"] ** 2
+        return SiteLevels(self.problem.solver, state, prior)
+
     def leave_one_out(self, draw: Draw) -> LeaveOneOut:
         state, residual, scatter = self.state(draw)
         cells = self.problem.cells
         sd = draw["field_sd"]
-        logp, slope, precision = self.problem.solver.curvature(state)
+        if self.problem.has_lasting:
+            logp, slope, precision = self._levels(draw, state).curvature()
+        else:
+            logp, slope, precision = self.problem.solver.curvature(state)
         # The field at a cell given the other cells, and then given the cell's other rows.
         centre = (state.means + slope / precision)[cells.of_row]
         spread = (1 / precision - state.noise / cells.counts)[cells.of_row]
@@ -39,33 +51,80 @@ class Posterior(FieldPosterior):
             logp + scatter - len(residual) * np.log(sd),
         )
 
+    def _anomaly(self, rows: pd.DataFrame) -> Predictor:
+        """The fields, without the regression."""
+        drawer = self.problem.solver.drawer(rows)
+        if not self.problem.has_lasting:
+            return lambda draw, rng: draw["field_sd"] * drawer(self.state(draw)[0], rng)
+        elsewhere = LevelsElsewhere(self.problem.sites, rows)
+
+        def anomaly(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            sd, posterior = draw["field_sd"], self._levels(draw, self.state(draw)[0])
+            levels = posterior.draw(rng)
+            passing = sd * drawer(posterior.less(levels), rng)
+            return passing + elsewhere.field(lasting_at(draw), sd * levels, rng)
+
+        return anomaly
+
     def signal(self, rows: pd.DataFrame) -> Signal:
-        columns, drawer = self.problem.covariates.matrix(rows), self.problem.solver.drawer(rows)
+        """With the offsets of new stations, which all their rows share."""
+        columns, anomaly = self.problem.covariates.matrix(rows), self._anomaly(rows)
+        elsewhere = LevelsElsewhere(self.problem.sites, rows) if self.problem.has_lasting else None
 
         def signal(draw: Draw, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-            field = draw["field_sd"] * drawer(self.state(draw)[0], rng)
-            return regression_mean(draw, columns) + field, draw["noise_sd"]
+            mean = regression_mean(draw, columns) + anomaly(draw, rng)
+            offsets = elsewhere.offsets(lasting_at(draw), rng) if elsewhere else 0.0
+            return mean + offsets, draw["noise_sd"]
 
         return signal
+
+    def field(self, rows: pd.DataFrame) -> Predictor:
+        """Away from the fitted sites, a station's offset counts as noise."""
+        problem, anomaly = self.problem, self._anomaly(rows)
+        columns = problem.covariates.matrix(rows)
+        is_new = problem.sites.find(rows[["x", "y"]].to_numpy()) < 0
+
+        def field(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            offset_sd = lasting_at(draw).station_sd if problem.has_lasting else 0.0
+            noise_sd = np.hypot(draw["noise_sd"], is_new * offset_sd)
+            mean = regression_mean(draw, columns) + anomaly(draw, rng)
+            return problem.scale.expected(mean, noise_sd)
+
+        return field
 
     def findings(self, fit: Draws) -> list[Finding]:
         findings, size = super().findings(fit), self.problem.options.neighbours
         if not self.problem.is_exact:
             message = f"The likelihood is Vecchia's approximation, with {size} neighbours."
             findings.append(Finding("ok", message, "To test it, raise --neighbours."))
-        return findings
+        return [*findings, *self._lasting_findings(), *self._overshoot_findings(fit)]
+
+    def _lasting_findings(self) -> list[Finding]:
+        problem = self.problem
+        left_out = problem.options.lasting is None and not problem.has_lasting
+        if not (left_out and wants_lasting(None, problem.observed, len(problem.observed))):
+            return []
+        message = f"With over {MOST_LASTING} sites, none was given a lasting level of its own."
+        return [Finding("warning", message, "If their usual values differ, add --lasting.")]
+
+    def _overshoot_findings(self, fit: Draws) -> list[Finding]:
+        problem, anomaly = self.problem, self._anomaly(self._map_rows())
+        field = np.mean(fit.map_draws(anomaly, _CHECKED_DRAWS), axis=0)
+        field += fit.samples("level").mean() if problem.covariates.has_intercept else 0.0
+        smooth = problem.options.covariance != "exponential"
+        advice = "Try a rougher --covariance." if smooth else "Look for outliers among the values."
+        # Covariates may carry the values far from where the field alone would be.
+        values = np.append(problem.modelled, problem.residuals + np.median(field))
+        return overshoot_findings(field, values, advice)
+
+    def _map_rows(self) -> pd.DataFrame:
+        return self.map_rows(self.problem.times if "time" in self.problem.table else None)
 
     def fields(self, fit: Draws) -> dict[str, xr.Dataset]:
-        problem = self.problem
-        rows = self.map_rows(problem.times if "time" in problem.table else None)
+        problem, rows = self.problem, self._map_rows()
         if problem.options.covariates() <= set(rows):
             return {
                 "field": self.mapped(fit, rows, self.field(rows), problem.schema.columns["value"])
             }
-        drawer = self.problem.solver.drawer(rows)
-
-        def anomaly(draw: Draw, rng: np.random.Generator) -> np.ndarray:
-            return draw["field_sd"] * drawer(self.state(draw)[0], rng)
-
         title = f"{problem.value_unit} less its regression, whose covariates the map lacks"
-        return {"field": self.mapped(fit, rows, anomaly, title)}
+        return {"field": self.mapped(fit, rows, self._anomaly(rows), title)}

@@ -16,6 +16,7 @@ from models.core.fields.cells import Cells
 from models.core.fields.neighbours import best_speed
 from models.core.fields.options import PLANE, covariance_priors
 from models.core.fields.regression import RegressionOptions, RegressionProblem
+from models.core.stations.lasting import lasting_priors, wants_lasting
 
 if TYPE_CHECKING:
     from models.core.fields.solvers import Solver
@@ -26,6 +27,7 @@ ROLES = (
     Role("value", "number", "the measurement", response=True),
 )
 _MOST_MEMORY = 200_000_000
+MOST_LASTING = 500  # sites; their levels cost the cube of their number
 _STAGGERED = 2.5  # revisits this many times rarer than the table's times set the usual step
 
 
@@ -35,6 +37,11 @@ class Options(RegressionOptions):
         "auto", "auto is exact up to 1,500 sites, or as much work in space and time"
     )
     neighbours: int = option(20, "of each value in the Vecchia likelihood, up to 100", above=0)
+    lasting: bool | None = option(
+        None,
+        f"each site keeps a level of its own (default: where up to {MOST_LASTING} are revisited)",
+        earlier=False,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -56,6 +63,8 @@ class KrigingProblem(RegressionProblem):
                 "sites; use --likelihood vecchia"
             )
         design = xr.Dataset()
+        if wants_lasting(self.options.lasting, self.observed, MOST_LASTING):
+            design["lasting"] = 1
         if (
             times > 1
             and (step := revisit_interval(self.observed)) > _STAGGERED * self.cells.median_gap
@@ -74,6 +83,10 @@ class KrigingProblem(RegressionProblem):
     @property
     def is_exact(self) -> bool:
         return "neighbours" not in self.design
+
+    @property
+    def has_lasting(self) -> bool:
+        return "lasting" in self.design
 
     @property
     def times(self) -> np.ndarray:
@@ -105,14 +118,17 @@ class KrigingProblem(RegressionProblem):
         priors["noise_sd"] = Prior.of("LogNormal", np.log(0.3 * self.residual_sd), 1)
         if "time" in self.table:
             priors["time_range"] = Prior.of("LogNormal", np.log(2 * self.usual_step), 1.5)
+        if self.has_lasting:
+            priors |= lasting_priors(self.sites.extent / 3, self.residual_sd)
         return priors
 
     def units(self) -> dict[str, str]:
-        units = dict.fromkeys(("level", "intercept", "field_sd", "noise_sd"), self.value_unit)
+        sizes = ("level", "intercept", "field_sd", "noise_sd", "lasting_sd")
+        units = dict.fromkeys(sizes, self.value_unit)
         unit = self.schema.time_axis.unit
         per_step = f"correlation over {self.usual_step:g} x {unit}"
         return units | {
-            "range": self.schema.length_unit,
+            **dict.fromkeys(("range", "lasting_range"), self.schema.length_unit),
             "time_range": unit,
             "persistence": per_step,
         }

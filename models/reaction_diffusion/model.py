@@ -1,9 +1,11 @@
 """A population that diffuses and grows, seen through counts (Hsu, 2022, chapters 5 to 7).
 
-u[t] ~ Normal(m, variance),    m = grow(diffuse(u[t - 1])),    u = log abundance by cell
-variance = process_sd^2 + sparse_sd^2 / (1 + 10 exp(m) / capacity)
-a cell's diffusion = diffusion exp(covariates @ coefficient + a smooth effect)
-log E(count) = u near the site + site effect + log exposure
+    u[t] ~ Normal(m, variance),    m = grow(diffuse(u[t - 1])),    u = log abundance by cell
+    variance = process_sd^2 + sparse_sd^2 / (1 + 10 exp(m) / capacity)
+    a cell's diffusion = diffusion exp(covariates @ coefficient + a smooth effect)
+    log E(count) = u near the site + site effect + log exposure
+
+How a cell grows depends on the form that the options choose.
 """
 
 import numpy as np

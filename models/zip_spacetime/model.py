@@ -1,9 +1,11 @@
 """Two kinds of event counted by cell and time, with trends that vary in space (Arab, 2007).
 
-Y_j = Z_j + Z_shared
-Z ~ Poisson(exp(mean(s) + trend(s) t + effect(s) index[t] + year_effect[t] + noise))
-each surface = its average + a tilt + a penalised curved part
-Z_j is zero instead with probability logistic(zero_level + covariates + the cell's own effect)
+    Y_j = Z_j + Z_shared
+    Z ~ Poisson(exp(mean(s) + trend(s) t + effect(s) index[t] + year_effect[t] + noise))
+    each surface = its average + a tilt + a penalised curved part
+    Z_j is zero instead with probability logistic(zero_level + covariates + the cell's own effect)
+
+The noise is normal, with an sd for each third of the index's values.
 """
 
 import numpy as np

@@ -249,7 +249,7 @@ def test_advice_about_repeats_is_true(read):
     [("log(tow.hours)", lambda h: h), ("log(2 * tow.hours) + 1", lambda h: 2 * np.e * h)],
 )
 def test_an_offset_is_the_exposure_of_fitted_and_new_rows(offset, exposure):
-    from models.core.workflow.spec import read_new_rows
+    from models.core.contract.definition import read_new_rows
 
     table = COUNTS.assign(**{"tow.hours": np.linspace(1, 3, 24)})
     problem = zip_bivariate.SPEC.prepare(table, formula=f"a + b ~ offset({offset})")

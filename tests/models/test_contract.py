@@ -111,7 +111,8 @@ def test_the_joint_likelihood_and_the_prior_groups_are_the_models(spec, fit, exa
         and terms.sizes["draw"] == SHORT["draws"]
     )
     assert all(np.isfinite(values).all() for values in terms.values())
-    assert np.isfinite(az.psense_summary(tree, var_names=list(terms)[:1])["prior"]).all()
+    moved = fit.sensitivity()["prior"]
+    assert moved.max() > 0 and set(moved.index) <= set(fit.summary().index)
 
 
 def test_a_users_draws_of_the_free_variables_give_the_models_likelihood(spec, example, somewhere):

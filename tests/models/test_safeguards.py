@@ -10,10 +10,11 @@ import pytest
 from data_prep import InputError
 from models import Fit, compare, kriging, wavelet_dynamics
 from models.core.cli import zoo_command
+from models.core.contract.definition import read_new_rows
 from models.core.contract.reach import far_rows, stretch_findings
 from models.core.results.folds import make_folds, without
 from models.core.workflow.cross_validation import baselines_of, scored, with_best_baseline
-from models.core.workflow.spec import find_spec, model_names, read_new_rows
+from models.core.workflow.spec import find_spec, model_names
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(has not converged|high Pareto k)")
 

@@ -14,7 +14,8 @@ class Sites(NamedTuple):
 
     @classmethod
     def of(cls, rows: pd.DataFrame) -> Self:
-        pairs = rows["x"].to_numpy() + 1j * rows["y"].to_numpy()
+        """On a line, y is zero."""
+        pairs = rows["x"].to_numpy() + 1j * np.asarray(rows.get("y", 0.0))
         distinct, first_row, of_row = np.unique(pairs, return_index=True, return_inverse=True)
         return cls(np.column_stack([distinct.real, distinct.imag]), first_row, of_row)
 

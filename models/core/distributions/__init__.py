@@ -8,12 +8,14 @@ from models.core.counts.distribution import (
 from models.core.distributions.cylindrical import WrappedCauchyWeibull
 from models.core.elements.meshing import grid_mesh, line_mesh, mesh_within
 from models.core.elements.propagator import fem_propagator
+from models.core.fields.covariance import Lasting
 from models.core.fields.distribution import GaussianField, Separable
 from models.core.statespace.distribution import StateSpaceNormal
 
 __all__ = [
     "BivariatePoisson",
     "GaussianField",
+    "Lasting",
     "Separable",
     "SharedCounts",
     "StateSpaceNormal",

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from models.core.fields.correlation_kernels import FAMILIES, Pairs, correlations
 from models.core.ops.records import (
@@ -25,6 +26,35 @@ def metric_of(reach: Number, anisotropy: Floats | None) -> Floats:
     size = math.sqrt(a**2 + b**2 + 1e-16)
     even, odd = math.cosh(size), math.sinh(size) / size
     return math.stack([even - odd * a, -odd * b, even + odd * a]) / reach**2
+
+
+class Lasting(NamedTuple):
+    """The level that a site keeps at all times: a static field, and an offset of its own.
+
+    The levels vary by `sd` among the sites, and the offsets have `station_share` of that variance.
+    The static field has the correlation exp(-distance / range), and averages zero over the sites.
+    Defined so, the three numbers and a model's mean hardly trade off against each other.
+    """
+
+    sd: Number
+    range: Number
+    station_share: Number
+
+    @property
+    def station_sd(self) -> Number:
+        return self.sd * self.station_share**0.5
+
+    def static_part(self, points: np.ndarray) -> tuple[Floats, Number]:
+        """The covariance of a field of variance one about its mean, and the factor on that."""
+        correlation = library_of(self).exp(-data_for(self, cdist(points, points)) / self.range)
+        means = correlation.mean(axis=0)
+        centred = correlation - means[:, None] - means[None, :] + means.mean()
+        return centred, self.sd**2 * (1 - self.station_share) / (1 - means.mean())
+
+    def covariance(self, points: np.ndarray) -> Floats:
+        """Among the sites, which are distinct points."""
+        centred, factor = self.static_part(points)
+        return factor * centred + self.station_sd**2 * data_for(self, np.eye(len(points)))
 
 
 class Correlation(NamedTuple):

@@ -8,8 +8,14 @@ import pytensor.tensor as pt
 
 from models.core.fields.cells import Cells
 from models.core.fields.correlation_kernels import FAMILIES
-from models.core.fields.covariance import Correlation
-from models.core.fields.likelihoods import DenseFieldLikelihood, FactorLikelihood, VecchiaLikelihood
+from models.core.fields.covariance import Correlation, Lasting
+from models.core.fields.likelihoods import (
+    DenseFieldLikelihood,
+    FactorLikelihood,
+    LastingFactorLikelihood,
+    LastingVecchiaLikelihood,
+    VecchiaLikelihood,
+)
 from models.core.fields.solvers import Dense, Factored, Solver, State, Vecchia, exact_solver
 from models.core.ops.records import Floats, Number, Tensor
 from models.core.ops.tensors import shared
@@ -40,7 +46,8 @@ class GaussianField(Marginal):
     The field has mean zero and the covariance `cov`. `at` has a row for each value: x and y, and
     then a time if `cov` has a `time_range`. Rows may repeat. The density is exact up to 1,500
     sites, or as much work in space and time. Beyond that, or if `neighbours` is given, it is
-    Vecchia's (1988) approximation, by default with 20 neighbours.
+    Vecchia's (1988) approximation, by default with 20 neighbours. In space and time, `lasting`
+    adds a level that each place keeps, which is integrated out too.
 
         cov = Separable("matern32", sd=pm.HalfNormal("sd"), range=pm.LogNormal("range"))
         GaussianField("y", mu=level, cov=cov, noise_sd=noise, at=points, observed=values)
@@ -48,6 +55,7 @@ class GaussianField(Marginal):
 
     mu: Number = 0.0
     cov: Separable
+    lasting: Lasting | None = None
     noise_sd: Number
     at: np.ndarray | Solver
     neighbours: int | None = None
@@ -56,9 +64,11 @@ class GaussianField(Marginal):
         if self.cov.family not in FAMILIES:
             raise ValueError(f"the family is {self.cov.family!r}; choose from {list(FAMILIES)}")
         scalars = (self.noise_sd, self.cov.sd, self.cov.range, self.cov.time_range)
-        if any(pt.as_tensor(x).ndim for x in scalars if x is not None):
-            raise ValueError("noise_sd, sd, range and time_range must each be one number")
+        if any(pt.as_tensor(x).ndim for x in (*scalars, *(self.lasting or ())) if x is not None):
+            raise ValueError("noise_sd, and every sd, range and share, must each be one number")
         self._solver = self.at if isinstance(self.at, Solver) else self._choose_solver()
+        if self.lasting and len(self._solver.cells.times) < 2:
+            raise ValueError("a lasting part needs values at more than one time")
         self.observed = checked_observations(self.observed, len(self._solver.cells.of_row))
 
     def _choose_solver(self) -> Solver:
@@ -83,13 +93,25 @@ class GaussianField(Marginal):
     def logp(self, value: Tensor) -> Tensor:
         solver, sd = self._solver, self.cov.sd
         means, scatter = solver.scatter(value - self.mu, self.noise_sd**2)
-        state = self._state(means / sd)
-        standard = _LIKELIHOODS[type(solver)].logp(solver.arranged(state))
+        standard = self._standard_logp(solver.arranged(self._state(means / sd)))
         return standard - shared(len(solver.cells.counts)) * pt.log(sd) + scatter
+
+    def _standard_logp(self, arrays: tuple) -> Tensor:
+        """In units of the field's sd."""
+        solver = self._solver
+        if self.lasting is None:
+            return _LIKELIHOODS[type(solver)].logp(arrays)
+        levels = self.lasting.covariance(solver.points) / self.cov.sd**2
+        if isinstance(solver, Vecchia):
+            return LastingVecchiaLikelihood.logp(arrays, levels, shared(solver.site_of_point))
+        return LastingFactorLikelihood.logp(arrays, levels)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         cells = self._solver.cells
         means = self.cov.sd * self._solver.prior_draw(self._state(0 * cells.counts), rng)
+        if self.lasting:
+            root = np.linalg.cholesky(self.lasting.covariance(cells.sites.points))
+            means += (root @ rng.standard_normal(len(root)))[cells.site]
         noise = rng.normal(0, self.noise_sd, len(cells.of_row))
         scatter = noise - (np.bincount(cells.of_row, noise) / cells.counts)[cells.of_row]
         return self.mu + means[cells.of_row] + scatter

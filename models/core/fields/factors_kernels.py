@@ -30,8 +30,16 @@ class Factors(NamedTuple):
     active: Annotated[Ints, "step"]  # never decreasing
 
 
+class Eliminated(NamedTuple):
+    store: np.ndarray  # each step's inverse Schur complement, from `starts` on
+    starts: np.ndarray
+    coupling: np.ndarray  # (step + 1, factor)
+    mean: np.ndarray  # of the factors, given the values
+    log_det: float
+
+
 @tight
-def _changed_rows(
+def changed_rows(
     x: Factors, t: int, other: int, which: np.ndarray, rows: np.ndarray, change: np.ndarray
 ) -> int:
     """List the series whose weight at t is not that at `other`, with their loadings."""
@@ -69,8 +77,7 @@ def _block(store: np.ndarray, start: int, n: int) -> np.ndarray:
 
 
 @kernel
-def _eliminate(x: Factors) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
-    """Each step's inverse Schur complement, the couplings, the posterior mean and a log det."""
+def eliminate(x: Factors) -> Eliminated:
     (steps, series), size, active, links = x.values.shape, x.loadings.shape[1], x.active, x.links
     coupling, diagonal, log_det = np.zeros((steps + 1, size)), np.zeros((steps, size)), 0.0
     scaled, mean = np.empty((steps, series)), np.empty((steps, size))
@@ -89,7 +96,7 @@ def _eliminate(x: Factors) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarr
     rows, left, change = np.empty((series, size)), np.empty((series, size)), np.empty(series)
     inverse, g, settled, own = _block(store, 0, 0), np.empty(size), False, 0.0
     for t in range(steps):
-        n, count = active[t], _changed_rows(x, t, t - 1, which, rows, change)
+        n, count = active[t], changed_rows(x, t, t - 1, which, rows, change)
         for k in range(count):
             for j in range(n):
                 left[k, j] = change[k] * rows[k, j]
@@ -114,7 +121,7 @@ def _eliminate(x: Factors) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarr
         for j in range(size):
             g[j] = coupling[t + 1, j] * mean[t + 1, j]
         _add_product(_block(store, starts[t], active[t]), g, mean, t)
-    return store, starts, coupling, mean, log_det
+    return Eliminated(store, starts, coupling, mean, log_det)
 
 
 @tight
@@ -129,7 +136,7 @@ def _add_product(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray, t: int
 @kernel
 def posterior_mean(x: Factors) -> np.ndarray:
     """(step, factor), zero before a factor starts."""
-    return _eliminate(x)[3]
+    return eliminate(x).mean
 
 
 @kernel
@@ -138,8 +145,15 @@ def smooth(x: Factors, pointwise: bool | np.bool_) -> tuple[np.ndarray, ...]:
 
     With `pointwise`, also each signal's posterior variance and its covariance with the next step's.
     """
+    return differentiate(x, eliminate(x), pointwise)
+
+
+@kernel
+def differentiate(
+    x: Factors, eliminated: Eliminated, pointwise: bool | np.bool_
+) -> tuple[np.ndarray, ...]:
     (steps, series), size, active, links = x.values.shape, x.loadings.shape[1], x.active, x.links
-    store, starts, coupling, mean, total = _eliminate(x)
+    store, starts, coupling, mean, total = eliminated
     loadings, weights, variances = x.loadings, x.weights, x.variances
     d_links, moments = np.zeros(links.shape), np.zeros((2, steps * pointwise, series))
     spread = np.zeros((series, size))
@@ -172,7 +186,7 @@ def smooth(x: Factors, pointwise: bool | np.bool_) -> tuple[np.ndarray, ...]:
             for k in range(n):
                 summed[j, k] += now[j, k]
         # Summation by parts: only a series whose weight changes needs the covariances so far.
-        count = _changed_rows(x, t, t - 1, which, rows, change)
+        count = changed_rows(x, t, t - 1, which, rows, change)
         if count:
             gemm(1.0, rows[:count], False, summed, False, 0.0, left[:count])
         for k in range(count):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from models.core.bases.sites import Sites
 from models.core.fields.cells import Cells
@@ -12,7 +13,8 @@ from models.core.fields.covariance import Correlation
 from models.core.fields.dense_field_kernels import NoisyField, dense_field
 from models.core.fields.extension import Extension, Sequential, Targets, conditioning_sets
 from models.core.fields.factors import draw_factors, draw_paths
-from models.core.fields.factors_kernels import Factors, smooth
+from models.core.fields.factors_kernels import Factors, eliminate, smooth
+from models.core.fields.lasting_kernels import responses
 from models.core.fields.vecchia_kernels import (
     Neighbourhoods,
     draw_in_order,
@@ -46,6 +48,10 @@ class Solver:
 
     def curvature(self, state: State) -> tuple[float, np.ndarray, np.ndarray]:
         """The means' log density, its gradient, and the diagonal of their precision."""
+        raise NotImplementedError
+
+    def by_site(self, state: State) -> np.ndarray | sparse.csr_array:
+        """(cell, site): the means' precision, with the columns of each site's cells added up."""
         raise NotImplementedError
 
     def drawer(self, rows: pd.DataFrame) -> Drawer:
@@ -129,6 +135,11 @@ class Factored(Solver):
         at, precision = (self.cells.step, self.cells.site), self.cells.counts / state.noise
         return float(logp), slope[at], precision - precision**2 * moments[0][at]
 
+    def by_site(self, state: State) -> np.ndarray:
+        x, cells = self.arranged(state), self.cells
+        left = np.eye(len(self.points)) - x.loadings @ responses(x, eliminate(x))
+        return (cells.counts / state.noise)[:, None] * left[cells.step, cells.site]
+
     def drawer(self, rows: pd.DataFrame) -> Drawer:
         targets = Targets(self.cells.sites, rows)
         extension, wanted = Extension(self.points, targets.new), self._steps(targets.times)
@@ -157,6 +168,8 @@ class Vecchia(Solver):
         super().__init__(cells)
         self._points, self._sets = conditioning_sets(cells.points, near, order)
         self.speed = speed
+        # An absent neighbour has no weight, so any site will do for it.
+        self.site_of_point = np.pad(cells.site, (0, near.shape[1]))
 
     def arranged(self, state: State) -> Neighbourhoods:
         math, padding = library_of(state), np.zeros(self._sets.shape[1] - 1)
@@ -176,6 +189,13 @@ class Vecchia(Solver):
         logp, slope, *_ = vecchia(arrays)
         precision = np.bincount(self._sets.ravel(), innovation_weights(arrays).ravel() ** 2)
         return float(logp), slope[:size], precision[:size]
+
+    def by_site(self, state: State) -> sparse.csr_array:
+        weights, sets = innovation_weights(self.arranged(state)).ravel(), self._sets
+        rows = np.repeat(np.arange(len(sets)), sets.shape[1])
+        of_points = sparse.csr_array((weights, (rows, sets.ravel())))
+        of_sites = sparse.csr_array((weights, (rows, self.site_of_point[sets].ravel())))
+        return sparse.csr_array(of_points.T @ of_sites)[: len(sets)]
 
     def drawer(self, rows: pd.DataFrame) -> Drawer:
         points = np.column_stack([rows["x"], rows["y"], rows.get("time", 0 * rows["x"])])

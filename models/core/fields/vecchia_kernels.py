@@ -119,28 +119,45 @@ def vecchia(x: Neighbourhoods) -> tuple[np.ndarray, ...]:
 
     The gradient is Guinness's (2021) one pass.
     """
+    return vecchia_on_average(x, np.zeros((0, 0)), np.zeros(0, np.int64))
+
+
+@kernel
+def vecchia_on_average(
+    x: Neighbourhoods, spread: np.ndarray, site: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """The same, with the gradient averaged over errors in the values, of covariance `spread`.
+
+    The errors are by site, and `site` has that of each point.
+    """
     sets, total = x.sets, 0.0
     size, (near, root, pairs, v) = sets.shape[1], _workspace(sets.shape[1])
     d_values, d_variances = np.zeros(len(x.values)), np.zeros(len(x.values))
     z, zeta, xx, xy, yy, d_rate = np.empty(v.shape), np.empty(_LANES), 0.0, 0.0, 0.0, 0.0
     for start in range(0, len(sets), _LANES):
         lanes = _factorise(x, start, near, root, pairs, v)
+        for n in range(lanes):
+            zeta[n] = 0.0
+        for i in range(size):
+            for n in range(lanes):
+                zeta[n] += v[i, n] * near[3, i, n]
         for i in range(size):
             row = i * (i + 1) // 2
             for n in range(lanes):
-                z[i, n] = near[3, i, n]
+                z[i, n] = zeta[n] * near[3, i, n]
+            for n in range(lanes if len(spread) else 0):
+                own = site[sets[start + n, i]]
+                for j in range(size):
+                    z[i, n] += spread[own, site[sets[start + n, j]]] * v[j, n]
             for j in range(i):
                 for n in range(lanes):
                     z[i, n] -= root[np.uint64(row + j), n] * z[j, n]
             for n in range(lanes):
                 z[i, n] *= root[np.uint64(row + i), n]
         for n in range(lanes):
-            zeta[n] = z[size - 1, n]
             total += math.log(v[size - 1, n]) - 0.5 * zeta[n] ** 2
             # After the solve below, v z' + z v' is twice the gradient in the covariance.
-            for i in range(size - 1):
-                z[i, n] *= zeta[n]
-            z[size - 1, n] = 0.5 * (zeta[n] ** 2 - 1.0)
+            z[size - 1, n] = 0.5 * (z[size - 1, n] - 1.0)
         _solve_transposed(root, z, size, lanes)
         for i in range(size):
             for n in range(lanes):

@@ -158,6 +158,18 @@ def repeat_findings(problem: Problem) -> list[Finding]:
     return findings
 
 
+def overshoot_findings(field: np.ndarray, values: np.ndarray, advice: str) -> list[Finding]:
+    """For a fitted field that leaves the range of the `values` by over half of it."""
+    low, high = values.min(), values.max()
+    if max(low - field.min(), field.max() - high) <= (high - low) / 2:
+        return []
+    message = (
+        f"The fitted field runs from {field.min():.3g} to {field.max():.3g}, far beyond the "
+        f"data's {low:.3g} to {high:.3g}, so do not trust it away from the sites."
+    )
+    return [Finding("warning", message, advice)]
+
+
 def range_findings(name: str, draws: np.ndarray, finest: float, extent: float) -> list[Finding]:
     """For a correlation range that the spacing or the domain cannot resolve."""
     median = float(np.median(draws))

@@ -2,9 +2,12 @@
 
 import multiprocessing
 import pickle
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from types import ModuleType
 from typing import Any
 
 from models.core.runtime.threads import available_cores
@@ -43,13 +46,24 @@ def _locally(function: Callable[..., Any], tasks: Tasks, workers: int) -> Iterat
             yield name, RuntimeError(f"its process died {_TRIES} times; is memory short?")
 
 
+@contextmanager
+def _without_the_users_script() -> Iterator[None]:
+    """A spawned process would run it again, unless it guarded itself by `__name__`."""
+    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
+
+
 def _in_pool(function: Callable[..., Any], left: dict, workers: int) -> Iterator[tuple[str, Any]]:
     """Takes what finishes out of `left`."""
     # A pool that itself fails to pickle a task can hang for ever as it shuts down.
     calls = {name: pickle.dumps((function, arguments)) for name, arguments in left.items()}
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
     try:
-        futures = {pool.submit(_call, call): name for name, call in calls.items()}
+        with _without_the_users_script():
+            futures = {pool.submit(_call, call): name for name, call in calls.items()}
         for future in as_completed(futures):
             name, error = futures.pop(future), future.exception()
             if not isinstance(error, BrokenProcessPool):

@@ -61,7 +61,9 @@ class StateSpaceNormal(Marginal):
     or sparse, with a row for each value, such as `mesh.interpolation(points)`. `step` holds whole
     numbers from 0, in any order; a step may have many values or none. `sigma` is one number.
     With a propagator, `intervals` may give each step's length, in multiples of its `dt`, by which
-    `state_cov` is scaled too. The first is unused.
+    `state_cov` is scaled too. The first is unused. `static_loadings` and `static_cov` add
+    static_loadings[i] @ b to each value, for effects b ~ Normal(0, static_cov) that never change,
+    such as stations' levels. They are integrated out too.
 
         StateSpaceNormal(
             "y", transition=rho * np.eye(1), state_cov=sd**2 * np.eye(1), initial_cov=np.eye(1),
@@ -77,6 +79,8 @@ class StateSpaceNormal(Marginal):
     loadings: sparse.csr_array | np.ndarray
     step: np.ndarray
     intervals: np.ndarray | None = None
+    static_loadings: sparse.csr_array | np.ndarray | None = None
+    static_cov: Floats | None = None
 
     def __post_init__(self) -> None:
         self.step, matrix = np.asarray(self.step), sparse.csr_array(self.loadings, dtype=float)
@@ -95,11 +99,16 @@ class StateSpaceNormal(Marginal):
         _, pattern, mass, theta = self.transition
         steps = np.ones(self.step.max() + 1) if self.intervals is None else self.intervals
         by_step = matrix[self._order], self.step[self._order]
-        self._field = ObservedField.of(pattern, *by_step, steps, mass, theta)
+        if (self.static_loadings is None) != (self.static_cov is None):
+            raise ValueError("give both static_loadings and static_cov, or neither")
+        static = self.static_loadings
+        static = None if static is None else sparse.csr_array(static, dtype=float)[self._order]
+        self._field = ObservedField.of(pattern, *by_step, steps, mass, theta, static)
 
     @property
     def _dynamics(self) -> Dynamics:
-        return Dynamics(self.transition[0], self.state_cov, self.initial_cov)
+        moving = Dynamics(self.transition[0], self.state_cov, self.initial_cov)
+        return moving if self.static_cov is None else moving.with_static(self.static_cov)
 
     def logp(self, value: Tensor) -> Tensor:
         (offset, design, coefficients), collapse = cast(Regression, self.mu), self._field.collapse

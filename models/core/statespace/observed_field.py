@@ -8,6 +8,8 @@ from scipy import sparse
 
 from models.core.bases.gaussian import LeaveOneOut, square_root
 from models.core.bases.pattern import Pattern
+from models.core.ops.records import Floats
+from models.core.ops.tensors import library_of
 from models.core.statespace.collapse import Collapse
 from models.core.statespace.kalman_backward import differentiate, smooth_states
 from models.core.statespace.layout import Layout, Parameters, make_layout
@@ -19,6 +21,19 @@ class Dynamics(NamedTuple):
     operator: np.ndarray
     noise: np.ndarray
     initial: np.ndarray
+
+    def with_static(self, covariance: Floats) -> "Dynamics":
+        """Followed by states that are drawn once, with this covariance, and never change."""
+        math = library_of(self, covariance)
+        between = math.zeros((self.noise.shape[0], covariance.shape[0]))
+
+        def blocks(moving: Floats, static: Floats) -> Floats:
+            rows = ([moving, between], [between.T, static])
+            return math.concatenate([math.concatenate(row, axis=1) for row in rows])
+
+        still = math.zeros_like(covariance)
+        operator = math.concatenate([self.operator, still[0]])
+        return Dynamics(operator, blocks(self.noise, still), blocks(self.initial, covariance))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +54,16 @@ class ObservedField:
         steps: np.ndarray,
         mass: np.ndarray | None,
         implicitness: float,
+        static: sparse.csr_array | None = None,
     ) -> Self:
-        """The arguments are those of `make_layout`."""
+        """The arguments are those of `make_layout`, and the loadings on any static states."""
+        if static is not None:
+            mass = (pattern.rows == pattern.indices) * 1.0 if mass is None else mass
+            added = pattern.size + np.arange(static.shape[1])
+            rows, columns = np.append(pattern.rows, added), np.append(pattern.indices, added)
+            pattern = Pattern.from_entries(rows, columns, added[-1] + 1)
+            matrix = sparse.hstack([matrix, static], format="csr")
+            mass = np.append(mass, np.ones(len(added)))
         collapse = Collapse.of(matrix, step)
         layout = make_layout(pattern, collapse.matrix, collapse.step, steps, mass, implicitness)
         return cls(matrix, step, collapse, layout)

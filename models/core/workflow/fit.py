@@ -98,6 +98,8 @@ class Fit[P: Problem](Draws[P]):
         groups = {name: self.idata[name].to_dataset() for name in ("posterior", "log_prior")}
         groups["posterior"] = groups["posterior"][headline_names(groups["posterior"])]
         groups = {name: group.sel(draw=joint["draw"]) for name, group in groups.items()}
+        if "component" in groups["posterior"].dims:  # ArviZ has a dim of that name too
+            groups["posterior"] = groups["posterior"].rename(component="model_component")
         return az.psense_summary(xr.DataTree.from_dict(groups | {"log_likelihood": joint}))
 
     def predict(self, rows: TableLike) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from models.advection_diffusion.model import build
 from models.advection_diffusion.posterior import Posterior
 from models.core.sampling.building import INTERPRETED, interpreted
 from models.core.sampling.density import Density
+from tests.models.stations import lasting_covariance
 
 THETA = {"crank_nicolson": 0.5, "backward_euler": 1.0, "forward_euler": 0.0}
 
@@ -29,6 +30,13 @@ def scattered(dimension, rows=90):
     time = rng.choice([0, 0.5, 1.1, 3.0, 3.5], rows, p=[0.1, 0.5, 0.1, 0.2, 0.1])
     table = table.assign(time=time, value=rng.lognormal(size=rows), depth=rng.normal(size=rows))
     table.loc[::11, "value"] = np.nan
+    return table
+
+
+def stations(dimension):
+    """The same rows at nine sites, some of them twice at one time."""
+    table, axes = scattered(dimension), ["x", "y"][:dimension]
+    table[axes] = table[axes].to_numpy()[np.arange(len(table)) % 9]
     return table
 
 
@@ -85,6 +93,8 @@ def dense_gaussian(problem, p, rows):
     seen[np.arange(len(rows)), np.searchsorted(times, rows["time"])] = probes
     loading = seen.reshape(len(rows), -1) @ np.linalg.inv(recursion)
     covariance = loading @ linalg.block_diag(*shocks) @ loading.T
+    if "lasting_sd" in p:
+        covariance += lasting_covariance(p, rows, rows, problem.observed)
     mean = np.full(len(rows), p.get("intercept", p.get("mean", 0.0)))
     if "coefficient" in p:
         mean = mean + p["coefficient"] * rows["depth"].to_numpy()
@@ -93,6 +103,8 @@ def dense_gaussian(problem, p, rows):
 
 CASES = {
     "plane": (2, {}),
+    "stations": (2, {"lasting": True}),
+    "gauges": (1, {"lasting": True, "decay": False}),
     "closed, no flow, no mean": (2, {"velocity": "none", "edges": "closed", "formula": "~ 0"}),
     "all varying": (2, {"velocity": "varying", "diffusion": "varying", "decay": True}),
     "shared, implicit": (
@@ -112,7 +124,8 @@ def test_density_and_leave_one_out_equal_the_dense_gaussian(case, somewhere):
     dimension, options = CASES[case]
     priors = {} if options.get("velocity") == "none" else {"velocity": "Normal(0.5, 0.3)"}
     priors |= {"diffusion": "LogNormal(-3, 0.3)", "observation_sd": "LogNormal(0, 0.3)"}
-    problem = SPEC.prepare(scattered(dimension), priors=priors, nodes=16, **options)
+    table = (stations if "lasting" in options else scattered)(dimension)
+    problem = SPEC.prepare(table, priors=priors, nodes=16, **options)
     model = build(problem)
     point, p = somewhere(model)
     mean, covariance = dense_gaussian(problem, p, problem.observed)
@@ -133,14 +146,15 @@ def test_density_and_leave_one_out_equal_the_dense_gaussian(case, somewhere):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, CASES["all varying"][1] | {"formula": "~ depth", "field_rank": 2}],
+    [{}, CASES["all varying"][1] | {"formula": "~ depth", "field_rank": 2, "lasting": True}],
     ids=["default", "everything"],
 )
 def test_compiled_density_is_the_models_and_its_gradient_matches_finite_differences(
     options, somewhere
 ):
     priors = {"diffusion": "LogNormal(-5, 0.3)"}  # weak enough to be topped up at the inflow
-    model = advection_diffusion.build(scattered(2), nodes=16, priors=priors, **options)
+    table = (stations if "lasting" in options else scattered)(2)
+    model = advection_diffusion.build(table, nodes=16, priors=priors, **options)
     density, (point, _) = Density(model), somewhere(model)
     flat = np.concatenate([value.ravel() for value in point])
     logp, gradient = density(flat)
@@ -168,6 +182,38 @@ def test_predictions_between_and_after_the_steps_equal_the_closed_form():
     draws = np.array([predict(p, rng) for _ in range(2500)])
     np.testing.assert_allclose((draws.mean(axis=0) - expected) / sd, 0, atol=0.1)
     np.testing.assert_allclose(draws.std(axis=0), sd, rtol=0.06)
+
+
+def test_old_and_new_stations_are_predicted_with_their_levels():
+    problem = SPEC.prepare(stations(1), nodes=8, lasting=True, decay=False)
+    p = fixed_parameters() | {"lasting_sd": 1.5, "lasting_range": 1.0, "station_share": 0.3}
+    old = problem.observed["x"].iloc[0]
+    new = pd.DataFrame({"x": [old, old, 1.0, 1.0, 2.0], "time": [0.5, 3.0, 0.5, 3.5, 3.0]})
+    mean, covariance = dense_gaussian(problem, p, pd.concat([new, problem.observed]))
+    gain = np.linalg.solve(covariance[5:, 5:], covariance[5:, :5]).T
+    predict, rng = Posterior(problem).predictor(new), np.random.default_rng(0)
+    draws = np.array([predict(p, rng) for _ in range(2500)])
+    root = np.linalg.cholesky(covariance[:5, :5] - gain @ covariance[5:, :5])
+    white = np.linalg.solve(root, (draws - mean[:5] - gain @ (problem.response - mean[5:])).T)
+    np.testing.assert_allclose(white.mean(axis=1), 0, atol=0.08)
+    np.testing.assert_allclose(np.cov(white), np.eye(5), atol=0.1)
+
+
+def test_stations_keep_levels_by_default_but_pixels_and_single_visits_do_not():
+    assert {"lasting_sd", "decay"} <= set(SPEC.prepare(stations(2)).priors)
+    for table in (scattered(2), stations(1), advection_diffusion.simulate(1, steps=6).data):
+        assert not {"lasting_sd", "decay"} & set(SPEC.prepare(table).priors)
+    with pytest.raises(InputError, match="no site has values at two times"):
+        SPEC.prepare(scattered(2), lasting=True)
+
+
+def test_a_field_far_beyond_the_data_is_warned_of(saved_fit):
+    fit = saved_fit("advection_diffusion")
+    assert "far beyond" not in str(fit.posterior.findings(fit))
+    posterior = fit.draws["posterior"]
+    posterior["mean"] = posterior["mean"] + 30 * np.ptp(fit.problem.response)
+    posterior["initial_sd"] = 1e-3 * posterior["initial_sd"]
+    assert "far beyond" in str(fit.posterior.findings(fit))
 
 
 def test_random_draws_follow_the_density():

@@ -13,6 +13,8 @@ from models.gstar.model import build
 from models.gstar.posterior import Posterior
 
 DATA = SPEC.example().data.sample(frac=0.7, random_state=0)
+PRIORS = {"error_sd": "LogNormal(-1, 0.1)"}
+CHAPTER = {"longest_gap": 0, "lasting": False, "power": 1}
 
 
 def huber(z):
@@ -24,7 +26,7 @@ def huber(z):
 
 @pytest.mark.parametrize("errors", ["normal", "huber", "student"])
 def test_density_equals_a_loop_over_days(somewhere, check_gradient, errors):
-    problem = SPEC.prepare(DATA, errors=errors, lags=2, priors={"error_sd": "LogNormal(-1, 0.1)"})
+    problem = SPEC.prepare(DATA, errors=errors, lags=2, priors=PRIORS, **CHAPTER)
     model = build(problem)
     (point, p), expected = somewhere(model), 0
     density = {"normal": stats.norm.pdf, "huber": huber, "student": stats.t(p.get("nu")).pdf}[
@@ -81,8 +83,10 @@ def test_shifts_are_found_and_seasons_and_drift_are_not():
 
 def test_gaps_are_warned_of_and_a_whole_record_is_not():
     whole = simulate(0, stations=6, years=1, closed=0, lost=0).data
-    assert Posterior(SPEC.prepare(whole)).gap_findings() == []
-    (finding,) = Posterior(SPEC.prepare(whole.sample(frac=0.8, random_state=0))).gap_findings()
+    assert Posterior(SPEC.prepare(whole, **CHAPTER)).gap_findings() == []
+    (finding,) = Posterior(
+        SPEC.prepare(whole.sample(frac=0.8, random_state=0), **CHAPTER)
+    ).gap_findings()
     assert finding.level == "warning" and finding.message.startswith("20% of station-days")
 
 
@@ -95,5 +99,12 @@ def test_bad_networks_are_explained():
     ]:
         with pytest.raises(InputError, match=message):
             SPEC.prepare(data, **options)
-    with pytest.raises(InputError, match="outside the fitted days"):
-        SPEC.prepare(DATA).check_new_rows(DATA.assign(time=5000.0))
+    problem = SPEC.prepare(DATA)
+    for change, message in [
+        ({"time": -5.0}, "before the fitted days"),
+        ({"time": 5000.0}, "over two years ahead"),
+        ({"site": "new", "x": 0, "y": 0, "group": "west"}, "not among the fitted"),
+        ({"site": "new"}, "differs from another row"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            problem.check_new_rows(problem.table.assign(**change))

@@ -14,9 +14,11 @@ from models import kriging, load
 from models.core.cli import zoo_command
 from models.core.distributions import GaussianField, Separable
 from models.core.sampling.building import interpreted
+from models.core.stations.lasting import lasting_at
 from models.kriging import SPEC
 from models.kriging.model import build
 from models.kriging.posterior import Posterior
+from tests.models.stations import lasting_covariance
 
 SHAPES = {
     "exponential": lambda d: np.exp(-d),
@@ -24,17 +26,23 @@ SHAPES = {
     "matern52": lambda d: (1 + 5**0.5 * d + 5 * d**2 / 3) * np.exp(-(5**0.5) * d),
     "gaussian": lambda d: np.exp(-(d**2) / 2),
 }
-PRIORS = {"noise_sd": "LogNormal(-1, 0.2)", "range": "LogNormal(1.5, 0.2)"}
+PRIORS = {
+    "noise_sd": "LogNormal(-1, 0.2)",
+    "range": "LogNormal(1.5, 0.2)",
+    "field_sd": "LogNormal(0, 0.2)",
+}
 CASES = {
     "spatial": (1, {"covariance": "matern32"}),
     "spatial, anisotropic": (1, {"covariance": "matern52", "anisotropic": True}),
     "separable": (7, {"covariance": "exponential", "anisotropic": True}),
     "separable, smooth": (7, {"covariance": "gaussian"}),
+    "separable, nothing lasting": (7, {"lasting": False}),
     "every neighbour": (2, {"likelihood": "vecchia", "neighbours": 30, "anisotropic": True}),
+    "every neighbour, lasting": (2, {"likelihood": "vecchia", "neighbours": 30, "lasting": True}),
 }
 
 
-def covariance(options, p, a, b):
+def covariance(options, p, a, b, fitted=None):
     points = [rows[["x", "y"]].to_numpy() for rows in (a, b)]
     if options.anisotropic:
         size, angle = np.hypot(*p["anisotropy"]), np.arctan2(*p["anisotropy"][::-1]) / 2
@@ -45,6 +53,8 @@ def covariance(options, p, a, b):
         # The separable form is defined with 1e-8 more on the diagonal of the spatial correlation.
         matrix += 1e-8 * p["field_sd"] ** 2 * (cdist(*points) == 0) * (options.likelihood == "auto")
         matrix *= np.exp(-cdist(a[["time"]], b[["time"]]) / p["time_range"])
+    if "lasting_sd" in p:
+        matrix += lasting_covariance(p, a, b, fitted)
     return matrix
 
 
@@ -101,7 +111,8 @@ def test_joint_predictions_equal_the_closed_form(case, linear_moments):
     mean = (
         p["intercept"] + p["coefficient"][0] * rows["u"] + cross @ np.linalg.solve(full, residual)
     )
-    spread = covariance(problem.options, p, rows, rows) - cross @ np.linalg.solve(full, cross.T)
+    spread = covariance(problem.options, p, rows, rows, problem.observed)
+    spread -= cross @ np.linalg.solve(full, cross.T)
     signal = Posterior(problem).signal(rows)
     drawn_mean, drawn_spread = linear_moments(lambda rng: signal(p, rng)[0])
     np.testing.assert_allclose(drawn_mean, mean, atol=1e-5)
@@ -112,7 +123,8 @@ def test_prior_predictive_has_the_models_covariance(case, law, linear_moments):
     problem, _, _, p, full, _ = case
     numbers = (p.get(name) for name in ("field_sd", "range", "anisotropy", "time_range"))
     cov, values = Separable(problem.options.covariance, *numbers), problem.modelled
-    field = law(GaussianField, cov=cov, noise_sd=p["noise_sd"], at=problem.solver, observed=values)
+    given = {"noise_sd": p["noise_sd"], "lasting": lasting_at(p) if problem.has_lasting else None}
+    field = law(GaussianField, cov=cov, at=problem.solver, observed=values, **given)
     np.testing.assert_allclose(linear_moments(field.draw)[1], full, atol=1e-6)
 
 
@@ -150,7 +162,7 @@ def test_many_new_places_keep_the_exact_mean_and_nearly_the_covariance(somewhere
 def test_vecchias_density_is_the_product_over_each_values_nearest_earlier_ones(somewhere):
     data = kriging.simulate(0, sites=15, times=4).data
     data[["x", "y"]] += np.tile(np.random.default_rng(0).random((15, 2)), (4, 1))
-    problem = SPEC.prepare(data, priors=PRIORS, likelihood="vecchia", neighbours=4)
+    problem = SPEC.prepare(data, priors=PRIORS, likelihood="vecchia", neighbours=4, lasting=False)
     model = build(problem)
     point, p = somewhere(model)
     rows = problem.observed.iloc[problem.design["order"]]
@@ -180,12 +192,41 @@ def test_wells_with_their_own_timetables_are_predicted_nearly_as_by_the_truth(re
     full = covariance(kriging.Options(), p, data, data) + 0.2**2 * np.eye(1500)
     data["value"] = np.linalg.cholesky(full) @ rng.normal(size=1500)
     held = rng.random(1500) < 0.1
-    problem = SPEC.prepare(data[~held])
+    problem = SPEC.prepare(data[~held], lasting=False)
     assert not problem.is_exact and problem.usual_step == pytest.approx(30, rel=0.15)
     signal = Posterior(problem).signal(data[held])
     ours = np.mean([signal(p, np.random.default_rng(k))[0] for k in range(100)], axis=0)
     best = full[held][:, ~held] @ np.linalg.solve(full[~held][:, ~held], data["value"][~held])
     assert np.std(ours - data["value"][held]) < 1.1 * np.std(best - data["value"][held])
+
+
+def test_vecchia_with_few_neighbours_integrates_the_levels_exactly(somewhere, check_gradient):
+    data = kriging.simulate(0, sites=15, times=4, lasting_sd=1).data
+    problem = SPEC.prepare(data, priors=PRIORS, likelihood="vecchia", neighbours=4)
+    model = build(problem)
+    (point, p), rows = somewhere(model), problem.observed
+    passing = {name: value for name, value in p.items() if name != "lasting_sd"}
+    full = covariance(problem.options, passing, rows, rows) + p["noise_sd"] ** 2 * np.eye(60)
+    root = np.zeros((60, 60))
+    for i, near in zip(*(problem.design[k].values for k in ("order", "neighbours")), strict=True):
+        near = near[near >= 0]
+        weights = np.linalg.solve(full[np.ix_(near, near)], full[near, i])
+        root[i, [*near, i]] = np.append(-weights, 1) / np.sqrt(full[i, i] - weights @ full[near, i])
+    whole = np.linalg.inv(root.T @ root) + lasting_covariance(p, rows, rows)
+    expected = stats.multivariate_normal(cov=whole).logpdf(rows["value"] - p["level"])
+    ours = interpreted(model.value_vars, [model.datalogp])(*point)[0]
+    assert ours == pytest.approx(expected, abs=1e-8)
+    check_gradient(model, point)
+
+
+def test_a_station_keeps_its_level_through_an_outage():
+    made = kriging.simulate(1, sites=8, times=30, lasting_sd=3)
+    hidden = made.data["time"] >= 20
+    fit = kriging.fit(made.data[~hidden], seed=1, draws=100, chains=2, progress=False)
+    errors = fit.predict(made.data[hidden])["mean"] - made.data["value"][hidden]
+    assert np.sqrt(np.mean(errors**2)) < 1.4 < made.data["value"].std()
+    low, high = np.quantile(fit.samples("time_range"), [0.005, 0.995])
+    assert low < made.truth["time_range"] < high < 10
 
 
 def test_many_sites_switch_to_vecchia_and_say_so():

@@ -154,7 +154,9 @@ def test_a_front_that_outruns_its_formula_is_flagged(example_fit):
     x = fit.problem.lattice.centres[:, 0]
     for speed, warned in ((150.0, False), (5.0, True)):
         arrival = fit.tidy_tables["arrival"].assign(median=2001.5 + x / 200)
-        stand_in = SimpleNamespace(tidy_tables={"arrival": arrival}, samples=lambda _, s=speed: [s])
+        stand_in = SimpleNamespace(
+            once=lambda _, own=arrival: {"arrival": own}, samples=lambda _, s=speed: [s]
+        )
         assert ("moves at 200" in str(fit.posterior._front_findings(stand_in))) == warned
 
 

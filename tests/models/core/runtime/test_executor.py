@@ -2,6 +2,8 @@
 
 import math
 import os
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -17,6 +19,14 @@ def scheduler(request):
         return
     with local_cluster(2) as cluster:
         yield cluster.scheduler_address
+
+
+def test_a_users_script_needs_no_guard(tmp_path):
+    (script := tmp_path / "script.py").write_text(
+        "from models.core.runtime.executor import run_tasks\n"
+        "print(dict(run_tasks(abs, {'a': (-2,)})))"
+    )
+    assert subprocess.check_output([sys.executable, script], text=True) == "{'a': 2}\n"
 
 
 def test_a_failure_stops_no_other_task_and_a_death_loses_none(scheduler, tmp_path):
