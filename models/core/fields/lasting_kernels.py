@@ -22,9 +22,11 @@ from models.core.fields.vecchia_kernels import (
     vecchia_on_average,
 )
 from models.core.ops.blas import gemm
-from models.core.ops.compilation import kernel
+from models.core.ops.compilation import kernel, tight
 from models.core.ops.lapack import invert_small
 from models.core.ops.records import Floats, Ints
+
+_SETTLED = 1e-13
 
 
 class Levels(NamedTuple):
@@ -68,14 +70,39 @@ def _total(field: np.ndarray, found: Levels) -> np.ndarray:
     return np.array(total if np.isfinite(total) else -np.inf)
 
 
+@tight
+def _alike(a: np.ndarray, b: np.ndarray) -> bool:
+    difference = size = 0.0
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            difference += (a[i, j] - b[i, j]) ** 2
+            size += a[i, j] ** 2
+    return difference <= _SETTLED**2 * size
+
+
+@tight
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]
+
+
 @kernel
 def responses(x: Factors, eliminated: Eliminated) -> np.ndarray:
-    """(step, factor, series): the factors' mean if one series were always 1, and the others 0."""
+    """(step, factor, series): the factors' mean if one series were always 1, and the others 0.
+
+    Like the elimination, it settles while the steps and their gaps repeat.
+    """
     (steps, series), size = x.values.shape, x.loadings.shape[1]
     store, starts, coupling = eliminated.store, eliminated.starts, eliminated.coupling
     out, g = np.empty((steps, size, series)), np.empty((size, series))
     scaled = (x.loadings / x.variances.reshape(-1, 1)).T.copy()
+    settled = np.zeros(steps, np.bool_)
     for t in range(steps):
+        settled[t] = t > 1 and starts[t] == starts[t - 1] and _alike(out[t - 1], out[t - 2])
+        if settled[t]:
+            _copy(out[t - 1], out[t])
+            continue
         for j in range(size):
             for i in range(series):
                 g[j, i] = scaled[j, i] * x.weights[t, i]
@@ -84,6 +111,9 @@ def responses(x: Factors, eliminated: Eliminated) -> np.ndarray:
         inverse = store[starts[t] : starts[t] + size * size].reshape(size, size)
         gemm(1.0, inverse, False, g, False, 0.0, out[t])
     for t in range(steps - 2, -1, -1):
+        if t < steps - 2 and settled[t + 1] and _alike(out[t + 1], out[t + 2]):
+            _copy(out[t + 1], out[t])
+            continue
         for j in range(size):
             for i in range(series):
                 g[j, i] = coupling[t + 1, j] * out[t + 1, j, i]
@@ -134,10 +164,14 @@ def _add_spread_of_levels(
     (steps, size, series), (d_loadings, d_variances, d_links) = response.shape, gradient
     cross, summed = np.empty((size, series)), np.zeros((size, size))
     with_levels, with_factors = np.zeros((size, series)), np.zeros((series, size))
-    precision, later = np.empty(series), np.zeros(size)
+    precision, later, own = np.empty(series), np.zeros(size), np.empty((size, size))
     for t in range(steps - 1, -1, -1):
-        gemm(1.0, response[t], False, covariance, False, 0.0, cross)
-        gemm(1.0, cross, False, response[t], True, 1.0, summed)
+        if t == steps - 1 or not _alike(response[t], response[t + 1]):
+            gemm(1.0, response[t], False, covariance, False, 0.0, cross)
+            gemm(1.0, cross, False, response[t], True, 0.0, own)
+        for j in range(size):
+            for k in range(size):
+                summed[j, k] += own[j, k]
         _add_weighted(x, t, summed, with_factors)
         for i in range(series):
             precision[i] = x.weights[t, i] / x.variances[i]
