@@ -129,7 +129,7 @@ def rising(seed: int, areas: int, times: int, rise: float, cases: float = 10.0) 
     return table.assign(count=rng.poisson(cases * (1 + rise) ** table["time"]))
 
 
-def level_in_time(maps: int = 400) -> dict[str, object]:
+def level_in_time(maps: int = 800) -> dict[str, object]:
     """The share of maps with a passing cluster: 30 areas x 15 years, rising 3% a year."""
 
     def share(tables: list[pd.DataFrame], **options: bool) -> float:

@@ -16,6 +16,8 @@ from benchmarks.measuring import (
 from data_prep import datasets
 from models import gstar
 
+_CHAPTER = {"lasting": False, "power": 1.0, "longest_gap": 0}
+
 
 def _changes(fit: Any) -> dict[str, Any]:
     level = fit.tables()["differences"].query("coefficient == 'level'")
@@ -43,7 +45,7 @@ def simulation() -> dict[str, Any]:
 
 
 def _means(data: pd.DataFrame, errors: str) -> np.ndarray:
-    fit = gstar.fit(data.drop(columns="group"), errors=errors, seed=1, progress=False)
+    fit = gstar.fit(data.drop(columns="group"), errors=errors, seed=1, progress=False, **_CHAPTER)
     names = ("intercept", "sine", "cosine", "lag", "rho", "type_effect")
     return np.concatenate([fit.samples(name).mean(axis=0).ravel() for name in names])
 
@@ -73,7 +75,7 @@ def changes() -> dict[str, Any]:
     shifts = (data["group"] == "south") * ((data["time"] >= "2013") * 1 + (data["time"] >= "2017"))
     for name, variance in (("none", None), ("planted", 0.5), ("planted, noisy", 1.6)):
         added = rng.normal(sd * shifts, np.sqrt(variance * sd * shifts)) if variance else 0.0
-        fit = gstar.fit(data.assign(value=data["value"] + added), seed=1)
+        fit = gstar.fit(data.assign(value=data["value"] + added), seed=1, **_CHAPTER)
         figures[name] = fit_figures(fit) | _changes(fit)
     fit.report(RESULTS / "madrid.html")
     found = {

@@ -1,5 +1,6 @@
 """Score every window, keep the clusters, and test them against the search itself."""
 
+import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -123,7 +124,8 @@ def _null_counts(problem: AreaProblem, nuisance: float) -> np.ndarray:
 
     Given each time's total, the test owes nothing to how well the trend was estimated.
     """
-    options, rng = problem.options, np.random.default_rng(0)
+    # With one fixed stream, like maps would share their replicates, and so the error of the level.
+    options, rng = problem.options, np.random.default_rng(zlib.crc32(problem.response.tobytes()))
     size = 12 * len(problem.times) * len(problem.areas) * options.replicates
     require_memory(size, "the scan test", "lower --replicates")
     counts = np.empty((len(problem.expected), options.replicates), np.uint32)
