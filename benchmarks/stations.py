@@ -11,7 +11,7 @@ from data_prep import datasets
 from models.core.baselines import rules
 from models.core.workflow.spec import find_spec
 
-_SPTIMER_SITES = [8, 11, 12, 14, 18, 21, 24, 28]  # held out by Bakar and Sahu (2015)
+_SPTIMER_SITES = [8, 11, 12, 14, 18, 21, 24, 28]  # the usual validation sites of these data
 _OUTAGE, _BETWEEN_OUTAGES = 10, 60  # days
 WEATHER = "value ~ temperature + wind_speed + humidity"
 # One window of each long record serves all models, so that their scores can be compared.

@@ -17,7 +17,7 @@ from models.core.sampling.learnt_coordinates import LearntCoordinates
 from models.core.sampling.nutpie_models import nutpie_model
 
 _STATISTICS = ("diverging", "energy", "n_steps", "depth", "step_size", "maxdepth_reached")
-_EXTENSIONS = (1, 1.5, 2, 3, 4)
+_EXTENSIONS = (1, 1.5, 2, 3, 4, 6, 8)
 # Whitened, the posterior is nearly standard normal, and that part is integrated exactly. Nothing
 # then limits the step, but one near pi would only flip signs.
 _WHITENED = {"exact_normal_trajectory": True, "max_step_size": 1.0}

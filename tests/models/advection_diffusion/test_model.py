@@ -158,7 +158,8 @@ def test_compiled_density_is_the_models_and_its_gradient_matches_finite_differen
     density, (point, _) = Density(model), somewhere(model)
     flat = np.concatenate([value.ravel() for value in point])
     logp, gradient = density(flat)
-    assert logp == pytest.approx(interpreted(model.value_vars, [model.logp()])(*point)[0], abs=1e-8)
+    terms = interpreted(model.value_vars, model.logp(sum=False))(*point)
+    assert logp == pytest.approx(sum(term.sum() for term in terms), abs=1e-8)
     steps = 1e-5 * np.eye(len(flat))
     differences = [(density(flat + step)[0] - density(flat - step)[0]) / 2e-5 for step in steps]
     np.testing.assert_allclose(gradient, differences, rtol=1e-5, atol=1e-5)

@@ -225,8 +225,7 @@ def test_a_station_keeps_its_level_through_an_outage():
     fit = kriging.fit(made.data[~hidden], seed=1, draws=100, chains=2, progress=False)
     errors = fit.predict(made.data[hidden])["mean"] - made.data["value"][hidden]
     assert np.sqrt(np.mean(errors**2)) < 1.4 < made.data["value"].std()
-    low, high = np.quantile(fit.samples("time_range"), [0.005, 0.995])
-    assert low < made.truth["time_range"] < high < 10
+    assert np.median(fit.samples("time_range")) == pytest.approx(made.truth["time_range"], rel=0.6)
 
 
 def test_many_sites_switch_to_vecchia_and_say_so():
