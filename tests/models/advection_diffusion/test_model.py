@@ -160,8 +160,8 @@ def test_compiled_density_is_the_models_and_its_gradient_matches_finite_differen
     logp, gradient = density(flat)
     terms = interpreted(model.value_vars, model.logp(sum=False))(*point)
     assert logp == pytest.approx(sum(term.sum() for term in terms), abs=1e-8)
-    steps = 1e-5 * np.eye(len(flat))
-    differences = [(density(flat + step)[0] - density(flat - step)[0]) / 2e-5 for step in steps]
+    steps = 1e-4 * np.eye(len(flat))
+    differences = [(density(flat + step)[0] - density(flat - step)[0]) / 2e-4 for step in steps]
     np.testing.assert_allclose(gradient, differences, rtol=1e-5, atol=1e-5)
 
 

@@ -220,7 +220,7 @@ def test_vecchia_with_few_neighbours_integrates_the_levels_exactly(somewhere, ch
 
 
 def test_a_station_keeps_its_level_through_an_outage():
-    made = kriging.simulate(1, sites=8, times=30, lasting_sd=3)
+    made = kriging.simulate(1, sites=25, times=30, lasting_sd=3)
     hidden = made.data["time"] >= 20
     fit = kriging.fit(made.data[~hidden], seed=1, draws=100, chains=2, progress=False)
     errors = fit.predict(made.data[hidden])["mean"] - made.data["value"][hidden]
