@@ -10,11 +10,7 @@ from models.advection_diffusion.options import IMPLICITNESS
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.timing import nearest_step
 from models.core.elements.transport import mass_values, transport_tensors
-from models.core.ops.records import (
-    Floats,
-    Ints,
-    Number,
-)
+from models.core.ops.records import Floats, Ints, Number
 from models.core.ops.tensors import library_of
 from models.core.statespace.observed_field import ObservedField
 

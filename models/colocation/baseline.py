@@ -4,11 +4,7 @@ from functools import partial
 
 from models.colocation.problem import PairProblem
 from models.core.baselines.draws import Practice
-from models.core.baselines.rules import (
-    column,
-    correcting,
-    mean_by,
-)
+from models.core.baselines.rules import column, correcting, mean_by
 
 
 def practice(problem: PairProblem) -> Practice:

@@ -5,9 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from models.core.ops.records import (
-    Floats,
-)
+from models.core.ops.records import Floats
 from models.core.ops.tensors import library_of
 
 

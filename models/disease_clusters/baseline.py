@@ -3,9 +3,7 @@
 from functools import partial
 
 from models.core.baselines.draws import Practice
-from models.core.baselines.rules import (
-    mean_by,
-)
+from models.core.baselines.rules import mean_by
 from models.disease_clusters.problem import ClusterProblem
 
 

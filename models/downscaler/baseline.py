@@ -3,12 +3,7 @@
 from functools import partial
 
 from models.core.baselines.draws import Practice
-from models.core.baselines.rules import (
-    column,
-    correcting,
-    inverse_distance,
-    mean_by,
-)
+from models.core.baselines.rules import column, correcting, inverse_distance, mean_by
 from models.downscaler.problem import DownscalerProblem
 
 

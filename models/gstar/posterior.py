@@ -12,9 +12,7 @@ from models.core.contract.posterior import (
 )
 from models.core.fields.covariance import Lasting
 from models.core.ops.errors import draw_errors, log_density
-from models.core.ops.records import (
-    contiguous,
-)
+from models.core.ops.records import contiguous
 from models.core.results.summaries import describe_draws
 from models.core.stations.lasting import LevelsElsewhere
 from models.gstar.changes import change_probabilities

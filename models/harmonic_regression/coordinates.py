@@ -6,9 +6,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from models.core.contract.priors import Prior
-from models.core.ops.records import (
-    Tensor,
-)
+from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
 from models.core.variables.priors import prior_variable, stated
 from models.harmonic_regression.problem import HarmonicProblem

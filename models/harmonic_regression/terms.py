@@ -5,9 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from models.core.contract.problem import Coords
-from models.core.ops.records import (
-    Floats,
-)
+from models.core.ops.records import Floats
 from models.core.ops.tensors import library_of
 from models.harmonic_regression.problem import HarmonicProblem
 from models.harmonic_regression.selection import waves

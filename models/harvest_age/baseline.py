@@ -6,12 +6,7 @@ import numpy as np
 import pandas as pd
 
 from models.core.baselines.draws import Practice
-from models.core.baselines.rules import (
-    RATE,
-    WEIGHT,
-    latest,
-    mean_by,
-)
+from models.core.baselines.rules import RATE, WEIGHT, latest, mean_by
 from models.harvest_age.problem import HarvestProblem
 
 

@@ -4,10 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.core.ops.records import (
-    Floats,
-    Number,
-)
+from models.core.ops.records import Floats, Number
 from models.core.ops.tensors import data_for, library_of
 from models.core.surveys.guides import cell_guides
 from models.reaction_diffusion.kernels import Spread

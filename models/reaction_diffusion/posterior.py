@@ -3,9 +3,7 @@ import pandas as pd
 
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import Draw, Finding
-from models.core.ops.records import (
-    contiguous,
-)
+from models.core.ops.records import contiguous
 from models.core.results.summaries import describe_draws
 from models.core.surveys.posterior import GriddedPosterior
 from models.reaction_diffusion.equations import (

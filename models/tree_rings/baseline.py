@@ -6,10 +6,7 @@ import numpy as np
 import pandas as pd
 
 from models.core.baselines.draws import Practice
-from models.core.baselines.rules import (
-    RATE,
-    mean_by,
-)
+from models.core.baselines.rules import RATE, mean_by
 from models.tree_rings.problem import RingProblem
 
 

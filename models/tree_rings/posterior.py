@@ -10,9 +10,7 @@ from models.core.fields.extension import Extension, Targets
 from models.core.fields.factors import draw_factors, draw_paths
 from models.core.fields.factors_kernels import Factors, smooth
 from models.core.fields.posterior import FieldPosterior, Signal
-from models.core.ops.records import (
-    contiguous,
-)
+from models.core.ops.records import contiguous
 from models.tree_rings import reconstruction
 from models.tree_rings.equations import Chronologies, Terms, series_terms, station_correlation
 from models.tree_rings.problem import RingProblem

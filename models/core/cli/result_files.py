@@ -18,13 +18,7 @@ from models.core.cli import console
 from models.core.cli.outputs import OF_EVERY_FIT, Outputs
 from models.core.contract.definition import read_new_rows
 from models.core.contract.problem import Problem
-from models.core.results.gis import (
-    UNPLACED,
-    Gis,
-    is_evenly_spaced,
-    write_geopackage,
-    write_geotiff,
-)
+from models.core.results.gis import UNPLACED, Gis, is_evenly_spaced, write_geopackage, write_geotiff
 from models.core.results.grid_rows import grid_rows
 from models.core.results.grids import GRID_MAPPING, Grid
 from models.core.runtime.files import write_bytes, write_csv, write_netcdf

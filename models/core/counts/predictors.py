@@ -8,9 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from models.core.counts.problem import CountProblem
-from models.core.ops.records import (
-    Tensor,
-)
+from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
 from models.core.variables.pooled import pooled_normal
 from models.core.variables.priors import Priors

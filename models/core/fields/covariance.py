@@ -6,10 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from models.core.fields.correlation_kernels import FAMILIES, Pairs, correlations
-from models.core.ops.records import (
-    Floats,
-    Number,
-)
+from models.core.ops.records import Floats, Number
 from models.core.ops.tensors import data_for, is_tensor, library_of, shared
 
 JITTER = 1e-8  # on the diagonal of a correlation matrix that is factorised without noise

@@ -21,10 +21,7 @@ from models.core.fields.vecchia_kernels import (
     innovation_weights,
     vecchia,
 )
-from models.core.ops.records import (
-    Floats,
-    Number,
-)
+from models.core.ops.records import Floats, Number
 from models.core.ops.tensors import data_for, is_tensor, library_of, placed
 
 

@@ -7,9 +7,7 @@ from pytensor.graph import Apply
 from models.core.frames.chain_kernels import scalar_chains, sparse_product, vector_chain
 from models.core.ops.kernel_op import KernelOp, Tensors
 from models.core.ops.likelihood_op import LikelihoodOp
-from models.core.ops.records import (
-    Tensor,
-)
+from models.core.ops.records import Tensor
 
 
 class VectorChain(LikelihoodOp):

@@ -14,11 +14,7 @@ from models.core.frames.conditionals import Conditionals
 from models.core.frames.dynamics import Hidden, noise_variances
 from models.core.frames.problem import FrameProblem
 from models.core.frames.variables import FineScales
-from models.core.ops.records import (
-    Floats,
-    Number,
-    Tensor,
-)
+from models.core.ops.records import Floats, Number, Tensor
 from models.core.ops.tensors import shared
 from models.core.variables.marginal import Latent, Marginal
 

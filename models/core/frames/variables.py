@@ -6,9 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from models.core.ops.records import (
-    Tensor,
-)
+from models.core.ops.records import Tensor
 from models.core.variables.priors import Priors, prior_variable
 
 

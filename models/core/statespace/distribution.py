@@ -7,12 +7,7 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from models.core.bases.pattern import Pattern
-from models.core.ops.records import (
-    Floats,
-    Number,
-    Tensor,
-    contiguous,
-)
+from models.core.ops.records import Floats, Number, Tensor, contiguous
 from models.core.ops.tensors import placed, shared
 from models.core.statespace.kalman import kalman_log_likelihood
 from models.core.statespace.layout import Parameters

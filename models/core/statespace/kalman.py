@@ -17,10 +17,7 @@ import pytensor.tensor as pt
 from models.core.ops.compilation import kernel
 from models.core.ops.kernel_op import KernelOp
 from models.core.ops.likelihood_op import LikelihoodOp
-from models.core.ops.records import (
-    Floats,
-    Tensor,
-)
+from models.core.ops.records import Floats, Tensor
 from models.core.statespace.kalman_backward import differentiate, smooth_states
 from models.core.statespace.layout import Layout, Parameters
 

@@ -9,11 +9,7 @@ import pytensor.tensor as pt
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_funcify
 
-from models.core.ops.records import (
-    Floats,
-    Number,
-    Tensor,
-)
+from models.core.ops.records import Floats, Number, Tensor
 from models.core.ops.tensors import is_tensor, shared
 
 

@@ -12,10 +12,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
-from models.core.ops.records import (
-    Number,
-    Tensor,
-)
+from models.core.ops.records import Number, Tensor
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from models.core.contract.priors import Prior
-from models.core.ops.records import (
-    Tensor,
-)
+from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
 
 
