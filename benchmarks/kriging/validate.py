@@ -27,7 +27,7 @@ def simulation() -> dict[str, Any]:
         ("space", kriging.simulate(1, sites=400), slice(100)),
         (
             "space and time",
-            kriging.simulate(1, sites=40, times=50, lasting_sd=1),
+            kriging.simulate(1, sites=40, times=50),
             slice(None, None, 3),
         ),
     ):

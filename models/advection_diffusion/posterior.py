@@ -31,7 +31,7 @@ from models.core.elements.transport import mass_values
 from models.core.results.checks import overshoot_findings
 from models.core.results.summaries import describe_draws
 from models.core.statespace.observed_field import Dynamics
-from models.core.stations.lasting import LevelsElsewhere, lasting_at, wants_lasting
+from models.core.stations.lasting import LevelsElsewhere, lasting_at, left_out_findings
 
 _FIELD_DRAWS, _CHECKED_DRAWS = 500, 20
 _FIELD_CHUNK = 50_000  # nodes x times held at once
@@ -117,11 +117,8 @@ class Posterior(BasePosterior):
     def findings(self, fit: Draws) -> list[Finding]:
         median = {str(k): np.median(fit.samples(str(k)), axis=0) for k in fit.draws["posterior"]}
         problem, findings = self.problem, self.transport_findings(median)
-        unasked = problem.options.lasting is None and not problem.has_lasting
-        many = len(problem.observed) * is_network(problem.table)
-        if unasked and wants_lasting(None, problem.observed, many):
-            message = f"With over {MOST_LASTING} sites, none was given a lasting level of its own."
-            findings.append(Finding("ok", message, "If their usual values differ, add --lasting."))
+        if is_network(problem.table):
+            findings += left_out_findings(problem.options.lasting, problem.observed, MOST_LASTING)
         return findings + self._overshoot_findings(fit)
 
     def _overshoot_findings(self, fit: Draws) -> list[Finding]:

@@ -9,7 +9,7 @@ from models.core.fields.posterior import FieldPosterior, Signal
 from models.core.fields.regression import regression_mean
 from models.core.fields.solvers import State
 from models.core.results.checks import overshoot_findings
-from models.core.stations.lasting import LevelsElsewhere, lasting_at, wants_lasting
+from models.core.stations.lasting import LevelsElsewhere, lasting_at, left_out_findings
 from models.kriging.levels import SiteLevels
 from models.kriging.problem import MOST_LASTING, KrigingProblem
 
@@ -97,15 +97,9 @@ class Posterior(FieldPosterior):
         if not self.problem.is_exact:
             message = f"The likelihood is Vecchia's approximation, with {size} neighbours."
             findings.append(Finding("ok", message, "To test it, raise --neighbours."))
-        return [*findings, *self._lasting_findings(), *self._overshoot_findings(fit)]
-
-    def _lasting_findings(self) -> list[Finding]:
         problem = self.problem
-        left_out = problem.options.lasting is None and not problem.has_lasting
-        if not (left_out and wants_lasting(None, problem.observed, len(problem.observed))):
-            return []
-        message = f"With over {MOST_LASTING} sites, none was given a lasting level of its own."
-        return [Finding("warning", message, "If their usual values differ, add --lasting.")]
+        findings += left_out_findings(problem.options.lasting, problem.observed, MOST_LASTING)
+        return findings + self._overshoot_findings(fit)
 
     def _overshoot_findings(self, fit: Draws) -> list[Finding]:
         problem, anomaly = self.problem, self._anomaly(self._map_rows())

@@ -5,7 +5,7 @@ import pandas as pd
 
 from data_prep.errors import InputError
 from models.core.bases.sites import Sites
-from models.core.contract.posterior import Draw
+from models.core.contract.posterior import Draw, Finding
 from models.core.contract.priors import Prior
 from models.core.fields.covariance import Correlation, Lasting
 from models.core.fields.extension import Extension
@@ -23,6 +23,16 @@ def wants_lasting(choice: bool | None, rows: pd.DataFrame, most: int) -> bool:
     if choice and count > _MOST_ASKED:
         raise InputError(f"has {count:,} sites; a lasting part takes at most {_MOST_ASKED:,}")
     return 1 < count <= most and visits >= _FEWEST_VISITS * count if choice is None else choice
+
+
+def left_out_findings(choice: bool | None, rows: pd.DataFrame, most: int) -> list[Finding]:
+    """Where only the number of sites kept the default from giving them levels."""
+    if choice is not None or wants_lasting(None, rows, most):
+        return []
+    if not wants_lasting(None, rows, len(rows)):
+        return []
+    message = f"With over {most} sites, none was given a lasting level of its own."
+    return [Finding("warning", message, "If their usual values differ, add --lasting.")]
 
 
 def lasting_priors(reach: float, sd: float) -> dict[str, Prior]:
