@@ -53,6 +53,4 @@ DATASET = Dataset(
     "Nordin and Sabol; reformatted by Reyna and Tartakovsky",
     "none stated by the repository",
     _load,
-    # Concentrations span four decades and touch zero; 0.1 is about the smallest one resolved.
-    {"advection_diffusion": {"log": True, "log_offset": 0.1}},
 )

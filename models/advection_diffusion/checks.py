@@ -3,6 +3,7 @@
 import numpy as np
 
 from models.advection_diffusion.problem import TransportProblem
+from models.advection_diffusion.river.problem import MOST_STATIONS
 from models.advection_diffusion.trajectories import Stepper
 from models.core.contract.posterior import Draw, Finding
 from models.core.results.checks import range_findings
@@ -14,6 +15,9 @@ def transport_findings(problem: TransportProblem, p: Draw, stepper: Stepper) -> 
     mesh, step = problem.mesh, float(np.diff(problem.times).max())
     everywhere = np.zeros(mesh.nodes.shape)
     velocity = (everywhere + p.get("velocity_field", p.get("velocity", 0.0)))[mesh.elements].mean(1)
+    if problem.known_flow:
+        known = p["flow_factor"] * problem.known_flow.vectors[:, mesh.elements].mean(axis=2)
+        velocity = np.quantile(np.abs(velocity + known), 0.9, axis=0)
     diffusion = (everywhere + p.get("diffusion_field", p["diffusion"]))[mesh.elements].mean(1)
     size = mesh.sizes[:, None]
     findings = range_findings("process_range", p["process_range"], mesh.spacing, mesh.extent)
@@ -27,6 +31,7 @@ def transport_findings(problem: TransportProblem, p: Draw, stepper: Stepper) -> 
             "decay are not those of the substance, and change with --log-offset.",
             "Use this fit to predict, and one without --log for physical rates.",
         )
+    findings += _river_findings(problem, p)
     if (slip := np.quantile(np.abs(velocity) * problem.time_shift / size, 0.9)) > _MOST_SLIP:
         warn(
             f"Rows share states although their times differ, in which the flow goes {slip:.1f} "
@@ -50,7 +55,7 @@ def transport_findings(problem: TransportProblem, p: Draw, stepper: Stepper) -> 
             "fine detail flips sign instead of fading.",
             f"Use --time-step {step / np.ceil(mixing):.3g} or --scheme backward_euler.",
         )
-    radius = np.abs(np.linalg.eigvals(stepper.propagator(step))).max()
+    radius = np.abs(np.linalg.eigvals(stepper.propagator(step, problem.times[-1]))).max()
     if np.log(radius) * np.ptp(problem.times) / step > np.log(_MOST_GROWTH):
         explicit = stepper.implicitness == 0
         warn(
@@ -60,3 +65,22 @@ def transport_findings(problem: TransportProblem, p: Draw, stepper: Stepper) -> 
             else "Trust short forecasts only; more --nodes or --decay may cure it.",
         )
     return findings
+
+
+def _river_findings(problem: TransportProblem, p: Draw) -> list[Finding]:
+    """A mesh sees only white noise enter, and few stations may not tell it which way that goes."""
+    options, lags = problem.options, problem.velocity_of_lags
+    if problem.mesh.dimension == 2 or "velocity" not in p or options.flow:
+        return []
+    velocity = float(p["velocity"][0])
+    advice = f"For a river, leave out {options.needs_mesh or '--no-routing'}."
+    if velocity * options.sign < 0:
+        message = f"The velocity is {velocity:.3g}, against the stated direction."
+        return [Finding("failure", message, advice)]
+    if lags and not 0.5 < velocity / lags < 2:
+        message = f"The velocity is {velocity:.3g}, but the stations' lags give {lags:.3g}."
+        return [Finding("warning", message, advice)]
+    if not lags and len(problem.sites.points) <= MOST_STATIONS // 2:
+        message = "No signal could be followed from station to station, to confirm the velocity."
+        return [Finding("warning", message, "For a river, state --direction.")]
+    return []

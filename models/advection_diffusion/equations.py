@@ -9,6 +9,7 @@ from models.advection_diffusion.first_field import first_correlation
 from models.advection_diffusion.options import IMPLICITNESS
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.timing import nearest_step
+from models.core.elements.assembly_kernels import Elements, scatter
 from models.core.elements.transport import mass_values, transport_tensors
 from models.core.ops.records import Floats, Ints, Number
 from models.core.ops.tensors import library_of
@@ -52,13 +53,38 @@ def geometry(problem: TransportProblem) -> Geometry:
 
 
 def inflow(mesh: Geometry, velocity: Number) -> Floats:
-    """By node: the cells per step that enter through an open edge."""
-    cells = (mesh.inward * velocity).sum(axis=1)
-    return mesh.on_open_edge * (cells + library_of(mesh).sqrt(cells**2 + _INFLOW_SOFTNESS**2)) / 2
+    """By node: the cells per step that enter through an open edge.
+
+    Of a velocity that changes from step to step, it is the root mean square.
+    """
+    math, cells = library_of(mesh), (mesh.inward * velocity).sum(axis=-1)
+    cells = (cells + math.sqrt(cells**2 + _INFLOW_SOFTNESS**2)) / 2
+    return mesh.on_open_edge * (cells if cells.ndim == 1 else math.sqrt((cells**2).mean(axis=0)))
+
+
+def carried_by(mesh: Geometry, flow: np.ndarray) -> np.ndarray:
+    """The entries of H that a flow (node, axis) adds."""
+    coefficients = np.zeros(mesh.tensors.shape[:2])
+    coefficients[:, : flow.shape[1]] = flow[mesh.corners].mean(axis=1)
+    return scatter(coefficients, Elements(mesh.tensors, mesh.slots, mesh.indices))
+
+
+class Carried(NamedTuple):
+    """What a known flow does in each step, per unit of its factor."""
+
+    velocity: Floats  # (step, node, axis)
+    operator: Floats  # (step, stored)
+
+
+def carried(problem: TransportProblem) -> Carried | None:
+    if not problem.known_flow:
+        return None
+    flows, mesh = problem.known_flow.by_step(problem.times), geometry(problem)
+    return Carried(flows, np.array([carried_by(mesh, flow) for flow in flows]))
 
 
 def element_coefficients(
-    mesh: Geometry, velocity: Number, diffusion: Number, decay: Number
+    mesh: Geometry, velocity: Number, diffusion: Number, decay: Number, entering: Floats
 ) -> Floats:
     """(element, term), for `mesh.tensors`. Velocity and diffusion may vary by node."""
     math = library_of(mesh)
@@ -67,7 +93,7 @@ def element_coefficients(
 
     # An inflow edge extrapolates from the inside, which is unstable above a cell Peclet number of
     # about 4. Only then, and only in the elements along that edge, diffusion is topped up.
-    strongest = math.sqrt((inflow(mesh, velocity)[mesh.corners] ** 2).sum(axis=1) + 1e-24)
+    strongest = math.sqrt((entering[mesh.corners] ** 2).sum(axis=1) + 1e-24)
     needed = (mesh.damping * strongest)[:, None]
     present = (zeros + diffusion)[mesh.corners].mean(axis=1)
     top_up = math.maximum(needed - present, 0.0) ** 2 / (needed + present)
@@ -75,12 +101,12 @@ def element_coefficients(
 
 
 def process_covariance(
-    mesh: Geometry, sd: Number, reach: Number, velocity: Number, inflow_sd: Number | None
+    mesh: Geometry, sd: Number, reach: Number, entering: Floats, inflow_sd: Number | None
 ) -> Floats:
     """Of a step's noise. What enters through an open edge has not been seen yet, and adds to it."""
     variance = sd**2
     if inflow_sd is not None:
-        unseen = inflow_sd * inflow(mesh, velocity)
+        unseen = inflow_sd * entering
         variance = variance + unseen[:, None] * unseen[None, :]
     return variance * library_of(mesh).exp(-mesh.distances / reach)
 

@@ -7,7 +7,8 @@
     noise ~ Normal(0, observation_sd^2)
 
 Linear finite elements make the first line G du/dt = H u, at the nodes of a mesh. The lasting
-part is for stations, and is not transported.
+part is for stations, and is not transported. A known flow, times flow_factor, adds to the velocity.
+The few stations of a river get the form in river/model.py, which needs no mesh.
 """
 
 import numpy as np
@@ -15,12 +16,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from models.advection_diffusion.equations import (
+    carried,
     element_coefficients,
     geometry,
+    inflow,
     process_covariance,
     sightings,
 )
 from models.advection_diffusion.problem import TransportProblem
+from models.advection_diffusion.river.model import build_river
 from models.core.elements.assembly import assemble
 from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
@@ -32,20 +36,32 @@ from models.core.variables.priors import Priors, prior_variable
 
 def build(problem: TransportProblem) -> pm.Model:
     """The field is integrated out; `Posterior` draws it afterwards."""
-    prior, mesh, seen = Priors(problem.priors), shared(geometry(problem)), sightings(problem)
+    prior = Priors(problem.priors)
+    if problem.river:
+        with pm.Model(coords=problem.coords) as model:
+            build_river(problem.river, prior)
+        return model
+
+    mesh, seen = shared(geometry(problem)), sightings(problem)
     with pm.Model(coords=problem.coords) as model:
         # Parameter model
         velocity, diffusion = _velocity(prior, problem), _diffusion(prior, problem)
         decay, observation_sd = prior("decay", absent=0.0), prior("observation_sd")
 
         # Process model
-        coefficients = element_coefficients(mesh, velocity, diffusion, decay)
-        operator = assemble(coefficients, mesh.tensors, mesh.slots, mesh.indices)
+        whole_velocity, known_part = velocity, 0.0
+        if known := carried(problem):
+            factor = prior("flow_factor")
+            whole_velocity = velocity + factor * shared(known.velocity)
+            known_part = factor * shared(known.operator)
+        entering = inflow(mesh, whole_velocity)
+        coefficients = element_coefficients(mesh, velocity, diffusion, decay, entering)
+        operator = assemble(coefficients, mesh.tensors, mesh.slots, mesh.indices) + known_part
         noise = process_covariance(
             mesh,
             sd=prior("process_sd"),
             reach=prior("process_range"),
-            velocity=velocity,
+            entering=entering,
             inflow_sd=prior("inflow_sd", absent=None),
         )
         # Without a step's noise, a first frame of equal values would be a funnel.

@@ -1,5 +1,6 @@
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 from data_prep.errors import InputError
 from models.core.bases.formulas import formula_columns, split_formula
@@ -7,6 +8,14 @@ from models.core.contract.options import ModelOptions, option
 
 IMPLICITNESS = {"crank_nicolson": 0.5, "backward_euler": 1.0, "forward_euler": 0.0}
 MOST_LASTING = 200  # sites; each adds a state to the filter
+_PRIORS_OF_A_MESH = {
+    "process_sd",
+    "process_range",
+    "initial_sd",
+    "velocity_sd",
+    "diffusion_sd",
+    "mean",
+}
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,18 @@ class Options(ModelOptions):
         f"each site keeps a level of its own (default: for up to {MOST_LASTING} revisited "
         "stations on a map, but not on a grid or a line)",
         earlier=False,
+    )
+    routing: bool | None = option(
+        None,
+        "treat a line as a river whose inflow is carried past its stations (default: if there are "
+        "few, and a signal can be followed from one to the next)",
+        earlier=False,
+    )
+    direction: Literal["increasing", "decreasing"] | None = option(
+        None, "on a line, the way along x that the water flows (default: from the lags)"
+    )
+    flow: str | None = option(
+        None, "columns of a known wind or current, one per axis, such as 'u,v'; a factor is fitted"
     )
     formula: str = option("~ 1", "the mean, such as '~ depth + log(wind)'; '~ 0' for none")
     log: bool = option(False, "model log(value + log_offset)")
@@ -63,6 +84,37 @@ class Options(ModelOptions):
             raise InputError("round_times needs a step to round to; add --time-step")
         if "(" in split_formula(self.formula)[0]:
             raise InputError("left of the ~ goes a column's name; for a log response add --log")
+        if self.routing and self.needs_mesh:
+            raise InputError(f"routing has no mesh, so it cannot take {self.needs_mesh}")
+        if self.direction and self.velocity == "none":
+            raise InputError("a direction needs a flow, but velocity is none")
+
+    def suiting(self, priors: Collection[str]) -> Self:
+        on_mesh = self.routing is None and _PRIORS_OF_A_MESH.intersection(priors)
+        return replace(self, routing=False) if on_mesh else self
+
+    @property
+    def needs_mesh(self) -> str:
+        """The first flag that has no meaning for a routed river, if any."""
+        given = {
+            "--log": self.log,
+            "--velocity none": self.velocity == "none",
+            "--edges closed": self.edges == "closed",
+            "--boundary": self.boundary,
+            "--scheme": self.scheme != "crank_nicolson",
+            "--lasting": self.lasting,
+            "--initial": self.initial,
+            "--round-times": self.round_times,
+        }
+        return next((flag for flag, is_given in given.items() if is_given), "")
+
+    @property
+    def sign(self) -> int:
+        return {None: 0, "increasing": 1, "decreasing": -1}[self.direction]
+
+    @property
+    def flow_columns(self) -> list[str]:
+        return [name.strip() for name in self.flow.split(",")] if self.flow else []
 
     @property
     def terms(self) -> str:
@@ -73,7 +125,7 @@ class Options(ModelOptions):
         return self.edges == "open" if self.edges else self.boundary is None
 
     def covariates(self) -> set[str]:
-        return formula_columns(self.terms)
+        return formula_columns(self.terms) | set(self.flow_columns)
 
     def named_columns(self) -> dict[str, str]:
         response = split_formula(self.formula)[0].strip("`")

@@ -12,13 +12,17 @@ from data_prep.errors import InputError, refuse_rows
 from models.advection_diffusion.design import choose_mesh, is_network
 from models.advection_diffusion.distances import distances_within
 from models.advection_diffusion.first_field import looks_smooth
+from models.advection_diffusion.known_flow import KnownFlow, require_flow_columns
 from models.advection_diffusion.options import MOST_LASTING, Options
+from models.advection_diffusion.river.course import Course
+from models.advection_diffusion.river.problem import River, river_design, travel_in
 from models.advection_diffusion.timing import choose_times, nearest_step
 from models.core.bases.formulas import Covariates
 from models.core.bases.sites import Sites
 from models.core.bases.smooth_fields import smooth_basis
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords, Problem
+from models.core.contract.validity import learnt_from_response
 from models.core.elements.mesh import Mesh
 from models.core.stations.lasting import lasting_priors, wants_lasting
 
@@ -36,6 +40,13 @@ class TransportProblem(Problem):
             refuse_rows(values + options.log_offset <= 0, values, advice)
         if values.nunique() < 2:
             raise InputError(f"column '{values.name}' is constant, so nothing can be seen to move")
+        require_flow_columns(self.table, options.flow_columns, self.axes)
+        design = river_design(self.table, self.observed, options)
+        design = self._mesh_design() if design is None else design
+        return design.assign(covariate_centres=("term", self.covariates.centres))
+
+    def _mesh_design(self) -> xr.Dataset:
+        options = self.options
         mesh = choose_mesh(self.table, self.schema, options)
         most = MOST_LASTING if is_network(self.table) else 0
         lasting = wants_lasting(options.lasting, self.observed, most)
@@ -60,7 +71,6 @@ class TransportProblem(Problem):
                 "interval": interval,
                 "smooth_start": int(smooth),
                 "lasting": int(lasting),
-                "covariate_centres": ("term", self.covariates.centres),
             }
         )
 
@@ -71,6 +81,25 @@ class TransportProblem(Problem):
     @cached_property
     def mesh(self) -> Mesh:
         return Mesh(self.design["nodes"].to_numpy(), self.design["elements"].to_numpy())
+
+    @cached_property
+    def river(self) -> River | None:
+        """For a routed river, the mesh and the times serve only the table of the field."""
+        if "river_knots" not in self.design:
+            return None
+        course, nodes = Course.restored(self.design), self.mesh.nodes[:, 0]
+        return River(course, self.table, self.observed, self.options, self.covariates, nodes)
+
+    @cached_property
+    def known_flow(self) -> KnownFlow | None:
+        columns = self.options.flow_columns
+        return KnownFlow.of(self.table, columns, self.mesh.nodes) if columns else None
+
+    @cached_property
+    def velocity_of_lags(self) -> float | None:
+        """Of a signal that can be followed along a line of few stations."""
+        travel = travel_in(self.observed, self.options)
+        return travel.velocity if travel else None
 
     @property
     def times(self) -> np.ndarray:
@@ -106,7 +135,9 @@ class TransportProblem(Problem):
 
     @property
     def has_inflow(self) -> bool:
-        return self.options.open_edges and self.options.velocity != "none"
+        return self.options.open_edges and bool(
+            self.options.velocity != "none" or self.options.flow
+        )
 
     @cached_property
     def covariates(self) -> Covariates:
@@ -125,13 +156,19 @@ class TransportProblem(Problem):
 
     @property
     def coords(self) -> Coords:
-        return super().coords | {
-            "axis": self.axes,
-            "node": range(len(self.mesh.nodes)),
-            "term": self.covariates.names,
-        }
+        return (
+            super().coords
+            | (self.river.coords if self.river else {})
+            | {
+                "axis": self.axes,
+                "node": range(len(self.mesh.nodes)),
+                "term": self.covariates.names,
+            }
+        )
 
     def default_priors(self) -> dict[str, Prior]:
+        if self.river:
+            return self.river.default_priors()
         options, mesh, covariates = self.options, self.mesh, self.covariates
         centre = self.modelled.mean() * covariates.has_intercept
         spread = np.sqrt(np.mean((self.modelled - centre) ** 2))
@@ -161,15 +198,25 @@ class TransportProblem(Problem):
             and Prior.of("Normal", 0, 4 * spread / covariates.steps),
         }
         priors |= lasting_priors(self.sites.extent / 3, spread) if self.has_lasting else {}
+        if self.known_flow:
+            priors["flow_factor"] = Prior.of("Normal", 0, 2 * speed / self.known_flow.speed)
         return {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
 
     def starts(self) -> list[Mapping[str, ArrayLike]]:
         """Velocities of all directions and sizes: each that aligns two bumps is a mode."""
+        if self.river:
+            return self.river.starts()
+        cell = self.mesh.spacing / self.interval
+        if self.known_flow:
+            factors = np.outer([0.1, 0.25, 0.5, 1.0, 2.0], [1, -1]).ravel() / self.known_flow.speed
+            return [{}, *({"flow_factor": cell * factor} for factor in factors)]
         if self.options.velocity == "none":
             return [{}]
-        cell = self.mesh.spacing / self.interval
         if self.mesh.dimension == 1:
-            moving = np.outer(np.geomspace(0.05, 2, 12), [1, -1]).reshape(-1, 1)
+            signs = [self.options.sign] if self.options.sign else [1, -1]
+            moving = np.outer(np.geomspace(0.05, 2, 12), signs).reshape(-1, 1)
+            if self.velocity_of_lags:
+                moving = np.vstack([moving, [self.velocity_of_lags / cell]])
         else:
             angles = np.arange(12) * np.pi / 6 + 0.1
             moving = np.column_stack([np.cos(angles), np.sin(angles)]) * np.tile(
@@ -177,14 +224,19 @@ class TransportProblem(Problem):
             )
         return [{}, *({"velocity": cell * velocity} for velocity in moving)]
 
+    def invalid_criteria(self) -> dict[str, str]:
+        return learnt_from_response("the size of its noise") if self.river else {}
+
     def check_new_rows(self, rows: pd.DataFrame) -> None:
-        _, outside = self.mesh.locate(rows[self.axes].to_numpy())
-        place = rows["lon" if self.schema.projection else "x"]
-        refuse_rows(
-            outside > self.mesh.spacing / 2,
-            place,
-            "is a site outside the mesh; to extend the mesh, fit with this row and no value",
-        )
+        if self.river:
+            self.river.check_new_rows(rows)
+        else:
+            _, outside = self.mesh.locate(rows[self.axes].to_numpy())
+            refuse_rows(
+                outside > self.mesh.spacing / 2,
+                rows["lon" if self.schema.projection else "x"],
+                "is a site outside the mesh; to extend the mesh, fit with this row and no value",
+            )
         axis = self.schema.time_axis
         time = pd.Series(axis.from_numbers(rows["time"].to_numpy()), rows.index, name="time")
         first = min(self.times[0], self.table["time"].min())
@@ -207,9 +259,13 @@ class TransportProblem(Problem):
             "process_sd": f"{value}, gained in {interval}{time}",
             "lasting_sd": value,
             **dict.fromkeys(["process_range", "lasting_range"], length),
+            "flow_factor": f"{length} per {time}, per unit of the known flow",
+            **(self.river.units(length, time) if self.river else {}),
         }
 
     def describe(self) -> dict[str, str]:
+        if self.river:
+            return super().describe() | self.river.describe()
         mesh, edges = self.mesh, "open" if self.options.open_edges else "closed"
         steps = f"{len(self.times)}, at most {np.diff(self.times).max():.4g} long"
         if self.time_shift > 1e-6 * self.interval:

@@ -1,6 +1,6 @@
 """Extend a draw of the states at the model's steps to any later times."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,15 +18,21 @@ class Stepper:
     operator: np.ndarray
     noise: np.ndarray  # covariance gained per unit time
     implicitness: float
+    changing: Callable[[float, float], np.ndarray] | None = None  # H's part between two times
     _cache: dict[float, np.ndarray] = field(default_factory=dict)
 
-    def propagator(self, duration: float) -> np.ndarray:
+    def propagator(self, duration: float, start: float = 0.0) -> np.ndarray:
+        if self.changing:
+            return self._solved(self.operator + self.changing(start, start + duration), duration)
         if duration not in self._cache:
             if len(self._cache) > 8:
                 self._cache.clear()
-            left = self.mass - self.implicitness * duration * self.operator
-            self._cache[duration] = np.linalg.solve(left, left + duration * self.operator)
+            self._cache[duration] = self._solved(self.operator, duration)
         return self._cache[duration]
+
+    def _solved(self, operator: np.ndarray, duration: float) -> np.ndarray:
+        left = self.mass - self.implicitness * duration * operator
+        return np.linalg.solve(left, left + duration * operator)
 
     def states_at(
         self,
@@ -43,9 +49,11 @@ class Stepper:
         """
         root, seed = square_root(self.noise), int(rng.integers(2**63))
 
-        def advance(state: np.ndarray, duration: float, stream: np.random.Generator) -> np.ndarray:
+        def advance(
+            state: np.ndarray, start: float, duration: float, stream: np.random.Generator
+        ) -> np.ndarray:
             shock = np.sqrt(duration) * root @ stream.standard_normal(len(state))
-            return self.propagator(duration) @ state + shock
+            return self.propagator(duration, start) @ state + shock
 
         ahead = 0
         for time in wanted:
@@ -55,7 +63,7 @@ class Stepper:
             while time > end + _SAME_TIME * step:
                 ahead += 1
                 start, end = end, times[-1] + ahead * step
-                before, after = after, advance(after, step, rng)
+                before, after = after, advance(after, start, step, rng)
             if time >= end - _SAME_TIME * step:
                 yield after
             elif time <= start + _SAME_TIME * step:
@@ -64,8 +72,9 @@ class Stepper:
                 # A bridge: run freely through `time`, then condition on arriving at `after`.
                 stream = np.random.default_rng([seed, int(np.float64(time).view(np.uint64))])
                 first, second = time - start, end - time
-                middle = advance(before, first, stream)
-                miss = after - advance(middle, second, stream)
-                cross = first * self.noise @ self.propagator(second).T
-                total = self.propagator(second) @ cross + second * self.noise
+                middle = advance(before, start, first, stream)
+                miss = after - advance(middle, time, second, stream)
+                onward = self.propagator(second, time)
+                cross = first * self.noise @ onward.T
+                total = onward @ cross + second * self.noise
                 yield middle + cross @ np.linalg.solve(total, miss)

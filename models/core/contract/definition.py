@@ -113,7 +113,7 @@ class Definition:
     ) -> Problem:
         """Read, validate and freeze, without PyMC."""
         second = options.pop(self.second_file[0], None) if self.second_file else None
-        record = self.options.from_mapping(options)
+        record = self.options.from_mapping(options).suiting(priors or {})
         chosen, offset = self._chosen(record, columns), self.offset(record)
         raw = as_table(data, self.wanted_columns(record, columns))
         other = None if second is None else as_table(second, self.wanted_of_second(record))

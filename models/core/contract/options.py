@@ -5,7 +5,7 @@ import math
 import os
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple, Self
@@ -103,6 +103,10 @@ class Record:
 
 @dataclass(frozen=True)
 class ModelOptions(Record):
+    def suiting(self, priors: Collection[str]) -> Self:
+        """With the form that has these priors, where the form was left to the data."""
+        return self
+
     def covariates(self) -> set[str]:
         """Columns to read besides the roles."""
         return set()

@@ -107,6 +107,11 @@ class Problem:
         """Which of loo, waic, dic and loss do not hold for a fit, each with the reason."""
         return {}
 
+    @property
+    def has_useful_mode(self) -> bool:
+        """For a form that can be whitened, in a model whose spec says that others cannot."""
+        return False
+
     def starts(self) -> list[Mapping[str, ArrayLike]]:
         """Values of free variables from which to look for the mode; the rest start centrally."""
         return [{}]

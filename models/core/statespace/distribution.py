@@ -18,7 +18,7 @@ from models.core.variables.marginal import Marginal, checked_observations
 class Propagator(NamedTuple):
     """A = inv(G - theta H) (G + (1 - theta) H), for sparse G and H that are stored on a pattern."""
 
-    operator: Floats  # H
+    operator: Floats  # H, or a row of it for each step
     pattern: Pattern
     mass: np.ndarray  # G
     implicitness: float  # theta
@@ -116,7 +116,7 @@ class StateSpaceNormal(Marginal):
         contrast, variance = pt.concatenate([pt.ones(1), -coefficients]), self.sigma**2
         variances = variance * pt.ones_like(collapsed[:, 0])
         forcing = shared(np.zeros(self._field.shape))
-        parameters = Parameters(collapsed @ contrast, variances, *self._dynamics, forcing)
+        parameters = Parameters(collapsed @ contrast, variances, *self._dynamics.flat, forcing)
         squares = contrast @ ((surplus > 0) * remainder) @ contrast
         noise = -(squares / variance + surplus * pt.log(2 * np.pi * variance)) / 2
         return kalman_log_likelihood(parameters, shared(self._field.layout)) + noise

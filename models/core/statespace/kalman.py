@@ -4,8 +4,8 @@
     x_t = A_t x_(t-1) + c_t + N(0, dt Q),    A_t = inv(G - theta dt H) (G + (1 - theta) dt H)
     y_i = z_i . x_t(i) + N(0, h_i)
 
-G, H and the z_i are sparse, and dt may differ at every step. A step costs states^2 x bandwidth
-for the transition, and states^2 x observations for the update. Q may be singular and h zero.
+G, H and the z_i are sparse, and dt and H may differ at every step. A step costs states^2 x
+bandwidth for the transition, and states^2 x observations for the update. Q may be singular, h zero.
 The gradient is one pass of the disturbance smoother (Koopman and Shephard, 1992).
 """
 
@@ -27,7 +27,7 @@ def _check(p: Parameters, layout: Layout) -> None:
     n, count = len(layout.indptr) - 1, layout.first_observation[-1]
     if not (
         len(p.values) == len(p.variances) == count
-        and len(p.operator) == len(layout.indices)
+        and len(p.operator) in (len(layout.indices), len(layout.indices) * len(layout.steps))
         and p.noise.shape == p.initial.shape == (n, n)
         and p.forcing.shape == (len(layout.steps), n)
     ):

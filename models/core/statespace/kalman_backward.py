@@ -9,7 +9,13 @@ import numpy as np
 
 from models.core.ops.blas import BLOCK, gemm
 from models.core.ops.compilation import kernel
-from models.core.statespace.kalman_forward import add_scaled, most_observed, run_filter, step_values
+from models.core.statespace.kalman_forward import (
+    add_scaled,
+    most_observed,
+    operator_at,
+    run_filter,
+    step_values,
+)
 from models.core.statespace.layout import Layout, Parameters
 from models.core.statespace.rows import allocate_factors, factorise, multiply, solve
 from models.core.statespace.simd import LANES, padded, padded_zeros, transpose
@@ -98,12 +104,12 @@ def differentiate(layout: Layout, parameters: Parameters) -> Smoothed:
     indptr, indices, theta = layout.indptr, layout.indices, layout.implicitness[0]
     n, count, most = len(indptr) - 1, len(parameters.values), most_observed(layout)
     size = padded(n)
-    u, d_operator, d_forcing = np.zeros(count), np.zeros(len(indices)), np.zeros(means.shape)
+    u, d_forcing = np.zeros(count), np.zeros(means.shape)
+    d_operator = np.zeros(len(parameters.operator))
     d_noise, d_initial, d_variances = np.zeros((n, n)), np.zeros((n, n)), np.zeros(count)
     r, moved, blend = padded_zeros(n, 1), padded_zeros(n, 1), np.empty(n)
     n_matrix, product = padded_zeros(n, n), padded_zeros(n, n)
     scratch = (padded_zeros(most, n), padded_zeros(n, most), padded_zeros(most, n))
-    mirrored = parameters.operator[layout.mirror]
     factors = allocate_factors(indptr, indices, np.abs(layout.mass) + theta > 0.0)
     right, factorised_step = layout.mass, np.nan
 
@@ -124,7 +130,9 @@ def differentiate(layout: Layout, parameters: Parameters) -> Smoothed:
 
         step, spread = layout.steps[t], spreads[t * size : (t + 1) * size]
         _add_covariance_gradient(d_noise, step, d_forcing[t], n_matrix)
-        if step != factorised_step:
+        d_entries = operator_at(layout, d_operator, t)
+        if step != factorised_step or len(d_operator) > len(indices):
+            mirrored = operator_at(layout, parameters.operator, t)[layout.mirror]
             right = step_values(layout, mirrored, (1.0 - theta) * step)
             factorise(indptr, indices, step_values(layout, mirrored, -theta * step), factors)
             factorised_step = step
@@ -137,7 +145,7 @@ def differentiate(layout: Layout, parameters: Parameters) -> Smoothed:
             for k in range(indptr[j], indptr[j + 1]):
                 i = indices[k]
                 term = r[i, 0] * blend[j] - _dot(n_matrix[i], spread[j])
-                d_operator[layout.mirror[k]] += step * term
+                d_entries[layout.mirror[k]] += step * term
         multiply(indptr, indices, right, r, moved, LANES)
         r, moved = moved, r
         multiply(indptr, indices, right, n_matrix, product, size)
@@ -157,7 +165,6 @@ def smooth_states(layout: Layout, parameters: Parameters) -> np.ndarray:
     indptr, indices, theta = layout.indptr, layout.indices, layout.implicitness[0]
     n = len(indptr) - 1
     r, moved, u = padded_zeros(n, 1), padded_zeros(n, 1), np.empty(len(parameters.values))
-    mirrored = parameters.operator[layout.mirror]
     factors = allocate_factors(indptr, indices, np.abs(layout.mass) + theta > 0.0)
     for t in range(len(layout.steps) - 1, -1, -1):
         _absorb_r(layout, t, gains, r, u)
@@ -165,6 +172,7 @@ def smooth_states(layout: Layout, parameters: Parameters) -> np.ndarray:
         for j in range(n):
             states[t, j] += _dot(column, spreads[t * len(r) + j])
         if t > 0:
+            mirrored = operator_at(layout, parameters.operator, t)[layout.mirror]
             factorise(indptr, indices, step_values(layout, mirrored, -theta * step), factors)
             solve(factors, r)
             right = step_values(layout, mirrored, (1.0 - theta) * step)

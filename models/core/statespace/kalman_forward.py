@@ -71,6 +71,14 @@ def step_values(layout: Layout, operator: np.ndarray, weight: float) -> np.ndarr
 
 
 @kernel
+def operator_at(layout: Layout, operator: np.ndarray, t: int) -> np.ndarray:
+    """The entries of step t, which are everyone's if there is only one set."""
+    stored = len(layout.indices)
+    first = t * stored if len(operator) > stored else 0
+    return operator[first : first + stored]
+
+
+@kernel
 def _observe(
     layout: Layout,
     parameters: Parameters,
@@ -147,9 +155,10 @@ def run_filter(layout: Layout, parameters: Parameters, for_gradient: bool) -> Re
     for t in range(length):
         spread, step = spreads[t * size : (t + 1) * size], layout.steps[t]
         if t > 0:
-            if step != factorised_step:
-                left = step_values(layout, parameters.operator, -theta * step)
-                right = step_values(layout, parameters.operator, (1.0 - theta) * step)
+            if step != factorised_step or len(parameters.operator) > len(indices):
+                operator = operator_at(layout, parameters.operator, t)
+                left = step_values(layout, operator, -theta * step)
+                right = step_values(layout, operator, (1.0 - theta) * step)
                 factorise(indptr, indices, left, factors)
                 factorised_step = step
             multiply(indptr, indices, right, mean, moved, LANES)

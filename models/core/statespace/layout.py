@@ -14,7 +14,7 @@ class Parameters(NamedTuple):
 
     values: Annotated[Floats, "observation"]  # y, in order of step
     variances: Annotated[Floats, "observation"]  # of each one's noise
-    operator: Annotated[Floats, "stored"]  # H on the pattern
+    operator: Annotated[Floats, "entry"]  # H on the pattern: once, or step after step
     noise: Annotated[Floats, "state state"]  # Q, per unit of step length
     initial: Annotated[Floats, "state state"]  # covariance of the first state
     forcing: Annotated[Floats, "step state"]  # c; the first row is the first state's mean

@@ -22,6 +22,11 @@ class Dynamics(NamedTuple):
     noise: np.ndarray
     initial: np.ndarray
 
+    @property
+    def flat(self) -> "Dynamics":
+        """As the kernels take it, where the operator has a row for each step."""
+        return self._replace(operator=self.operator.ravel())
+
     def with_static(self, covariance: Floats) -> "Dynamics":
         """Followed by states that are drawn once, with this covariance, and never change."""
         math = library_of(self, covariance)
@@ -32,7 +37,8 @@ class Dynamics(NamedTuple):
             return math.concatenate([math.concatenate(row, axis=1) for row in rows])
 
         still = math.zeros_like(covariance)
-        operator = math.concatenate([self.operator, still[0]])
+        padding = 0 * self.operator[..., :1] * still[0]
+        operator = math.concatenate([self.operator, padding], axis=self.operator.ndim - 1)
         return Dynamics(operator, blocks(self.noise, still), blocks(self.initial, covariance))
 
 
@@ -76,7 +82,7 @@ class ObservedField:
         collapse, variance = self.collapse, sd**2
         collapsed = collapse.apply(values)
         variances = np.full(len(collapsed), variance)
-        parameters = Parameters(collapsed, variances, *dynamics, np.zeros(self.shape))
+        parameters = Parameters(collapsed, variances, *dynamics.flat, np.zeros(self.shape))
         log_likelihood, gradient, d_matrices = differentiate(self.layout, parameters)
 
         remainder = values - collapse.expand(collapsed)
@@ -105,13 +111,15 @@ class ObservedField:
         collapsed, forcing = self.collapse.apply(values), self._forcing(dynamics, rng)
         perturbed = collapsed + sd * rng.standard_normal(len(collapsed))
         variances = np.full(len(collapsed), sd**2)
-        return smooth_states(self.layout, Parameters(perturbed, variances, *dynamics, forcing))
+        return smooth_states(self.layout, Parameters(perturbed, variances, *dynamics.flat, forcing))
 
     def simulate(self, dynamics: Dynamics, rng: np.random.Generator) -> np.ndarray:
         """The field at the observations, from its prior."""
         # With nothing observed, smoothing only carries the forcing forward.
         blind = self.layout._replace(first_observation=0 * self.layout.first_observation)
-        parameters = Parameters(np.zeros(0), np.zeros(0), *dynamics, self._forcing(dynamics, rng))
+        parameters = Parameters(
+            np.zeros(0), np.zeros(0), *dynamics.flat, self._forcing(dynamics, rng)
+        )
         entries, states = self.matrix.tocoo(), smooth_states(blind, parameters)
         seen = entries.data * states[self.step[entries.row], entries.col]
         return np.bincount(entries.row, seen, len(self.step))

@@ -1,0 +1,62 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from data_prep import InputError
+from models.advection_diffusion import SPEC
+from models.advection_diffusion.posterior import Posterior
+from models.core.sampling.building import interpreted
+from models.core.sampling.density import Density
+from models.core.sampling.laplace import find_mode
+
+
+def swaying(steps=16):
+    """A spreading cloud that goes to and fro at half the speed of the wind."""
+    rows = pd.DataFrame({"time": np.arange(float(steps))})
+    rows = rows.merge(pd.DataFrame({"x": np.arange(32.0)}), how="cross")
+    centre, variance = 16 + 3 * np.sin(rows["time"] / 4), 6 + 0.2 * rows["time"]
+    cloud = 30 * stats.norm.pdf(rows["x"], centre, np.sqrt(variance))
+    noise = np.random.default_rng(0).normal(0, 0.03, len(rows))
+    return rows.assign(wind=1.5 * np.cos(rows["time"] / 4), value=cloud + noise)
+
+
+def test_the_likelihood_is_that_of_a_propagator_for_each_step(somewhere):
+    data = swaying(5)
+    problem, model = SPEC.prepare(data, flow="wind"), SPEC.build(data, flow="wind")
+    (point, draw), posterior = somewhere(model, 0), Posterior(problem)
+    stepper, root = posterior.stepper(draw), np.zeros((5, 32, 5, 32))
+    root[0, :, 0] = np.linalg.cholesky(posterior._dynamics(draw).initial)
+    for t in range(1, 5):
+        root[t] = np.tensordot(stepper.propagator(1.0, t - 1.0), root[t - 1], 1)
+        root[t, :, t] = np.linalg.cholesky(stepper.noise)
+    assert np.abs(stepper.propagator(1.0, 0.0) - stepper.propagator(1.0, 3.0)).max() > 1e-3
+    root = root.reshape(160, 160)
+    covariance = root @ root.T + draw["observation_sd"] ** 2 * np.eye(160)
+    exact = stats.multivariate_normal(np.full(160, draw["mean"]), covariance).logpdf(data["value"])
+    assert interpreted(model.value_vars, [model.observedlogp])(*point)[0] == pytest.approx(exact)
+
+
+def test_the_factor_is_found_and_a_forecast_follows_the_wind_to_come():
+    data = swaying()
+    past, future = data[data["time"] < 12], data[data["time"] >= 12]
+    problem = SPEC.prepare(past, flow="wind")
+    density, rng = Density(SPEC.part("model").build(problem)), np.random.default_rng(0)
+    mode, _ = find_mode(density, [density.flatten(start) for start in problem.starts()])
+    draw = density.expand(mode.point)
+    assert draw["flow_factor"] == pytest.approx(0.5, abs=0.03)
+
+    point, steps = mode.point + 0.01, 1e-6 * np.eye(density.size)
+    differences = [(density(point + step)[0] - density(point - step)[0]) / 2e-6 for step in steps]
+    np.testing.assert_allclose(density(point)[1], differences, rtol=1e-4, atol=1e-3)
+
+    def error(rows):
+        predict = Posterior(problem).predictor(rows)
+        return np.std(np.mean([predict(draw, rng) for _ in range(20)], axis=0) - future["value"])
+
+    assert error(future) < 0.1 and error(future.assign(wind=-future["wind"])) > 0.5
+
+
+def test_a_flow_needs_a_column_for_each_axis():
+    with pytest.raises(InputError, match="a column for each of x, not 2"):
+        SPEC.prepare(swaying().assign(v=1.0), flow="wind,v")
