@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import stations
+from benchmarks.advection_diffusion import rivers
 from benchmarks.measuring import (
     RESULTS,
     as_rows,
@@ -18,7 +19,6 @@ from data_prep import datasets
 from models import Fit, advection_diffusion
 from models.core.results.summaries import with_truth
 
-KM_PER_HOUR = 1 / 3.6  # in m/s
 VARIANTS = [
     ("none", "constant"),
     ("none", "varying"),
@@ -115,35 +115,6 @@ def radar() -> dict[str, Any]:
     }
 
 
-def dye() -> dict[str, Any]:
-    data = datasets.load("antietam_dye")
-    fits = {
-        velocity: _fit(f"dye_{velocity}", data, velocity=velocity, log=True, log_offset=0.1)
-        for velocity in ("constant", "varying")
-    }
-    peaks = data.loc[data.groupby("x")["value"].idxmax()]
-    x, field = fits["varying"].problem.mesh.nodes[:, 0], fits["varying"].samples("velocity_field")
-    hours = np.cumsum(np.diff(x) / ((field[:, 1:, 0] + field[:, :-1, 0]) / 2), axis=1)
-    speeds = {
-        "constant": fits["constant"].samples("velocity")[:, 0] * KM_PER_HOUR,
-        "varying": np.ptp(x) / hours[:, -1] * KM_PER_HOUR,
-    }
-    table = comparison(fits)
-    return {
-        "fits": {name: fit_figures(fit) | estimates(fit) for name, fit in fits.items()},
-        "m_per_s": {name: np.quantile(v, [0.025, 0.5, 0.975]) for name, v in speeds.items()},
-        "peak_hours": peaks["time"].to_numpy(),
-        "varying_hours": peaks["time"].iloc[0] + np.interp(peaks["x"], x, [0, *hours.mean(axis=0)]),
-        "comparison": as_rows(table.filter(regex="^(delta|se_delta|high_k)")),
-        "targets": {
-            "dye converges": table["converged"].all(),
-            "dye within 10% of 0.39 m/s": all(
-                abs(v.mean() / 0.39 - 1) < 0.1 for v in speeds.values()
-            ),
-        },
-    }
-
-
-PARTS = {part.__name__: part for part in (line, coverage, variants, radar, dye)}
+PARTS = {part.__name__: part for part in (line, coverage, variants, radar)} | rivers.PARTS
 PARTS |= stations.parts("advection_diffusion", ny_ozone={}, noaa={}, madrid={})
 SWEEP = [{"log": True, "log_offset": 10.0}, {"time_step": 2.0, "round_times": True}]

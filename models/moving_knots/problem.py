@@ -33,6 +33,7 @@ class KnotProblem(FrameProblem):
 
     def freeze(self) -> xr.Dataset:
         self.check_frames()
+        self.check_size("use wavelet_dynamics")
         points, most = self.unit_points, min(MOST_HIDDEN, len(self.unit_points) // 3)
         knots = even_knots(points, self.options.knots or min(_USUAL_KNOTS, most // 2))
         if not 4 <= len(knots) <= most:

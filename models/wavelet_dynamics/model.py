@@ -7,6 +7,7 @@
 
 The propagator has hidden_persistence on its diagonal, and coupling off it. In the shared form the
 signal at every scale is loadings @ x[t], and the field has a white residual of residual_sd.
+Frames that move get the form in moving/model.py.
 """
 
 import pymc as pm
@@ -14,6 +15,7 @@ import pymc as pm
 from models.core.frames.distribution import MultiscaleNormal
 from models.core.frames.variables import fine_scales
 from models.core.variables.priors import Priors
+from models.wavelet_dynamics.moving.model import build_moving
 from models.wavelet_dynamics.problem import WaveletProblem
 
 
@@ -21,6 +23,9 @@ def build(problem: WaveletProblem) -> pm.Model:
     """The signal is integrated out, and any gaps in the frames are sampled."""
     prior = Priors(problem.priors)
     with pm.Model(coords=problem.coords, check_bounds=False) as model:
+        if problem.moving:
+            build_moving(problem, problem.moving, prior)
+            return model
         MultiscaleNormal(
             "value",
             scale_sd=prior("scale_sd", dims="coarser_scale"),

@@ -1,8 +1,9 @@
 """The wavelet scales, and how the hidden process enters them."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 import pywt
@@ -12,20 +13,27 @@ from scipy import sparse
 from data_prep.errors import InputError
 from models.core.contract.options import option
 from models.core.contract.priors import Prior
+from models.core.contract.problem import Coords, Problem
 from models.core.contract.validity import learnt_from_response
 from models.core.frames.basis import Scales
 from models.core.frames.problem import MOST_HIDDEN, FrameOptions, FrameProblem
+from models.wavelet_dynamics.moving.equations import Carrying
+from models.wavelet_dynamics.moving.problem import MovingFrames, is_moving, moving_design
 from models.wavelet_dynamics.noise import noise_share
 from models.wavelet_dynamics.transform import wavelet_functions
 
 _USUAL_SMOOTH = 24
+_MANY_GAPS, _MANY_STEPS = 10_000, 1000  # beyond these, sampling the scales takes hours
 _SHARE_WEIGHT = 15  # the estimate of the noise's share is trusted as a proportion of so many
 
 
 @dataclass(frozen=True)
 class Options(FrameOptions):
-    form: Literal["scales", "shared"] = option(
-        "scales", "a VAR on the smooth and AR(1) details, or one hidden VAR behind all scales"
+    form: Literal["moving", "scales", "shared"] | None = option(
+        None,
+        "bands carried by a flow; a VAR on the smooth and AR(1) details; or one hidden VAR behind "
+        "all scales (default: moving if the frames move, or are many or full of gaps; else scales)",
+        earlier="scales",
     )
     wavelet: str = option("db2", "haar, or of PyWavelets' db, sym or coif; db2 has four taps")
     levels: int | None = option(
@@ -40,6 +48,17 @@ class Options(FrameOptions):
         super().__post_init__()
         if not any(self.wavelet in pywt.wavelist(f) for f in ("haar", "db", "sym", "coif")):
             raise InputError(f"wavelet is {self.wavelet!r}; name an orthonormal one, such as db2")
+        if self.form == "moving" and self.is_for_scales:
+            raise InputError("the moving form has its own bands; drop wavelet, levels, propagator")
+
+    @property
+    def is_for_scales(self) -> bool:
+        return bool(self.wavelet != "db2" or self.levels or self.propagator != "stable")
+
+    def suiting(self, priors: Collection[str]) -> Self:
+        if self.form or not priors:
+            return self
+        return replace(self, form="moving" if set(priors) <= set(Carrying._fields) else "scales")
 
 
 class WaveletProblem(FrameProblem):
@@ -48,8 +67,11 @@ class WaveletProblem(FrameProblem):
 
     def freeze(self) -> xr.Dataset:
         self.check_frames()
+        if self._should_move():
+            return moving_design(self.frames, self.pixels)
+        self.check_size("use --form moving")
         rank, smooth = self.options.rank, self.scales.edges[1]
-        if self.options.form == "scales":
+        if self.options.form != "shared":
             if smooth > MOST_HIDDEN:
                 raise InputError(
                     f"{smooth} smooth coefficients exceed {MOST_HIDDEN}; raise --levels"
@@ -65,7 +87,39 @@ class WaveletProblem(FrameProblem):
             {"loadings": (("coefficient", "state"), patterns), "start_sd": ("state", reach)}
         )
 
+    def _should_move(self) -> bool:
+        if self.options.form or self.options.is_for_scales:
+            return self.options.form == "moving"
+        is_large = np.isnan(self.frames).sum() > _MANY_GAPS or len(self.frames) > _MANY_STEPS
+        return is_large or is_moving(self.frames, self.pixels)
+
+    @cached_property
+    def moving(self) -> MovingFrames | None:
+        is_moving = "pilot_weights" in self.design
+        return MovingFrames(self.frames, self.pixels, self.design) if is_moving else None
+
+    @property
+    def coords(self) -> Coords:
+        if self.moving:
+            return {"observation": self.observed.index} | self.moving.coords
+        return super().coords
+
+    @property
+    def has_useful_mode(self) -> bool:
+        return self.moving is not None
+
+    def units(self) -> dict[str, str]:
+        pixels = dict.fromkeys(("flow_correction", "flow_sd"), "pixels per step")
+        return super().units() | pixels | {"velocity": f"{self.schema.length_unit} per step"}
+
+    def describe(self) -> dict[str, str]:
+        return (
+            Problem.describe(self) | self.moving.describe() if self.moving else super().describe()
+        )
+
     def default_priors(self) -> dict[str, Prior]:
+        if self.moving:
+            return self.moving.default_priors()
         priors = super().default_priors()
         if self.options.form == "shared" and self.options.residual:
             states = self.scales.analyse(self.filled) @ self.loadings
@@ -76,6 +130,8 @@ class WaveletProblem(FrameProblem):
         return priors
 
     def invalid_criteria(self) -> dict[str, str]:
+        if self.moving:
+            return learnt_from_response("its flow and its spread")
         is_learnt = "loadings" in self.design
         return learnt_from_response("its patterns") if is_learnt else super().invalid_criteria()
 

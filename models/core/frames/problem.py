@@ -23,7 +23,9 @@ ROLES = (
     Role("time", "time", "equally spaced, or in calendar months"),
     Role("value", "number", "the field; in NetCDF, the variable", response=True),
 )
-MOST_HIDDEN, _MOST_STEPS, _MOST_GAPS, _FEWEST_PIXELS = 64, 1000, 40_000, 16
+MOST_HIDDEN, _FEWEST_PIXELS = 64, 16
+_MOST_STEPS, _MOST_AHEAD = 50_000, 1000
+_MOST_SCALED_STEPS, _MOST_GAPS = 2000, 40_000
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,11 @@ class FrameProblem(Problem):
         return Steps.of(self.schema, self.observed["time"])
 
     def locate(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        return self.steps.index(rows["time"], _MOST_STEPS), self.pixels.find(rows)
+        return self.steps.index(rows["time"], self._most_steps), self.pixels.find(rows)
+
+    @cached_property
+    def _most_steps(self) -> int:
+        return int(self.steps.index(self.observed["time"], _MOST_STEPS).max()) + _MOST_AHEAD
 
     def check_new_rows(self, rows: pd.DataFrame) -> None:
         self.locate(rows)
@@ -87,12 +93,19 @@ class FrameProblem(Problem):
     def check_frames(self) -> None:
         if (count := len(self.pixels.places)) < _FEWEST_PIXELS or min(self.pixels.index.shape) < 2:
             raise InputError(f"has {count} pixels; a grid of {_FEWEST_PIXELS} or more is needed")
-        if (gaps := np.isnan(self.frames).sum()) > _MOST_GAPS:
-            raise InputError(
-                f"has {gaps:,} gaps; the limit is {_MOST_GAPS:,}, so crop or coarsen it"
-            )
         if not np.nanstd(self.frames, axis=0).any():
             raise InputError(f"column '{self.schema.columns['value']}' never changes in time")
+
+    def check_size(self, remedy: str) -> None:
+        """For the forms that sample each gap, and hold matrices of steps x steps."""
+        for count, what, most in (
+            (np.isnan(self.frames).sum(), "gaps", _MOST_GAPS),
+            (len(self.frames), "steps", _MOST_SCALED_STEPS),
+        ):
+            if count > most:
+                raise InputError(
+                    f"has {count:,} {what}; the limit is {most:,}, so crop it or {remedy}"
+                )
 
     @cached_property
     def filled(self) -> np.ndarray:

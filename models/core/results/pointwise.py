@@ -9,13 +9,15 @@ from models.core.runtime.threads import thread_map
 
 _CELLS = 10_000_000  # draws x observations kept, unless that leaves fewer than _FEWEST draws
 _FEWEST = 400
+_MOST_CELLS, _LEAST = 50_000_000, 40  # for tables so long that _FEWEST would fill the memory
 
 
 def pointwise_groups(fit: Draws, model: BasePosterior) -> dict[str, xr.Dataset]:
     problem, posterior = fit.problem, fit.draws["posterior"].to_dataset()
     names, count = problem.schema.responses, len(problem.observed)
     chains, total = posterior.sizes["chain"], posterior.sizes["draw"]
-    kept = min(total, -(-max(_CELLS // count, _FEWEST) // chains))
+    fewest = int(np.clip(_MOST_CELLS // count, _LEAST, _FEWEST))
+    kept = min(total, -(-max(_CELLS // count, fewest) // chains))
     chosen = np.arange(kept) * total // kept
     log_likelihood = np.empty((chains, kept, count), dtype=np.float32)
     counts = all(problem.schema.kinds[name] == "count" for name in names)

@@ -48,7 +48,7 @@ def sample(
 ) -> Sampled:
     starts = [density.flatten(values) for values in problem.starts()]
     coordinates, pairs = Coordinates(starts[0], reach=spec.start_reach), []
-    if spec.whiten:
+    if spec.whiten or problem.has_useful_mode:
         say(progress, "Finding the mode")
         best, others = find_mode(density, starts)
         # Now, since retuning changes what a point means.

@@ -46,8 +46,8 @@ def test_the_factor_is_found_and_a_forecast_follows_the_wind_to_come():
     draw = density.expand(mode.point)
     assert draw["flow_factor"] == pytest.approx(0.5, abs=0.03)
 
-    point, steps = mode.point + 0.01, 1e-6 * np.eye(density.size)
-    differences = [(density(point + step)[0] - density(point - step)[0]) / 2e-6 for step in steps]
+    point, steps = density.flatten({"flow_factor": 0.3}) + 0.01, 1e-5 * np.eye(density.size)
+    differences = [(density(point + step)[0] - density(point - step)[0]) / 2e-5 for step in steps]
     np.testing.assert_allclose(density(point)[1], differences, rtol=1e-4, atol=1e-3)
 
     def error(rows):

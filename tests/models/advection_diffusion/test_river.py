@@ -129,7 +129,7 @@ def test_the_direction_and_the_units_come_from_the_data(made):
     mirrored = made.data.assign(x=5 - made.data["x"] / 1000, time=60 * made.data["time"])
     course = SPEC.prepare(mirrored).river.course
     assert course.velocity == pytest.approx(-0.1 / 60, rel=0.05) and course.origin == 4.7
-    with pytest.raises(InputError, match="no signal can be followed .* towards increasing x"):
+    with pytest.raises(InputError, match=r"no signal can be followed .* towards increasing x"):
         SPEC.prepare(mirrored, direction="increasing")
 
 

@@ -1,0 +1,121 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import fft, stats
+
+from data_prep import InputError
+from models import load, wavelet_dynamics
+from models.core.sampling.building import interpreted
+from models.wavelet_dynamics import SPEC
+from models.wavelet_dynamics.moving.images import Canvas
+from models.wavelet_dynamics.moving.outlook import completed
+from models.wavelet_dynamics.moving.simulate import showers
+
+
+@pytest.fixture(scope="module")
+def made():
+    made = showers(1, side=32, steps=12, cloud=0.1)
+    return made.data.assign(truth=made.truth["field"])
+
+
+@pytest.fixture(scope="module")
+def fit(made):
+    past = made.query("time < 9").drop(columns="truth")
+    return wavelet_dynamics.fit(past, seed=1, chains=2, draws=100, tune=100, progress=False)
+
+
+def rmse(predicted):
+    return np.sqrt(np.mean((predicted["mean"] - predicted["truth"]) ** 2))
+
+
+def covariance_of(canvas, variances):
+    basis = np.kron(*(fft.dct(np.eye(n), axis=0, norm="ortho") for n in canvas.shape))
+    return basis.T * variances[canvas.rings].ravel() @ basis
+
+
+def test_the_likelihood_is_each_frames_normal_given_those_before(somewhere):
+    data = showers(0, side=9, steps=4).data
+    moving, model = SPEC.prepare(data, form="moving").moving, SPEC.build(data, form="moving")
+    (point, p), canvas, exact = somewhere(model, 0), moving.sequence.canvas, 0.0
+    names = ("lag_one", "lag_two", "standing", "constant", "flow_correction")
+    weights = np.concatenate([np.ravel(p[name]) for name in names])
+    for image, step in zip(moving.sequence.images[1:], moving.steps, strict=True):
+        features, scale = step.features.reshape(len(weights), -1).astype(float), step.scale.ravel()
+        covariance = np.outer(scale, scale) * covariance_of(canvas, p["ring_sd"] ** 2)
+        covariance += p["flow_sd"] ** 2 * features[-2:].T @ features[-2:]
+        exact += stats.multivariate_normal(weights @ features, covariance).logpdf(image.ravel())
+    logp = interpreted(model.value_vars, [model.observedlogp])(*point)[0]
+    assert logp == pytest.approx(exact, rel=1e-8)
+
+
+def test_gaps_get_their_conditional_mean():
+    canvas, rng = Canvas((7, 9)), np.random.default_rng(0)
+    variances, field = 2.0 ** np.arange(len(canvas.ring_sizes)), rng.normal(size=63)
+    gaps, covariance = rng.random(63) < 0.3, covariance_of(canvas, variances)
+    exact = covariance[gaps][:, ~gaps] @ np.linalg.solve(covariance[~gaps][:, ~gaps], field[~gaps])
+    filled = completed(canvas, np.where(gaps, np.nan, field).reshape(7, 9), variances)
+    np.testing.assert_allclose(filled.ravel()[gaps], exact, atol=0.01)
+
+
+def test_the_flow_is_found_and_beats_shifting_the_last_frame(fit, made):
+    velocity = fit.samples("velocity")
+    assert (np.abs(velocity.mean(axis=0) - [1.6, -0.7]) < 2.5 * velocity.std(axis=0)).all()
+    assert velocity.std(axis=0).max() < 0.3
+    predicted = fit.predict(made.query("time == 9"))
+    last = made.query("time == 8")["truth"].to_numpy().reshape(32, 32)
+    shifted = last[np.clip(np.arange(32) - 2, 0, 31)][:, np.clip(np.arange(32) + 1, 0, 31)]
+    assert rmse(predicted) < 0.9 * rmse(predicted.assign(mean=shifted.ravel()))
+    assert 0.88 < predicted.eval("lower <= truth <= upper").mean() < 0.99
+
+
+def test_the_spread_follows_the_level_and_is_no_checkerboard(fit, made):
+    predicted = fit.predict(made.query("time == 9"))
+    wet, dry = (predicted.query(rule)["sd"].mean() for rule in ("mean > 10", "mean < 1"))
+    assert wet > 1.5 * dry
+    sd = predicted["sd"].to_numpy().reshape(32, 32)
+    for bends in (np.diff(sd, 2, axis=0).mean(axis=1), np.diff(sd, 2, axis=1).mean(axis=0)):
+        assert abs(bends[2:-2:2].mean() - bends[3:-2:2].mean()) / 8 < 0.02 * sd.mean()
+
+
+def test_clouds_are_filled(fit, made):
+    hidden = made.query("0 < time < 9 and value.isna()")
+    predicted = fit.predict(hidden)
+    assert rmse(predicted) < 0.5 * hidden["truth"].std()
+    assert 0.88 < predicted.eval("lower <= truth <= upper").mean() < 0.995
+
+
+def test_an_update_moves_the_new_frames_on(fit, made):
+    last = made.query("time == 11")
+    updated = fit.update(made.query("9 <= time < 11").drop(columns="truth"))
+    assert rmse(updated.predict(last)) < 0.75 * rmse(fit.predict(last))
+
+
+def test_a_moving_fit_is_saved_and_drawn_and_cannot_explode(fit, made, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    rows = made.query("x == 3 and y == 4")
+    pd.testing.assert_frame_equal(load(tmp_path).predict(rows), fit.predict(rows))
+    far = fit.posterior.predictor(rows.assign(time=300.0)[:1])
+    assert np.abs(fit.map_draws(far, 5)).max() < 5 * made["truth"].max()
+    assert len(fit.plot()) == 2 and np.isfinite(fit.pointwise_criteria.totals()).all()
+
+
+def test_still_frames_keep_the_publications_form():
+    assert SPEC.prepare(SPEC.simulate(0, steps=10).data).moving is None
+    data = showers(0, side=16, steps=5).data
+    assert SPEC.prepare(data).moving and not SPEC.prepare(data, levels=2).moving
+    with pytest.raises(InputError, match="has its own bands"):
+        SPEC.prepare(data, form="moving", levels=2)
+
+
+def test_composites_that_start_again_each_year_are_even_steps():
+    data = showers(0, side=6, steps=50).data
+    dates = [pd.date_range(f"{year}", f"{year}-12-31", freq="16D") for year in range(2019, 2023)]
+    dates = pd.Series(np.concatenate(dates))
+    problem = SPEC.prepare(data.assign(time=dates[data["time"].astype(int)].to_numpy()))
+    assert len(problem.frames) == 50 and np.isfinite(problem.frames).all()
+    times = problem.schema.time_axis.to_numbers(dates)
+    np.testing.assert_array_equal(problem.steps.index(times, 100), np.arange(92))
+
+
+def test_three_years_of_daily_frames_are_taken():
+    assert len(SPEC.prepare(showers(0, side=5, steps=1096).data).moving.steps) == 1095
