@@ -86,7 +86,9 @@ def check_gradient():
 
         from models.core.sampling.building import interpreted
 
-        logp, rng = model.logp(), np.random.default_rng(0)
+        # Not one long sum: Python cannot add more than 32 arrays in one operation.
+        logp = pt.stack([term.sum() for term in model.logp(sum=False)]).sum()
+        rng = np.random.default_rng(0)
         evaluate = interpreted(model.value_vars, [logp, *pt.grad(logp, model.value_vars)])
         for k, slope in enumerate(evaluate(*point)[1:]):
             step = 1e-5 * rng.normal(size=slope.shape)

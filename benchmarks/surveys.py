@@ -8,6 +8,8 @@ import pandas as pd
 from benchmarks.measuring import coverage_of_truth, fit_figures, scores
 from data_prep import datasets
 
+ROBIN = 7610
+
 
 def scored(observed: pd.Series, draws: np.ndarray) -> dict[str, float]:
     figures = scores(observed, draws)
@@ -23,16 +25,18 @@ def forecast(
     future = data[
         data["time"].between(origin + 1, origin + horizon) & data["site"].isin(past["site"])
     ]
-    fit, routes = (
-        model.fit(past, seed=1, **options),
-        past.sort_values("time").groupby("site")["count"],
-    )
+    fit = model.fit(past, **{"seed": 1} | options)
+    routes = past.sort_values("time").groupby("site")["count"]
+    last_three = routes.agg(lambda counts: counts.iloc[-3:].mean())
     levels = np.linspace(0, 1, 1002)[1:-1]
     history = {site: np.quantile(counts, levels, method="inverted_cdf") for site, counts in routes}
     draws = {
         "model": fit.predictive_draws(future),
         "persistence": np.random.default_rng(1).poisson(
             future["site"].map(routes.last()), (1000, len(future))
+        ),
+        "last three": np.random.default_rng(1).poisson(
+            future["site"].map(last_three), (1000, len(future))
         ),
         "site mean": np.column_stack([history[site] for site in future["site"]]),
     }
@@ -42,11 +46,19 @@ def forecast(
 
 
 def birds(model: Any, **options: Any) -> dict[str, Any]:
-    """The same forecasts as reaction_diffusion's."""
+    """Three years ahead, against the better of a route's last count and its last three."""
     finch, dove = datasets.load("bbs_house_finch"), datasets.load("bbs_collared_dove")
-    cases = {"finch 1982": (finch, 1982), "finch 1991": (finch, 1991), "dove 2021": (dove, 2021)}
+    robin = datasets.load("bbs_house_finch", species=ROBIN, first=1970, last=2014)
+    cases = {f"finch {year}": (finch, year) for year in (1982, 1985, 1991)}
+    cases |= {"dove 2021": (dove, 2021), "robin 2011": (robin, 2011)}
     figures = {name: forecast(model, *case, **options)[1] for name, case in cases.items()}
-    return figures | {"targets": {"converged": all(f["converged"] for f in figures.values())}}
+    targets = {}
+    for name, own in figures.items():
+        rule = min(own["persistence"]["mspe"], own["last three"]["mspe"])
+        targets[f"{name} converged"] = own["converged"]
+        targets[f"{name} MSPE"] = own["model"]["mspe"] <= 1.03 * rule
+        targets[f"{name} CRPS"] = own["model"]["crps"] <= 0.9 * own["persistence"]["crps"]
+    return figures | {"targets": targets}
 
 
 def timed(figures: dict[str, Any], minutes: int) -> dict[str, Any]:

@@ -10,19 +10,28 @@ from pathlib import Path
 import numpy as np
 
 from models import load
+from models.advection_diffusion.river.simulate import tracer_test
 from models.core.results import storage
 from models.core.workflow.spec import find_spec, model_names
+from models.wavelet_dynamics.moving.simulate import showers
 from tests.saved_fits.densities import density
 from tests.saved_fits.predictions import predictions
 
 FOLDER = Path(__file__).parents[1] / "tests/saved_fits" / f"format_{storage.FORMAT_VERSION}"
 
+EXAMPLES = {name: find_spec(name).example for name in model_names()}
+EXAMPLES |= {  # forms that a model's own example does not reach
+    "advection_diffusion-river": lambda: tracer_test(0, hours=24),
+    "wavelet_dynamics-moving": lambda: showers(2, side=14, steps=5, cloud=0.1),
+    "poisson_var-drift": find_spec("poisson_var").example,
+    "reaction_diffusion-drift": find_spec("reaction_diffusion").example,
+}
+
 FOLDER.mkdir(parents=True, exist_ok=True)
-for name in model_names():
+for name, make in EXAMPLES.items():
     if (target := FOLDER / f"{name}.nc.xz").exists():
         continue
-    spec = find_spec(name)
-    example = spec.example()
+    spec, example = find_spec(name.partition("-")[0]), make()
     fit = spec.fit(example.data, seed=1, draws=100, chains=2, progress=False, **example.options)
     fit.draws = fit.draws.isel(draw=slice(15))
     with tempfile.TemporaryDirectory() as scratch:

@@ -1,6 +1,9 @@
 """Programs that import what the first release's manual named still run."""
 
+import dataclasses
 import importlib
+import json
+from pathlib import Path
 
 import numpy as np
 import pytensor
@@ -85,3 +88,13 @@ def test_an_op_that_declares_its_types_by_codes_runs(mode):
     logp = Squares()(x, np.ones(2))[0]
     value, slope = pytensor.function([x], [logp, pt.grad(logp, x)], mode=mode)([1.0, 4.0])
     assert value == -9 and slope.tolist() == [0, -6]
+
+
+RELEASED = json.loads((Path(__file__).parent / "saved_fits/released_options.json").read_text())
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_options_keep_their_positions(name):
+    fields = dataclasses.fields(importlib.import_module(f"models.{name}").Options)
+    released = RELEASED[name].split()
+    assert [field.name for field in fields if not field.kw_only][: len(released)] == released

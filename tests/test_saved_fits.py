@@ -15,7 +15,9 @@ SAVED = sorted(Path(__file__).parent.glob("saved_fits/*/*.nc.xz"))
 
 
 def test_every_model_has_one():
-    assert {path.name.removesuffix(".nc.xz") for path in SAVED} == set(model_names())
+    assert {path.name.removesuffix(".nc.xz").partition("-")[0] for path in SAVED} == set(
+        model_names()
+    )
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.name}")

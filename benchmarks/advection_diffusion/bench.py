@@ -1,7 +1,6 @@
 import json
 import os
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -11,14 +10,13 @@ import pandas as pd
 
 from benchmarks.advection_diffusion.plain import NAMES, dense_arrays, plain_model
 from benchmarks.measuring import fit_figures, isolated, milliseconds
+from benchmarks.peers import peer_python
 from benchmarks.speed import Bench, plain_figures
 from data_prep import datasets
 from models import advection_diffusion
 from models.advection_diffusion import SPEC
 from models.core.sampling.density import Density
 from models.core.workflow.spec import Simulation
-
-_PEER = Path(".venv-peer")
 
 
 def _data(rows_factor: int) -> pd.DataFrame:
@@ -38,10 +36,7 @@ def _gradient_ms(data: pd.DataFrame) -> float:
 
 
 def _peer_ms() -> float:
-    python = _PEER / "bin/python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", _PEER], check=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", "pymc-extras==0.15.1"], check=True)
+    python = peer_python("pymc-extras==0.15.1")
     with tempfile.TemporaryDirectory() as folder:
         np.savez(f"{folder}/arrays.npz", **dense_arrays(SPEC.prepare(_data(1))))
         command = [python, Path(__file__).with_name("peer.py"), f"{folder}/arrays.npz"]

@@ -9,7 +9,7 @@ from data_prep import datasets
 from models import analog, poisson_var
 from models.core.workflow.spec import Simulation
 
-_ROBIN, _HELD_OUT = 7610, (1999, 2003, 2006, 2009, 2014)
+_HELD_OUT = (1999, 2003, 2006, 2009, 2014)
 
 
 def _simulated(name: str) -> dict[str, Any]:
@@ -35,7 +35,7 @@ def simulation() -> dict[str, Any]:
 
 
 def _robins(model: Any, **options: Any) -> dict[str, Any]:
-    data = datasets.load("bbs_house_finch", species=_ROBIN, first=1970, last=2014)
+    data = datasets.load("bbs_house_finch", species=surveys.ROBIN, first=1970, last=2014)
     figures = {str(y): surveys.forecast(model, data, y - 1, 1, **options)[1] for y in _HELD_OUT}
     return figures | {"targets": {"converged": all(f["converged"] for f in figures.values())}}
 
@@ -46,7 +46,7 @@ def _forced(**options: Any) -> dict[str, Any]:
 
 def hindcast() -> dict[str, Any]:
     """1999 from all the other years, as in the publication."""
-    data = datasets.load("bbs_house_finch", species=_ROBIN, first=1970, last=2014)
+    data = datasets.load("bbs_house_finch", species=surveys.ROBIN, first=1970, last=2014)
     fit, year = (
         analog.fit(data.query("time != 1999"), seed=1, **_forced()),
         data.query("time == 1999"),

@@ -1,4 +1,7 @@
+import subprocess
+import tempfile
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -6,9 +9,11 @@ import pandas as pd
 
 from benchmarks import frames
 from benchmarks.calibration.replicates import Design
-from benchmarks.measuring import fit_figures, rmse, scores
+from benchmarks.measuring import fit_figures, isolated, rmse, scores
+from benchmarks.peers import peer_python
 from data_prep import datasets
 from models import wavelet_dynamics
+from models.wavelet_dynamics.moving.simulate import showers
 
 _ORIGINS = ("1996-12", "1997-06", "1997-12", "1998-06", "1999-12", "2001-06", "2002-06")
 
@@ -35,11 +40,62 @@ def pacific() -> dict[str, Any]:
     return fit_figures(fit) | figures | pooled | {"targets": {"converged": fit.check().converged}}
 
 
+def _by_pysteps(frames: np.ndarray, ahead: int) -> dict[str, np.ndarray]:
+    python, script = (
+        peer_python("pysteps", "opencv-python-headless"),
+        Path(__file__).with_name("peer.py"),
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        given, made = Path(folder, "frames.npy"), Path(folder, "nowcasts.npz")
+        np.save(given, frames)
+        subprocess.run(
+            [python, script, given, str(ahead), made], check=True, stdout=subprocess.DEVNULL
+        )
+        return dict(np.load(made))
+
+
+def pysteps() -> dict[str, object]:
+    """radar_sydney's frames 11 and 12 from the first ten."""
+    data = datasets.load("radar_sydney").sort_values(["time", "y", "x"])
+    images = data["value"].to_numpy(float).reshape(12, data["y"].nunique(), -1)
+    past, future = data[: images[:10].size], data[images[:10].size :]
+    peer = _by_pysteps(images[:10], 2)
+    ours = scores(future["value"], wavelet_dynamics.fit(past, seed=1).predictive_draws(future))
+    return {
+        "wavelet_dynamics": ours,
+        "S-PROG": rmse(future["value"], peer["sprog"].ravel()),
+        "STEPS": scores(future["value"], peer["steps"].reshape(-1, len(future))),
+        "targets": {
+            "RMSE 5.6 and CRPS 2.8": ours["rmse"] <= 5.6 and ours["crps"] <= 2.8,
+            "coverage 88-98%": 0.88 <= ours["coverage"] <= 0.98,
+        },
+    }
+
+
+def _cloudy() -> dict[str, object]:
+    made = showers(1, side=100, steps=46, cloud=0.1)
+    is_last = made.data["time"] == 45
+    is_hidden = (made.data["time"] == 44) & made.data["value"].isna()
+    fit = wavelet_dynamics.fit(made.data[~is_last], seed=1)
+    return fit_figures(fit) | {
+        name: scores(made.truth["field"][rows], fit.predictive_draws(made.data[rows]))
+        for name, rows in (("forecast", is_last), ("clouds", is_hidden))
+    }
+
+
+def cloudy() -> dict[str, object]:
+    """100 x 100 pixels and 45 frames of showers, a tenth of them under cloud."""
+    figures = isolated(_cloudy)
+    return figures | {"targets": {"converged": figures["converged"]}}
+
+
 PARTS = {
     "simulation": partial(frames.simulation, "wavelet_dynamics"),
     "shared": partial(frames.simulation, "wavelet_dynamics", form="shared"),
     "radar": partial(frames.radar, "wavelet_dynamics"),
     "pacific": pacific,
+    "pysteps": pysteps,
+    "cloudy": cloudy,
 }
 CALIBRATION = Design(partial(frames.whole_frames, levels=2), held=("level",))
 SWEEP = [{"form": "shared", "rank": 1}, {"form": "shared", "rank": 2}, {"wavelet": "haar"}]

@@ -39,7 +39,7 @@ def _busy_years(seed: int, **options: bool) -> Simulation:
     return Simulation(made.data.drop(columns="index"), truth, {"knots": 4, **options})
 
 
-def trend_coverage(maps: int = 50) -> dict[str, object]:
+def trend_coverage(maps: int = 200) -> dict[str, object]:
     """Of the two kinds' trends, where a year is busy or quiet in all cells at once."""
     figures = {}
     for year_effects in (True, False):

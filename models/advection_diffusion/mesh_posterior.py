@@ -153,7 +153,9 @@ class MeshPosterior(BasePosterior):
             )
 
         noise, theta = steady.noise / problem.interval, IMPLICITNESS[problem.options.scheme]
-        return Stepper(self._mass, dense(steady.operator), noise, theta, known and changing)
+        return Stepper(
+            self._mass, dense(steady.operator), noise, theta, changing if known else None
+        )
 
     def _steady(self, draw: Draw) -> Dynamics:
         """With an operator that leaves out any known flow."""

@@ -33,18 +33,24 @@ class Options(ModelOptions):
         f"each site keeps a level of its own (default: for up to {MOST_LASTING} revisited "
         "stations on a map, but not on a grid or a line)",
         earlier=False,
+        keyword=True,
     )
     routing: bool | None = option(
         None,
         "treat a line as a river whose inflow is carried past its stations (default: if there are "
         "few, and a signal can be followed from one to the next)",
         earlier=False,
+        keyword=True,
     )
     direction: Literal["increasing", "decreasing"] | None = option(
-        None, "on a line, the way along x that the water flows (default: from the lags)"
+        None,
+        "on a line, the way along x that the water flows (default: from the lags)",
+        keyword=True,
     )
     flow: str | None = option(
-        None, "columns of a known wind or current, one per axis, such as 'u,v'; a factor is fitted"
+        None,
+        "columns of a known wind or current, one per axis, such as 'u,v'; a factor is fitted",
+        keyword=True,
     )
     formula: str = option("~ 1", "the mean, such as '~ depth + log(wind)'; '~ 0' for none")
     log: bool = option(False, "model log(value + log_offset)")
@@ -65,7 +71,10 @@ class Options(ModelOptions):
     )
     round_times: bool = option(False, "move each time to the nearest multiple of time_step")
     merge_times: bool = option(
-        True, "where sites keep their own timetables, near times share a state", earlier=False
+        True,
+        "where sites keep their own timetables, near times share a state",
+        earlier=False,
+        keyword=True,
     )
     initial: Literal["smooth", "rough"] | None = option(
         None, "the field at the first time (default: judged from the first observations)"

@@ -17,8 +17,12 @@ class Options(ModelOptions):
     )
     period: float = option(12.0, "of the seasonal cycle, in time steps", above=1)
     trend: bool = option(True, "include a straight line in time")
-    wander: bool = option(True, "let the level wander slowly about that line", earlier=False)
-    seasonal_variance: bool = option(True, "let the errors' sd follow the season", earlier=False)
+    wander: bool = option(
+        True, "let the level wander slowly about that line", earlier=False, keyword=True
+    )
+    seasonal_variance: bool = option(
+        True, "let the errors' sd follow the season", earlier=False, keyword=True
+    )
     harmonics: int | None = option(None, "of the period (default: chosen, up to 4)", above=-1)
     ar: int | None = option(None, "order of the errors (default: chosen, up to 2)", above=-1)
     ma: int | None = option(None, "order of the errors (default: chosen, up to 2)", above=-1)

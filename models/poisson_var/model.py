@@ -1,7 +1,8 @@
 """Counts whose spatial patterns follow a vector autoregression (McDermott and others, 2018).
 
     a[t] = centre + drift + propagator @ (a[t - 1] - centre) + shock[t]
-    log E(count) = a[t] @ patterns + site effect + covariates @ effect + log exposure + noise
+    rate = exp(a[t] @ patterns + site drift), but linear in that where the counts show crowding
+    log E(count) = log rate + site effect + formula + log exposure + noise
 
 The propagator has `persistence` on its diagonal and `coupling` off it. Each shock has its own
 `shock_sd`, and leans on those before it by `shock_link`.
@@ -14,7 +15,7 @@ from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
 from models.core.surveys.autoregression import LatentVAR, LookAhead
 from models.core.surveys.autoregression_kernels import Guides, Transition
-from models.core.surveys.distribution import SurveyCounts, row_offset, site_effects
+from models.core.surveys.distribution import SurveyCounts, row_offset, site_drift, site_effects
 from models.core.variables.priors import Priors
 from models.poisson_var.equations import links_of, propagator_of
 from models.poisson_var.problem import PatternProblem
@@ -54,10 +55,11 @@ def build(problem: PatternProblem) -> pm.Model:
         pm.Deterministic("mean_log_rate", a[:, 0], dims="step")
 
         # Data model
+        states = a @ patterns + (site_drift(prior, problem) if "site_drift_sd" in prior else 0.0)
         unit_patterns = problem.basis / np.sqrt(problem.basis.shape[1])
         SurveyCounts(
             "count",
-            log_rate=a @ patterns,
+            log_rate=problem.log_rate_of(states),
             offset=row_offset(prior, problem),
             site_effect=site_effects(prior, problem, apart_from=unit_patterns),
             family=problem.options.family,

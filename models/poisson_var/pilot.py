@@ -3,22 +3,30 @@
 import numpy as np
 from scipy.linalg import solveh_banded
 
+from models.core.surveys.problem import SurveyProblem
+
 _ROUNDS, _STEP_PRECISION, _DISPERSION = 60, 10.0, 5.0
 
 
 def pilot_guides(
-    counts: np.ndarray, exposure: np.ndarray, basis: np.ndarray, centre: np.ndarray
+    counts: np.ndarray,
+    exposure: np.ndarray,
+    basis: np.ndarray,
+    centre: np.ndarray,
+    link: SurveyProblem,
 ) -> tuple[np.ndarray, np.ndarray]:
     """What a step's counts say of each pattern's coefficient: an information, and its value."""
     states, effects = np.tile(centre, (len(counts), 1)), np.zeros(counts.shape[1])
     links = _STEP_PRECISION * np.pad(np.full(len(counts) - 2, 2.0), 1, constant_values=1)
 
-    def working() -> tuple[np.ndarray, np.ndarray]:
-        mean = exposure * np.exp(states @ basis + effects)
-        return mean / (1 + mean / _DISPERSION), (counts - mean) / (1 + mean / _DISPERSION)
+    def working(of_states: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        mean = exposure * np.exp(link.log_rate_of(states @ basis) + effects)
+        slope = link.slope_at(states @ basis) if of_states else 1.0
+        damping = slope / (1 + mean / _DISPERSION)
+        return slope * mean * damping, (counts - mean) * damping
 
     for _ in range(_ROUNDS):
-        weights, slopes = working()
+        weights, slopes = working(of_states=False)
         effects += np.clip((slopes.sum(axis=0) - effects) / (weights.sum(axis=0) + 1), -1, 1)
         effects -= basis @ effects @ basis / len(effects)
         for k, pattern in enumerate(basis):

@@ -25,7 +25,11 @@ class Posterior(SurveyPosterior):
             for normal in rng.standard_normal((steps - len(states), size)):
                 shock = np.linalg.solve(whitener, draw["shock_sd"] * normal)
                 states.append(centre + draw["drift"] + propagator @ (states[-1] - centre) + shock)
-        return np.array(states) @ self.problem.basis
+        at_sites = np.array(states) @ self.problem.basis
+        if "site_drift_sd" in draw:
+            seed, sites = int(rng.spawn(1)[0].integers(2**63)), np.arange(at_sites.shape[1])
+            at_sites += self.drift(draw, len(states), seed, sites, [])
+        return at_sites
 
     def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         """With the site effects, since they are this model's spatial mean."""

@@ -8,10 +8,12 @@ import xarray as xr
 from scipy.spatial.distance import pdist
 
 from data_prep.errors import InputError
+from models.core.bases.formulas import split_formula
 from models.core.contract.options import option
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords
 from models.core.contract.validity import learnt_from_response
+from models.core.surveys.problem import ceiling_option, crowding_option, drift_option
 from models.core.surveys.regression import RegressionOptions, SurveyRegression
 from models.poisson_var.pilot import pilot_guides
 
@@ -23,10 +25,18 @@ class Options(RegressionOptions):
     rank: int | None = option(
         None, f"patterns besides the constant (default: up to {_USUAL_RANK})", above=0
     )
+    site_drift: bool = drift_option()
+    crowding: bool = crowding_option()
+    ceiling: bool = ceiling_option()
 
 
 class PatternProblem(SurveyRegression):
     options: Options
+    drifts_in_state = True
+
+    @property
+    def count_terms(self) -> str:
+        return split_formula(self.options.formula)[1]
 
     def freeze(self) -> xr.Dataset:
         from sklearn.decomposition import KernelPCA
@@ -52,7 +62,8 @@ class PatternProblem(SurveyRegression):
         if not np.all(scores.std(axis=0) > 1e-6):
             raise InputError(f"the sites' histories differ in fewer than {rank} ways; lower --rank")
         basis = np.vstack([np.ones(sites), (scores / scores.std(axis=0)).T])
-        return xr.Dataset({"basis": (("pattern", "site"), basis)})
+        design = self.freeze_predictor().merge(self.freeze_crowding(self.options.crowding))
+        return design.assign(basis=(("pattern", "site"), basis))
 
     @cached_property
     def anomalies(self) -> tuple[np.ndarray, np.ndarray]:
@@ -73,11 +84,11 @@ class PatternProblem(SurveyRegression):
         counts, exposure = (
             np.bincount(self.sites.of_row, v) for v in (self.response, self.exposure)
         )
-        return self.basis @ np.log((counts + 0.5) / exposure) / len(counts)
+        return self.basis @ self.state_of(np.log((counts + 0.5) / exposure)) / len(counts)
 
     def guides(self) -> tuple[np.ndarray, np.ndarray]:
         counts, exposure = (self.by_step_and_site(v) for v in (self.response, self.exposure))
-        return pilot_guides(counts, exposure, self.basis, self.centre)
+        return pilot_guides(counts, exposure, self.basis, self.centre, self)
 
     def invalid_criteria(self) -> dict[str, str]:
         return learnt_from_response("its patterns")
@@ -86,7 +97,6 @@ class PatternProblem(SurveyRegression):
     def coords(self) -> Coords:
         size = len(self.basis)
         return super().coords | {
-            "term": self.covariates.names,
             "step": range(len(self.times)),
             "pattern": range(size),
             "pair": [f"{i} from {j}" for i, j in np.argwhere(1 - np.eye(size))],
@@ -107,7 +117,8 @@ class PatternProblem(SurveyRegression):
         return priors
 
     def units(self) -> dict[str, str]:
-        return dict.fromkeys(("drift", "shock_sd", "noise_sd", "site_sd"), "log rate")
+        names = ("drift", "shock_sd", "noise_sd", "site_sd", "site_drift_sd")
+        return dict.fromkeys(names, "log rate")
 
     def describe(self) -> dict[str, str]:
         return super().describe() | {"patterns": f"the constant and {len(self.basis) - 1} more"}

@@ -12,7 +12,7 @@ from models.reaction_diffusion.problem import SpreadProblem
 
 
 class _Pullback(KernelOp):
-    kernel, gradient_in = staticmethod(spread_pullback), "z first exchange numbers"
+    kernel, gradient_in = staticmethod(spread_pullback), "z first exchange numbers room"
 
 
 class SpreadStates(KernelOp):
@@ -30,7 +30,7 @@ class ReactionDiffusion(Latent):
     """Log abundance u (step, cell), from the `initial` one a step before.
 
         u[t] ~ Normal(m, sd^2 + sparse_sd^2 / (1 + 10 exp(m) / capacity))
-        m = grow(diffuse(u[t - 1]))
+        m = grow(diffuse(u[t - 1])), less half of that variance if the noise is neutral
 
     `diffusion` is by cell. The `scheme` gives the lattice, the substeps, any basis, and the counts
     on which the sampler's coordinates lean.

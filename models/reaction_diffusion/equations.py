@@ -10,6 +10,8 @@ from models.core.surveys.guides import cell_guides
 from models.reaction_diffusion.kernels import Spread
 from models.reaction_diffusion.problem import SpreadProblem
 
+_FAINT = 0.1  # the least information of a guide
+
 
 def fastest_diffusion(problem: SpreadProblem) -> float:
     """Beyond it a cell would give away more than it holds in a substep."""
@@ -21,6 +23,7 @@ class Logistic(NamedTuple):
 
     rate: Number
     capacity: Number
+    room: Number = 0.0  # by step, the log of the capacity's multiplier
 
 
 class Quadratic(NamedTuple):
@@ -61,15 +64,19 @@ def unguided_spread(
     lattice, math = problem.lattice, library_of(diffusion)
     share = lattice.joined / (8 * fastest_diffusion(problem))
     share, neighbours, interval = data_for(z, (share, lattice.neighbours, problem.interval))
-    numbers = list(growth)
+    numbers, room = list(growth), 0 * z[:, 0]
     if isinstance(growth, Logistic):
         numbers = [growth.rate * interval, math.log(growth.capacity)]
-    settings = np.array([problem.options.substeps, problem.is_abundance], dtype=np.int64)
+        room = room + growth.room
+    settings = np.array(
+        [problem.options.substeps, problem.is_abundance, problem.has_neutral_noise], dtype=np.int64
+    )
     return Spread(
         z,
         first,
         share * (diffusion + diffusion[neighbours]),
         math.stack([sd, *numbers, sparse_sd]),
+        room,
         0 * z,
         0 * z,
         *data_for(z, (problem.design["basis"].to_numpy(), lattice.neighbours[1], settings)),
@@ -99,4 +106,9 @@ def guides(problem: SpreadProblem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             - 1 / variance
         )
         return information, information * estimate, first
+    if problem.has_neutral_noise:
+        # Left to itself, an empty cell would add up every small change of the growth rate.
+        empty = np.log(0.02 / np.median(problem.exposure))
+        faint = np.maximum(_FAINT - information, 0.0)
+        information, score = information + faint, score + faint * empty
     return information, score, first

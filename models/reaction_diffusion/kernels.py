@@ -2,7 +2,8 @@
 
 The state u is log abundance, and u[t] ~ N(m, s^2) with m = f(u[t - 1]); or the same holds for its
 coefficients on an orthonormal basis. s^2 = sd^2 + sparse_sd^2 / (1 + 10 exp(m) / capacity), since
-a sparse population is the more erratic. The sampler moves z, with
+a sparse population is the more erratic. Neutral noise then takes s^2 / 2 from m.
+ The sampler moves z, with
 
     u[t] = m + v (score - information m) + sqrt(v) z,    1 / v = 1 / s^2 + information
 
@@ -29,11 +30,12 @@ class Spread(NamedTuple):
     first: Annotated[Floats, "cell"]  # u before the first step
     exchange: Annotated[Floats, "direction cell"]  # share swapped in a substep with the next cell
     numbers: Annotated[Floats, "number"]  # sd; a0, a1 or growth rate, log capacity; sparse_sd
+    room: Annotated[Floats, "step"]  # added to the log capacity
     information: Annotated[Floats, "step element"]
     score: Annotated[Floats, "step element"]
     basis: Annotated[Floats, "coefficient cell"]  # it has no rows on the full grid
     above: Annotated[Ints, "cell"]  # each cell's neighbour in the next row, else itself
-    settings: Annotated[Ints, "setting"]  # substeps, and 1 if abundance itself diffuses
+    settings: Annotated[Ints, "setting"]  # substeps; 1 if abundance diffuses; 1 if neutral
 
 
 class Population(NamedTuple):
@@ -42,7 +44,7 @@ class Population(NamedTuple):
 
 
 @tight
-def _advance(x: Spread, u: np.ndarray, stages: np.ndarray, out: np.ndarray) -> None:
+def _advance(x: Spread, t: int, u: np.ndarray, stages: np.ndarray, out: np.ndarray) -> None:
     """out = f(u). `stages` keeps the field before each substep, and after the last."""
     exchange, above, n = x.exchange, x.above, len(u)
     substeps, abundance = x.settings[0], x.settings[1]
@@ -52,7 +54,7 @@ def _advance(x: Spread, u: np.ndarray, stages: np.ndarray, out: np.ndarray) -> N
         for i in range(n):
             stages[s + 1, i] = stages[s, i]
         _swap(exchange, above, stages[s], stages[s + 1])
-    a, b = x.numbers[1], x.numbers[2]
+    a, b = x.numbers[1], x.numbers[2] + x.room[t]
     if abundance:
         crowding = (exp(a) - 1.0) * exp(-b)
         for i in range(n):
@@ -80,6 +82,7 @@ def _swap(exchange: np.ndarray, above: np.ndarray, field: np.ndarray, out: np.nd
 @tight
 def _retreat(
     x: Spread,
+    t: int,
     u: np.ndarray,
     stages: np.ndarray,
     pull: np.ndarray,
@@ -90,7 +93,8 @@ def _retreat(
     """Turn `pull` from the gradient in f(u) to that in u, after `_advance`."""
     exchange, above, n = x.exchange, x.above, len(u)
     substeps, abundance = x.settings[0], x.settings[1]
-    a, b, now, later, d_a, d_b = x.numbers[1], x.numbers[2], work[0], work[1], 0.0, 0.0
+    a, b = x.numbers[1], x.numbers[2] + x.room[t]
+    now, later, d_a, d_b = work[0], work[1], 0.0, 0.0
     if abundance:
         crowding, d_crowding = (exp(a) - 1.0) * exp(-b), 0.0
         for i in range(n):
@@ -152,10 +156,12 @@ def spread(x: Spread) -> Population:
     states, stages = np.empty((steps, n)), np.empty((x.settings[0] + 1, n))
     field, mean, total = np.empty(n), np.empty(size), 0.0
     for t in range(steps):
-        _advance(x, states[t - 1] if t else x.first, stages, field)
+        _advance(x, t, states[t - 1] if t else x.first, stages, field)
         _project(x.basis, field, mean)
+        room, neutral = log_capacity + x.room[t], 0.5 * x.settings[2]
         for k in range(size):
-            precision = _noise(mean[k], sd, log_capacity, sparse_sd)[0]
+            precision = _noise(mean[k], sd, room, sparse_sd)[0]
+            mean[k] -= neutral / precision
             v = 1.0 / (precision + information[t, k])
             jump = v * (score[t, k] - information[t, k] * mean[k]) + np.sqrt(v) * z[t, k]
             total += log(v * precision) - precision * jump**2
@@ -171,11 +177,13 @@ def _jump_pullback(
     score: np.ndarray,
     mean: np.ndarray,
     numbers: np.ndarray,
+    room: float,
+    neutral: float,
     weight: float,
     pulls: np.ndarray,
 ) -> tuple[float, float, float]:
     """From the gradient in u, pulls[0], to those in m and z; and in sd, capacity and sparse_sd."""
-    sd, log_capacity, sparse_sd, size = numbers[0], numbers[2], numbers[3], len(z)
+    sd, log_capacity, sparse_sd, size = numbers[0], numbers[2] + room, numbers[3], len(z)
     d_mean, d_z, sparseness = pulls[0], pulls[1], pulls[2]
     d_sd = d_sparse = d_capacity = 0.0
     for k in range(size):
@@ -183,13 +191,14 @@ def _jump_pullback(
     for k in range(size):
         sparse, known, pull = sparseness[k], information[k], d_mean[k]
         precision = 1.0 / (sd * sd + sparse_sd * sparse_sd * sparse)
-        v, gap = 1.0 / (precision + known), score[k] - known * mean[k]
+        v, gap = 1.0 / (precision + known), score[k] - known * (mean[k] - neutral / precision)
         root = np.sqrt(v)
         shift, noise = v * gap, root * z[k]
         jump = shift + noise
         d_jump = pull - weight * precision * jump
         d_variance = d_jump * v * (shift + 0.5 * noise) + 0.5 * weight * (v + jump * jump)
         d_variance = (d_variance * precision - 0.5 * weight) * precision
+        d_variance -= neutral * (pull - d_jump * v * known)
         d_gap = d_variance * sparse_sd * sparse_sd * sparse * (1.0 - sparse)
         d_z[k], d_mean[k] = d_jump * root, pull - d_jump * v * known - d_gap
         d_capacity += d_gap
@@ -202,21 +211,23 @@ def _jump_pullback(
 def spread_pullback(
     x: Spread, population: Population, cotangents: Population
 ) -> tuple[np.ndarray, ...]:
-    """The gradient in the first four of `Spread`."""
+    """The gradient in the first five of `Spread`."""
     states, d_states, weight = population.states, cotangents.states, cotangents.logp.item()
     (steps, size), n = x.z.shape, len(x.first)
     d_z, d_exchange, d_numbers = np.empty((steps, size)), np.zeros((2, n)), np.zeros(4)
     stages, work, pull = np.empty((x.settings[0] + 1, n)), np.empty((2, n)), np.zeros(n)
     field, mean, pulls = np.empty(n), np.empty(size), np.empty((3, size))
+    d_room, neutral = np.zeros(steps), 0.5 * x.settings[2]
     for t in range(steps - 1, -1, -1):
+        d_room[t] = -d_numbers[2]
         for i in range(n):
             pull[i] += d_states[t, i]
         before = states[t - 1] if t else x.first
         _project(x.basis, pull, pulls[0])
-        _advance(x, before, stages, field)
+        _advance(x, t, before, stages, field)
         _project(x.basis, field, mean)
         d_sd, d_capacity, d_sparse = _jump_pullback(
-            x.z[t], x.information[t], x.score[t], mean, x.numbers, weight, pulls
+            x.z[t], x.information[t], x.score[t], mean, x.numbers, x.room[t], neutral, weight, pulls
         )
         for k in range(size):
             d_z[t, k] = pulls[1, k]
@@ -224,8 +235,9 @@ def spread_pullback(
         d_numbers[2] += d_capacity
         d_numbers[3] += d_sparse
         _expand(x.basis, pulls[0], pull)
-        _retreat(x, before, stages, pull, work, d_exchange, d_numbers)
-    return d_z, pull, d_exchange, d_numbers
+        _retreat(x, t, before, stages, pull, work, d_exchange, d_numbers)
+        d_room[t] += d_numbers[2]
+    return d_z, pull, d_exchange, d_numbers, d_room
 
 
 @kernel
@@ -237,11 +249,12 @@ def unguide(x: Spread, states: np.ndarray) -> np.ndarray:
     mean = np.empty(size)
     z = x.z.copy()
     for t in range(len(z)):
-        _advance(x, states[t - 1] if t else x.first, stages, field)
+        _advance(x, t, states[t - 1] if t else x.first, stages, field)
         _project(x.basis, field, mean)
         _project(x.basis, states[t], z[t])
         for k in range(size):
-            precision = _noise(mean[k], x.numbers[0], x.numbers[2], x.numbers[3])[0]
+            precision = _noise(mean[k], x.numbers[0], x.numbers[2] + x.room[t], x.numbers[3])[0]
+            mean[k] -= 0.5 * x.settings[2] / precision
             v = 1.0 / (precision + x.information[t, k])
             z[t, k] -= mean[k] + v * (x.score[t, k] - x.information[t, k] * mean[k])
             z[t, k] /= np.sqrt(v)

@@ -1,9 +1,10 @@
 """A population that diffuses and grows, seen through counts (Hsu, 2022, chapters 5 to 7).
 
-    u[t] ~ Normal(m, variance),    m = grow(diffuse(u[t - 1])),    u = log abundance by cell
+    u[t] ~ Normal(m, variance),    m = grow(diffuse(u[t - 1])) - variance / 2,    u = log abundance
+    log capacity[t] = log capacity + a random walk with steps of capacity_sd
     variance = process_sd^2 + sparse_sd^2 / (1 + 10 exp(m) / capacity)
     a cell's diffusion = diffusion exp(covariates @ coefficient + a smooth effect)
-    log E(count) = u near the site + site effect + log exposure
+    log E(count) = u near the site + site effect + site drift + count formula + log exposure
 
 How a cell grows depends on the form that the options choose.
 """
@@ -15,6 +16,7 @@ import pytensor.tensor as pt
 from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
 from models.core.surveys.distribution import SurveyCounts, row_offset, site_effects
+from models.core.surveys.drift import anchored, informed_directions, walk_modes
 from models.core.variables.pooled import pooled_normal
 from models.core.variables.priors import Priors
 from models.reaction_diffusion.distribution import ReactionDiffusion
@@ -41,6 +43,10 @@ def build(problem: SpreadProblem) -> pm.Model:
         growth: Logistic | Quadratic
         if problem.is_abundance:
             growth = Logistic(rate=prior("growth_rate"), capacity=prior("capacity"))
+            if "capacity_sd" in prior:
+                growth = growth._replace(room=_capacity_walk(prior, problem))
+                by_step = growth.capacity * pt.exp(growth.room)
+                pm.Deterministic("capacity_by_step", by_step, dims="step")
             pm.Deterministic("front_speed", 2 * pt.sqrt(growth.rate * diffusion))
         else:
             growth = Quadratic(a0=prior("a0"), a1=prior("a1"))
@@ -79,3 +85,14 @@ def build(problem: SpreadProblem) -> pm.Model:
             dims="observation",
         )
     return model
+
+
+def _capacity_walk(prior: Priors, problem: SpreadProblem) -> Tensor:
+    """Only the dense cells feel the capacity, so only the high counts inform it."""
+    is_dense = problem.response > np.mean(problem.response)
+    information = problem.by_step_and_site(0.5 * is_dense).sum(axis=1, keepdims=True)
+    modes = anchored(walk_modes(len(information)), information)
+    (rotation,), (known,) = informed_directions(modes, information)
+    sd, block = prior("capacity_sd"), np.zeros(len(known), int)
+    weights = pooled_normal("capacity", sd, block, overlapping=False, information=known)
+    return shared(modes[0].T @ rotation) @ weights

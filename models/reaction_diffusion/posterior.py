@@ -3,8 +3,9 @@ import pandas as pd
 
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import Draw, Finding
-from models.core.ops.records import contiguous
+from models.core.ops.records import Number, contiguous
 from models.core.results.summaries import describe_draws
+from models.core.surveys.drift import walked_on
 from models.core.surveys.posterior import GriddedPosterior
 from models.reaction_diffusion.equations import (
     Logistic,
@@ -25,15 +26,20 @@ class Posterior(GriddedPosterior):
         if steps <= len(known):
             return known
         z = rng.standard_normal((steps - len(known), self.problem.options.rank or known.shape[1]))
-        return np.vstack([known, spread(self.spreading(draw, z, known[-1])).states])
+        room = np.zeros(len(z))
+        if "capacity_sd" in draw:
+            last = np.log(draw["capacity_by_step"][-1:, None] / draw["capacity"])
+            shocks = rng.spawn(1)[0].standard_normal((len(z), 1))
+            room = walked_on(last, draw["capacity_sd"], shocks)[1:, 0]
+        return np.vstack([known, spread(self.spreading(draw, z, known[-1], room)).states])
 
     def diffusion(self, draw: Draw) -> np.ndarray:
         smooth = draw["diffusion_sd"] * draw["diffusion_raw"] if "diffusion_sd" in draw else None
         return diffusion_field(self.problem, draw["diffusion"], draw.get("coefficient"), smooth)
 
-    def spreading(self, draw: Draw, z: np.ndarray, first: np.ndarray) -> Spread:
+    def spreading(self, draw: Draw, z: np.ndarray, first: np.ndarray, room: Number = 0.0) -> Spread:
         growth = (
-            Logistic(draw["growth_rate"], draw["capacity"])
+            Logistic(draw["growth_rate"], draw["capacity"], room)
             if self.problem.is_abundance
             else Quadratic(draw["a0"], draw["a1"])
         )

@@ -17,7 +17,13 @@ from models.core.contract.options import option
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords
 from models.core.surveys.gridded import GriddedSurvey, cells_option
-from models.core.surveys.problem import SurveyOptions
+from models.core.surveys.problem import SurveyOptions, ceiling_option
+from models.core.surveys.regression import (
+    FORMULA_HELP,
+    SurveyRegression,
+    columns_of,
+    counts_named_by,
+)
 
 _MOST_CELLS, _DIFFUSION_RANK = 2000, 8
 
@@ -35,9 +41,15 @@ class Options(SurveyOptions):
     cells: int | None = cells_option()
     boundary: str | None = option(None, "polygons of the land; its edge is closed to flow")
     substeps: int = option(4, "of diffusion in each step; more allow it to be faster", above=0)
+    count_formula: str = option("~ 1", FORMULA_HELP)
+    ceiling: bool = ceiling_option()
+    changing_capacity: bool = option(True, "let the capacity wander with time", earlier=False)
+    neutral_noise: bool = option(
+        True, "noise leaves the expected abundance as it is, and adds no growth", earlier=False
+    )
 
     def covariates(self) -> set[str]:
-        return formula_columns(split_formula(self.formula)[1])
+        return formula_columns(split_formula(self.formula)[1]) | columns_of(self.count_formula)
 
     def named_columns(self) -> dict[str, str]:
         if split_formula(self.formula)[0] not in ("", "diffusion", "log(diffusion)"):
@@ -45,11 +57,16 @@ class Options(SurveyOptions):
                 f"formula '{self.formula}' is of the log diffusion, not of a column; start it "
                 "at ~, and name the counts with --count"
             )
-        return {}
+        return counts_named_by(self.count_formula)
 
 
-class SpreadProblem(GriddedSurvey):
+class SpreadProblem(SurveyRegression, GriddedSurvey):
     options: Options
+    effect_dim = "count_term"
+
+    @property
+    def count_terms(self) -> str:
+        return split_formula(self.options.count_formula)[1]
 
     def freeze(self) -> xr.Dataset:
         self.check_counts()
@@ -64,7 +81,7 @@ class SpreadProblem(GriddedSurvey):
         centring = np.eye(len(centres)) - 1 / len(centres)
         values, modes = np.linalg.eigh(centring @ np.exp(-distances / reach) @ centring)
         smooth = smooth_basis(distances, np.ones(len(centres)), reach, _DIFFUSION_RANK)
-        return design.assign(
+        return design.merge(self.freeze_predictor()).assign(
             {
                 "basis": (("coefficient", "cell"), vectors.T[::-1][: rank or 0]),
                 "first_root": (("cell", "mode"), modes[:, 1:] * np.sqrt(values[1:])),
@@ -87,6 +104,11 @@ class SpreadProblem(GriddedSurvey):
     @property
     def is_abundance(self) -> bool:
         return self.options.form == "abundance"
+
+    @property
+    def has_neutral_noise(self) -> bool:
+        """On a basis the noise is not a cell's own, and so has no such correction."""
+        return self.options.neutral_noise and self.is_abundance and not self.options.rank
 
     @property
     def diffusion_unit(self) -> float:
@@ -114,6 +136,8 @@ class SpreadProblem(GriddedSurvey):
         if self.is_abundance:
             priors["growth_rate"] = Prior.of("LogNormal", np.log(0.3 / self.interval), 0.8)
             priors["capacity"] = Prior.of("LogNormal", np.log(yearly.max()), 1)
+            if self.options.changing_capacity:
+                priors["capacity_sd"] = Prior.of("LogNormal", np.log(0.08), 0.8)
         else:
             priors["a0"], priors["a1"] = (
                 Prior.of("LogNormal", np.log(v), 1.5) for v in (0.03, 0.005)
@@ -129,11 +153,21 @@ class SpreadProblem(GriddedSurvey):
     def units(self) -> dict[str, str]:
         length, time = self.schema.length_unit, self.schema.time_axis.unit
         units = dict.fromkeys(
-            ("process_sd", "sparse_sd", "first_level", "first_sd", "site_sd"), "log rate"
+            (
+                "process_sd",
+                "sparse_sd",
+                "first_level",
+                "first_sd",
+                "site_sd",
+                "site_drift_sd",
+                "capacity_sd",
+            ),
+            "log rate",
         )
         return units | {
             "diffusion": f"{length}^2 per {time}",
             "growth_rate": f"per {time}",
             "capacity": "count per exposure",
+            "capacity_by_step": "count per exposure",
             "front_speed": f"{length} per {time}",
         }

@@ -65,7 +65,8 @@ def invasion(
     states = [2 - 6 * np.hypot(*points.T)]
     for _ in range(steps):
         n = moves @ np.exp(states[-1])
-        states.append(rng.normal(np.log(30 / (1 + (30 / n - 1) * np.exp(-0.7))), 0.25))
+        grown = 30 / (1 + (30 / n - 1) * np.exp(-0.7))
+        states.append(rng.normal(np.log(grown) - 0.25**2 / 2, 0.25))
     places = rng.random((routes, 2))
     closeness = cdist(places, points) ** -2.0
     closeness *= closeness >= np.sort(closeness, axis=1)[:, [-4]]

@@ -1,7 +1,8 @@
 """Counts over a field whose covariance is space times time (Hsu, 2022).
 
     E(u) = level,    Cov(u) = field_sd^2 exp(-distance / range) exp(-lag / duration)
-    log E(count) = u near the site + site effect + covariates @ effect + log exposure
+    rate = exp(u), but linear in u where the counts show crowding
+    log E(count) = log rate near the site + site effect + site drift + formula + log exposure
 
 So u, on a lattice, is an AR(1) series in time whose shocks are correlated in space. The sampler
 moves local_sd, the sd of a shock given its neighbour's, which the data pin down far better.
@@ -56,7 +57,7 @@ def build(problem: SeparableProblem) -> pm.Model:
         # Data model
         SurveyCounts(
             "count",
-            log_rate=u,
+            log_rate=problem.log_rate_of(u),
             offset=row_offset(prior, problem),
             site_effect=site_effects(prior, problem),
             family=problem.options.family,

@@ -8,12 +8,13 @@ import xarray as xr
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
+from models.core.bases.formulas import split_formula
 from models.core.contract.options import option
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords
 from models.core.surveys.gridded import GriddedSurvey, cells_option
 from models.core.surveys.guides import cell_guides
-from models.core.surveys.problem import SurveyOptions, Visits
+from models.core.surveys.problem import SurveyOptions, Visits, ceiling_option, crowding_option
 from models.core.surveys.regression import RegressionOptions, SurveyRegression
 
 _MOST_CELLS = 600
@@ -24,14 +25,23 @@ _SHORTEST, _LONGEST, _LOG_STEP = 0.05, 200.0, 0.1  # ranges: in cells, and in wi
 class Options(RegressionOptions, SurveyOptions):
     cells: int | None = cells_option()
     boundary: str | None = option(None, "polygons of the region that the cells fill")
+    crowding: bool = crowding_option()
+    ceiling: bool = ceiling_option()
 
 
 class SeparableProblem(SurveyRegression, GriddedSurvey):
     options: Options
 
+    @property
+    def count_terms(self) -> str:
+        return split_formula(self.options.formula)[1]
+
     def freeze(self) -> xr.Dataset:
         self.check_counts()
-        return self.freeze_lattice(self.options.cells, _MOST_CELLS, self.options.boundary)
+        lattice = self.freeze_lattice(self.options.cells, _MOST_CELLS, self.options.boundary)
+        return xr.merge(
+            [lattice, self.freeze_predictor(), self.freeze_crowding(self.options.crowding)]
+        )
 
     @cached_property
     def distances(self) -> np.ndarray:
@@ -64,13 +74,14 @@ class SeparableProblem(SurveyRegression, GriddedSurvey):
     def guides(self) -> tuple[np.ndarray, np.ndarray]:
         """Weakened, since a cell's counts also speak of its neighbours and of site effects."""
         information, score, _ = cell_guides(self, self.lattice)
+        state = self.state_of(score / np.maximum(information, 1e-9))
+        information = information * self.slope_at(state) ** 2
         share = 0.25 if self.options.site_effects else 0.6
-        return share * information, share * score
+        return share * information, share * information * state
 
     @property
     def coords(self) -> Coords:
         return super().coords | {
-            "term": self.covariates.names,
             "step": range(len(self.times)),
             "cell": range(len(self.places)),
         }
@@ -82,13 +93,16 @@ class SeparableProblem(SurveyRegression, GriddedSurvey):
         return visits._replace(near=np.argsort(self.order)[visits.near])
 
     def default_priors(self) -> dict[str, Prior]:
+        usual = np.log(self.response.sum() / self.exposure.sum())
         return self.survey_priors() | {
-            "level": Prior.of("Normal", np.log(self.response.sum() / self.exposure.sum()) - 1, 2),
+            "level": Prior.of("Normal", self.state_of(usual) - 1, 2),
             "range": Prior.of("LogNormal", np.log(self.sites.extent / 4), 1),
             "duration": Prior.of("LogNormal", np.log(4 * self.interval), 1.2),
             "local_sd": Prior.of("LogNormal", np.log(0.3), 1),
         }
 
     def units(self) -> dict[str, str]:
-        units = dict.fromkeys(("level", "local_sd", "field_sd", "site_sd"), "log rate")
+        units = dict.fromkeys(
+            ("level", "local_sd", "field_sd", "site_sd", "site_drift_sd"), "log rate"
+        )
         return units | {"range": self.schema.length_unit, "duration": self.schema.time_axis.unit}

@@ -28,6 +28,7 @@ class Options(FieldOptions):
         "auto",
         "of those months; auto is the mean of a temperature, else the total",
         earlier="total",
+        keyword=True,
     )
     climate_value: str = option("value", "the climate file's column of values")
     holdout: str = option(

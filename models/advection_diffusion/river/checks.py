@@ -17,8 +17,9 @@ def river_findings(river: River, draw: Draw, errors: np.ndarray) -> list[Finding
         f"{curve.x:g}"
         for k, curve in enumerate(river.curves)
         if k >= course.source
-        and errors[river.samples.station == k].var()
-        > _MOST_UNEXPLAINED * curve.values.var() + (2 * draw["observation_sd"]) ** 2 * (k > 1)
+        and len(curve.values) > 2
+        and np.mean(np.diff(curve.values) ** 2) < curve.values.var()  # or it is only noise
+        and errors[river.samples.station == k].var() > _MOST_UNEXPLAINED * curve.values.var()
     ]
     if poor:
         message = f"The routed inflow explains little of the curve at {', '.join(poor)}."

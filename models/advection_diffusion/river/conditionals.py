@@ -4,10 +4,10 @@ import numpy as np
 from scipy import linalg, sparse
 
 from models.advection_diffusion.river import equations
+from models.advection_diffusion.river.band_kernels import band_inverse, solve_upper
 from models.advection_diffusion.river.equations import Errors, Inflow, Journey, Samples
 from models.advection_diffusion.river.kernels import Passage, Weights, condition, route, route_curve
 from models.core.bases.gaussian import LeaveOneOut
-from models.core.ops.band_kernels import band_inverse, solve_upper
 from models.core.ops.records import Floats, Number, contiguous
 from models.core.ops.tensors import library_of
 
@@ -57,7 +57,7 @@ class GivenSamples:
         rows = equations.whitened(anomaly, self._gain, self._own, self._previous)
         prior = contiguous(equations.inflow_precision(kept, sd))
         logp, self.mean, self._factor = condition(self._weights, rows, prior)
-        self.log_likelihood = logp + equations.constants(self._own, sd)
+        self.log_likelihood = float(logp + equations.constants(self._own, sd))
 
     def errors_given(self, heights: np.ndarray) -> np.ndarray:
         return self._anomaly - self._gain * (self._matrix @ heights)

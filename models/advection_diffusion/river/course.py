@@ -72,7 +72,8 @@ class Course:
 
     @classmethod
     def restored(cls, design: xr.Dataset) -> Self:
-        return cls(*(design[f"river_{f.name}"].to_numpy()[()] for f in fields(cls)))
+        stored = (design[f"river_{f.name}"] for f in fields(cls))
+        return cls(*(own.to_numpy() if own.ndim else own.item() for own in stored))  # type: ignore[arg-type]
 
     def distance(self, x: np.ndarray) -> np.ndarray:
         """Downstream of the origin."""

@@ -25,8 +25,8 @@ class Inflow(NamedTuple):
 
 class Errors(NamedTuple):
     sd: Number
-    growth: Number
-    misfit: Number  # below the origin, as a share of the level
+    growth: Number  # at the origin, as a share of the level
+    misfit: Number  # the same further down, where it takes in the routing's error
     tail_misfit: Number  # there too, as a share of the station's highest level
     persistence: Number  # the correlation between a station's samples
 
@@ -89,9 +89,10 @@ def error_sd(
 ) -> Floats:
     """`level` is the inflow's, routed. The peak is that of a normal curve that spreads alike."""
     peak = gain * samples.knot_levels.max() / (1 + 3 * seen.variance / samples.width**2) ** 0.5
-    misfit = (errors.misfit * level) ** 2 + (errors.tail_misfit * peak) ** 2
-    measured = errors.sd**2 + (errors.growth * level) ** 2 + samples.resolution**2
-    return (measured + (seen.variance > 0) * misfit) ** 0.5
+    is_routed = seen.variance > 0
+    share = errors.growth + is_routed * (errors.misfit - errors.growth)
+    steady = errors.sd**2 + samples.resolution**2 + is_routed * (errors.tail_misfit * peak) ** 2
+    return (steady + (share * level) ** 2) ** 0.5
 
 
 def shifted(values: Floats) -> Floats:

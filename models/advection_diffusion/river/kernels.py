@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from models.core.ops.band_kernels import (
+from models.advection_diffusion.river.band_kernels import (
     band_cholesky,
     band_inverse,
     band_product,

@@ -4,7 +4,7 @@
     travel time: mean = distance / velocity,  variance = 2 diffusion distance / velocity^3
     loss = decay distance / velocity
     sd(inflow)^2 = inflow_sd^2 + (inflow_growth level)^2, and it persists for inflow_memory
-    sd(error)^2 = observation_sd^2 + (observation_growth level)^2 + the misfit downstream
+    sd(error)^2 = observation_sd^2 + (misfit level)^2 + (tail_misfit peak)^2, and less at the top
 
 Without tailing, this solves du/dt = -velocity du/dx + diffusion d2u/dx2 - decay u for the curve
 at the top. Each reach between two stations departs a little from the whole river's rates.
@@ -60,10 +60,11 @@ def build_river(river: River, prior: Priors) -> None:
         pm.Deterministic("mean", background.mean())
     slopes = prior("coefficient", dims="term", absent=pt.zeros(0))
     passed, beyond = shared((course.shares_passed(course.stations), course.beyond(course.stations)))
+    misfit = prior("misfit")
     errors = Errors(
         sd=prior("observation_sd"),
-        growth=prior("observation_growth"),
-        misfit=prior("misfit"),
+        growth=pm.Deterministic("observation_growth", prior("measured_share") * misfit),
+        misfit=misfit,
         tail_misfit=prior("tail_misfit"),
         persistence=prior("persistence"),
     )

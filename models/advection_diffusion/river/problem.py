@@ -164,8 +164,8 @@ class River:
             "inflow_growth": around(0.7, 0.8),
             "inflow_memory": around(3 * course.width, 1.0),
             "observation_sd": around(size / 50, 1.5),
-            "observation_growth": around(0.05, 1.0),
-            "misfit": around(0.05, 1.0),
+            "measured_share": Prior.of("Beta", 2, 2),
+            "misfit": around(0.07, 1.0),
             "tail_misfit": around(0.005, 1.0),
             # Nearer to one, a curve of quite another shape would pass for an error.
             "persistence": Prior.of("Uniform", 0, 0.75),

@@ -17,15 +17,21 @@ _TRUTHS = {"yes": True, "true": True, "no": False, "false": False}
 
 
 def option(
-    default: Any, help: str, *, above: float | None = None, earlier: Any = dataclasses.MISSING
+    default: Any,
+    help: str,
+    *,
+    above: float | None = None,
+    earlier: Any = dataclasses.MISSING,
+    keyword: bool = False,
 ) -> Any:
     """Declare a field. A number must exceed `above`.
 
     A fit saved before the field existed is read with `earlier`: the value that gives its model.
+    A field that is put among released ones must be a `keyword`, so that they keep their positions.
     """
     earlier = default if earlier is dataclasses.MISSING else earlier
     metadata = {"help": help, "above": above, "earlier": earlier}
-    return dataclasses.field(default=default, metadata=metadata)
+    return dataclasses.field(default=default, metadata=metadata, kw_only=keyword)
 
 
 class Option(NamedTuple):

@@ -28,7 +28,9 @@ class CountOptions(ModelOptions):
     )
     zero_formula: str = option("~ 1", "log odds of a structural zero, such as '~ gear'")
     zero_inflation: bool = option(True, "allow structural zeros")
-    ranks: bool = option(True, "build each smooth's curve on its covariate's ranks", earlier=False)
+    ranks: bool = option(
+        True, "build each smooth's curve on its covariate's ranks", earlier=False, keyword=True
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -37,7 +37,7 @@ class Dynamics(NamedTuple):
             return math.concatenate([math.concatenate(row, axis=1) for row in rows])
 
         still = math.zeros_like(covariance)
-        padding = 0 * self.operator[..., :1] * still[0]
+        padding = math.zeros((*tuple(self.operator.shape)[:-1], covariance.shape[0]))
         operator = math.concatenate([self.operator, padding], axis=self.operator.ndim - 1)
         return Dynamics(operator, blocks(self.noise, still), blocks(self.initial, covariance))
 

@@ -7,12 +7,15 @@ import pytensor.tensor as pt
 from models.core.ops.likelihood_op import LikelihoodOp
 from models.core.ops.records import Floats, Number, Tensor
 from models.core.ops.tensors import gammaln, shared
+from models.core.surveys.drift import informed_directions
 from models.core.surveys.families import draw_counts
 from models.core.surveys.problem import SurveyProblem, Visits
 from models.core.surveys.survey_kernels import FAMILIES, Survey, survey
 from models.core.variables.marginal import Marginal
 from models.core.variables.pooled import pooled_normal
 from models.core.variables.priors import Priors
+
+_STATE_VARIANCE = 0.01  # roughly, of a step of the states
 
 
 class SurveyLikelihood(LikelihoodOp):
@@ -59,11 +62,44 @@ class SurveyCounts(Marginal):
 
 
 def row_offset(prior: Priors, problem: SurveyProblem) -> Tensor:
-    """log exposure + covariates @ effect"""
+    """log exposure + the formula's terms + the site's drift"""
     offset = shared(np.log(problem.exposure))
+    if "site_drift_sd" in prior and not problem.drifts_in_state:
+        steps, sites = shared((problem.steps(problem.observed), problem.sites.of_row))
+        offset += site_drift(prior, problem)[steps, sites]
+    if (predictor := problem.predictor) is None:
+        return offset
+    design, information = predictor.design(problem.observed), problem.information
     if "effect" in prior:
-        offset += shared(problem.columns(problem.observed)) @ prior("effect", dims="term")
+        offset += shared(design.fixed) @ prior("effect", dims=problem.effect_dim)
+    if "smooth_sd" in prior:
+        sd, blocks = prior("smooth_sd", dims="smooth"), predictor.smooth_of_basis
+        known = information @ design.smooth**2 / 2
+        weights = pooled_normal("smooth", sd, blocks, overlapping=False, information=known)
+        offset += shared(design.smooth) @ pm.Deterministic("smooth_weight_raw", weights)
+    if "group_sd" in prior:
+        sd, blocks = prior("group_sd", dims="group"), predictor.group_of_level
+        known = np.bincount(design.levels.ravel(), np.tile(information, len(design.levels)))
+        known = known / (1 + known / 10)  # a group is confounded with the sites that it visits
+        effects = pooled_normal("group", sd, blocks, overlapping=False, information=known)
+        effects = pm.Deterministic("group_effect", effects, dims="group_level")
+        offset += sum(effects[shared(levels)] for levels in design.levels)
     return offset
+
+
+def site_drift(prior: Priors, problem: SurveyProblem) -> Tensor:
+    """(step, site): a random walk for each, about its mean."""
+    modes, information = problem.drift_modes, problem.information
+    if problem.drifts_in_state:
+        states = problem.state_of(np.log((problem.response + 0.5) / problem.exposure))
+        information = information * problem.slope_at(states) ** 2
+    rotation, known = informed_directions(modes, problem.by_step_and_site(information))
+    # The states can take up much of a site's change, so its counts tell less than they suggest.
+    known = known / (1 + known * _STATE_VARIANCE)
+    sd, blocks = prior("site_drift_sd"), np.zeros(known.shape, int)
+    turned = pooled_normal("site_drift", sd, blocks, overlapping=False, information=known.ravel())
+    weights = pm.Deterministic("site_walk_raw", (shared(rotation) * turned[:, None]).sum(axis=2))
+    return (shared(modes) * weights[:, :, None]).sum(axis=1).T
 
 
 def site_effects(

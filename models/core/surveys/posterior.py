@@ -1,10 +1,13 @@
 """What the survey models compute alike from a draw."""
 
+import zlib
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import logsumexp
 
 from models.core.bases.lattice import inverse_distance
 from models.core.bases.sites import Sites
@@ -21,11 +24,13 @@ from models.core.counts.checks import replicate_findings
 from models.core.counts.problem import log_exposure
 from models.core.results.grids import Grid
 from models.core.results.summaries import describe_draws
+from models.core.surveys.ceiling import highest_totals
+from models.core.surveys.drift import walk_modes, walked_on
 from models.core.surveys.families import draw_counts, log_probability, shape_of
 from models.core.surveys.gridded import GriddedSurvey
 from models.core.surveys.problem import SurveyProblem
 
-_MAP_DRAWS = 400
+_MAP_DRAWS, _RECENCY = 400, 0.7
 
 
 class SurveyPosterior(BasePosterior):
@@ -40,6 +45,29 @@ class SurveyPosterior(BasePosterior):
     def states(self, draw: Draw, steps: int, rng: np.random.Generator) -> np.ndarray:
         """Log rates (step, cell), forecast as far as `steps`."""
         raise NotImplementedError
+
+    def log_intensity(self, draw: Draw, steps: int, rng: np.random.Generator) -> np.ndarray:
+        """(step, cell). A forecast step whose total is above the ceiling is scaled down to it."""
+        problem, known = self.problem, len(self.problem.times)
+        log_rates = problem.log_rate_of(self.states(draw, steps, rng))
+        if steps <= known or not getattr(problem.options, "ceiling", False):
+            return log_rates
+        near, weights, share = self._for_totals
+        at_sites = np.sum(log_rates[:, near] * weights, axis=2) + draw.get("site_effect_raw", 0.0)
+        if "site_drift_sd" in draw and not problem.drifts_in_state:
+            at_sites += self._walks(draw)[np.minimum(np.arange(len(at_sites)), known - 1)]
+        totals = logsumexp(at_sites, axis=1, b=share)
+        excess = totals[known:] - highest_totals(totals[:known], len(totals) - known)
+        return log_rates - np.append(np.zeros(known), np.maximum(excess, 0))[:, None]
+
+    @cached_property
+    def _for_totals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The sites' cells and weights, and their shares: those visited of late count most."""
+        problem = self.problem
+        near, weights = self.interpolation(problem.sites.points)
+        visits = problem.by_step_and_site(problem.exposure)
+        share = _RECENCY ** np.arange(len(visits))[::-1] @ visits
+        return near, self.pick(weights, np.full(len(near), 0.5)), share
 
     def interpolation(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each point's nearest places, and their weights."""
@@ -56,7 +84,7 @@ class SurveyPosterior(BasePosterior):
         offset = log_exposure(self.problem.schema, rows)
         near, weights = self.interpolation(places.points)
         keys = (places.points[site < 0] + 0.0).view(np.uint64).tolist()
-        columns, at = self.problem.columns(rows), (step[:, None], near[places.of_row])
+        terms, at = self._formula_terms(rows), (step[:, None], near[places.of_row])
 
         def log_rate(draw: Draw, rng: np.random.Generator) -> np.ndarray:
             seed, effects = int(rng.integers(2**63)), np.zeros(len(site))
@@ -67,12 +95,52 @@ class SurveyPosterior(BasePosterior):
                 effects[site < 0] = [stream.normal(0, draw["site_sd"]) for stream in own]
             uniform = np.full(len(site), 0.5)
             uniform[site < 0] = [stream.random() for stream in own]
-            states = self.states(draw, step.max() + 1, rng)[at]
+            states = self.log_intensity(draw, step.max() + 1, rng)[at]
             mapped = np.sum(states * self.pick(weights, uniform)[places.of_row], axis=1)
-            fixed = offset + (columns @ draw["effect"] if "effect" in draw else 0.0)
-            return mapped + effects[places.of_row] + fixed
+            if "site_drift_sd" in draw and not self.problem.drifts_in_state:
+                mapped += self.drift(draw, step.max() + 1, seed, site, own)[step, places.of_row]
+            return mapped + effects[places.of_row] + offset + terms(draw, seed)
 
         return log_rate
+
+    def drift(
+        self, draw: Draw, steps: int, seed: int, site: np.ndarray, own: list[np.random.Generator]
+    ) -> np.ndarray:
+        """(step, site). A site below zero is a new one, and draws from its `own` stream."""
+        walks, sd = self._walks(draw), draw["site_drift_sd"]
+        ahead, modes = max(steps - len(walks), 0), walk_modes(len(walks))
+        shocks = np.random.default_rng(seed).standard_normal((ahead, walks.shape[1]))[:, site]
+        walks = walks[:, site]
+        for k, stream in zip(np.flatnonzero(site < 0), own, strict=True):
+            walks[:, k] = stream.normal(0, sd, len(modes)) @ modes
+            shocks[:, k] = stream.normal(size=ahead)
+        return walked_on(walks, sd, shocks)
+
+    def _walks(self, draw: Draw) -> np.ndarray:
+        return np.einsum("skt,sk->ts", self.problem.drift_modes, draw["site_walk_raw"])
+
+    def _formula_terms(self, rows: pd.DataFrame) -> Callable[[Draw, int], np.ndarray | float]:
+        """A level of a group that the fit never saw gets an effect from that group's law."""
+        if self.problem.predictor is None:
+            return lambda draw, seed: 0.0
+        design = self.problem.predictor.design(rows)
+        unseen = [
+            pd.factorize(labels[levels < 0])
+            for labels, levels in zip(design.labels, design.levels, strict=True)
+        ]
+
+        def terms(draw: Draw, seed: int) -> np.ndarray:
+            total = design.fixed @ draw.get("effect", np.empty(0))
+            total += design.smooth @ draw.get("smooth_weight_raw", np.empty(0))
+            for k, (levels, (which, names)) in enumerate(zip(design.levels, unseen, strict=True)):
+                keys = ([seed, k, zlib.crc32(name.encode())] for name in names)
+                new = np.array([np.random.default_rng(key).normal() for key in keys])
+                effects = draw["group_effect"][levels]
+                effects[levels < 0] = draw["group_sd"][k] * new[which]
+                total += effects
+            return total
+
+        return terms
 
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
         family, log_rate = self.problem.options.family, self._fitted(draw, rng)
@@ -94,8 +162,8 @@ class SurveyPosterior(BasePosterior):
     def mapped_states(self, fit: Draws, ahead: int = 5) -> tuple[np.ndarray, np.ndarray]:
         """The fitted times and a few more, and draws of the states then."""
         problem, steps = self.problem, len(self.problem.times) + ahead
-        states = fit.map_draws(lambda draw, rng: self.states(draw, steps, rng), _MAP_DRAWS)
-        return problem.times[0] + problem.interval * np.arange(steps), np.array(states)
+        states = fit.map_draws(lambda draw, rng: self.log_intensity(draw, steps, rng), _MAP_DRAWS)
+        return problem.times_of(steps), np.array(states)
 
     def intensity(self, times: np.ndarray, states: np.ndarray) -> pd.DataFrame:
         places = pd.DataFrame(self.problem.places, columns=["x", "y"])

@@ -6,9 +6,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Role
+from models.core.bases.additive import Additive
 from models.core.bases.sites import Sites
 from models.core.contract.options import ModelOptions, option
 from models.core.contract.priors import Prior
@@ -17,10 +19,15 @@ from models.core.contract.validity import given_sampled
 from models.core.counts.options import EXPOSURE
 from models.core.counts.problem import log_exposure
 from models.core.fields.options import PLANE, require_sites
+from models.core.ops.records import Floats
+from models.core.ops.tensors import data_for
+from models.core.surveys.calendar import Calendar
+from models.core.surveys.crowding import Crowding, learn_crowding
+from models.core.surveys.drift import anchored, walk_modes
 
 ROLES = (
     *PLANE,
-    Role("time", "time", "equally spaced, such as years; some may be absent", yearly=True),
+    Role("time", "time", "years, months or other even steps; some may be absent", yearly=True),
     Role("count", "count", "individuals seen", response=True),
     EXPOSURE,
 )
@@ -34,9 +41,24 @@ class FamilyOptions(ModelOptions):
     )
 
 
+def drift_option() -> bool:
+    return option(
+        True, "let each site's level wander from step to step", earlier=False, keyword=True
+    )
+
+
+def ceiling_option() -> bool:
+    return option(True, "hold a forecast total to what its recent growth allows", earlier=False)
+
+
+def crowding_option() -> bool:
+    return option(True, "make dense populations steadier, if the counts show that", earlier=False)
+
+
 @dataclass(frozen=True)
 class SurveyOptions(FamilyOptions):
     site_effects: bool = option(True, "give each site a lasting multiplier of its own")
+    site_drift: bool = drift_option()
 
 
 class Visits(NamedTuple):
@@ -50,6 +72,8 @@ class Visits(NamedTuple):
 
 class SurveyProblem(Problem):
     options: FamilyOptions
+    effect_dim = "term"
+    drifts_in_state = False  # and so under the link, where each site has a state of its own
 
     def check_counts(self) -> None:
         counts = self.observed["count"].rename(self.schema.columns["count"])
@@ -68,11 +92,11 @@ class SurveyProblem(Problem):
         times, steps = rows["time"].rename(self.schema.columns["time"]), self._steps(rows)
         shown = times.map(self.schema.time_axis.label)
         refuse_rows(
-            np.abs(steps - steps.round()) > 1e-6,
+            np.abs(steps - steps.round()) > self._calendar.tolerance,
             shown,
             f"is not a whole number of steps of {self.interval:g}",
         )
-        refuse_rows(steps < 0, shown, "is before the first fitted time")
+        refuse_rows(steps < -0.5, shown, "is before the first fitted time")
         refuse_rows(
             steps >= _MOST_STEPS,
             shown,
@@ -93,29 +117,38 @@ class SurveyProblem(Problem):
         own = np.arange(len(self.sites.points))[:, None]
         return Visits(self.steps(self.observed), self.sites.of_row, own, np.ones(own.shape))
 
-    def columns(self, rows: pd.DataFrame) -> np.ndarray:
-        """Covariates of the log rate, in the models that have a formula for it."""
-        return np.empty((len(rows), 0))
+    @property
+    def predictor(self) -> Additive | None:
+        """Of the log rate, in the models that have a formula for it."""
+        return None
 
     @cached_property
+    def _calendar(self) -> Calendar:
+        return Calendar.of(
+            self.schema.time_axis, self.observed["time"].to_numpy(), self.sites.of_row
+        )
+
+    @property
     def interval(self) -> float:
-        """The shortest gap, or the longest step of which whole-number gaps are all multiples."""
-        gaps = np.diff(np.unique(self.observed["time"]))
-        common = np.gcd.reduce(gaps.astype(np.int64)) if np.all(gaps % 1 == 0) else gaps.min()
-        # Dates a month or a year apart are not steps of one day.
-        return float(gaps.min() if common == 1 and self.schema.time_axis.origin else common)
+        return self._calendar.interval
 
     def _steps(self, rows: pd.DataFrame) -> np.ndarray:
-        return (rows["time"].to_numpy() - self.observed["time"].min()) / self.interval
+        return self._calendar.position(rows["time"].to_numpy())
 
     def steps(self, rows: pd.DataFrame) -> np.ndarray:
         return self._steps(rows).round().astype(np.int64)
 
     @cached_property
     def times(self) -> np.ndarray:
-        return self.observed["time"].min() + self.interval * np.arange(
-            self.steps(self.observed).max() + 1
-        )
+        return self.times_of(self.steps(self.observed).max() + 1)
+
+    def times_of(self, steps: int) -> np.ndarray:
+        return self._calendar.times(steps)
+
+    @cached_property
+    def drift_modes(self) -> np.ndarray:
+        """(site, mode, step)"""
+        return anchored(walk_modes(len(self.times)), self.by_step_and_site(self.information))
 
     @cached_property
     def exposure(self) -> np.ndarray:
@@ -133,6 +166,25 @@ class SurveyProblem(Problem):
         np.add.at(totals, (self.steps(self.observed), self.sites.of_row), values)
         return totals
 
+    def freeze_crowding(self, is_wanted: bool) -> xr.Dataset:
+        totals = (self.by_step_and_site(values) for values in (self.response, self.exposure))
+        link = learn_crowding(*totals) if is_wanted else None
+        return xr.Dataset({"crowding": link.level} if link else {})
+
+    @property
+    def crowding(self) -> Crowding | None:
+        return Crowding(float(self.design["crowding"])) if "crowding" in self.design else None
+
+    def log_rate_of(self, states: Floats) -> Floats:
+        return data_for(states, self.crowding).log_rate(states) if self.crowding else states
+
+    def state_of(self, log_rate: np.ndarray) -> np.ndarray:
+        return self.crowding.state(log_rate) if self.crowding else log_rate
+
+    def slope_at(self, states: np.ndarray) -> np.ndarray:
+        """Of the log rate in the state."""
+        return self.crowding.slope(states) if self.crowding else np.ones(states.shape)
+
     def invalid_criteria(self) -> dict[str, str]:
         return given_sampled("the sampled states")
 
@@ -142,6 +194,10 @@ class SurveyProblem(Problem):
             if getattr(self.options, "site_effects", False)
             else {}
         )
+        if getattr(self.options, "site_drift", False) and getattr(
+            self.options, "site_effects", True
+        ):
+            priors["site_drift_sd"] = Prior.of("LogNormal", np.log(0.08), 0.8)
         if self.options.family == "negative_binomial":
             priors["alpha"] = Prior.of("LogNormal", 1, 1)
         elif self.options.family == "zero_inflated":
@@ -149,4 +205,12 @@ class SurveyProblem(Problem):
         return priors
 
     def describe(self) -> dict[str, str]:
-        return super().describe() | {"zeros": f"{np.mean(self.response == 0):.0%}"}
+        link = {"crowding": f"above about {self.crowding.level:.3g}"} if self.crowding else {}
+        return (
+            super().describe()
+            | link
+            | {
+                "zeros": f"{np.mean(self.response == 0):.0%}",
+                "steps": f"{len(self.times)}, {self._calendar.name}",
+            }
+        )

@@ -103,9 +103,16 @@ class Fit[P: Problem](Draws[P]):
         return az.psense_summary(xr.DataTree.from_dict(groups | {"log_likelihood": joint}))
 
     def predict(self, rows: TableLike) -> pd.DataFrame:
-        """`rows` in their order, with the mean, sd and 95% interval of a new observation."""
+        """`rows` in their order, with the mean, sd and 95% interval of a new observation.
+
+        Counts, which are skewed, also get their median.
+        """
         raw, tidy = read_new_rows(self.problem, rows)
-        parts = [describe_draws(chunk) for chunk in self._predictive_chunks(tidy)]
+        schema, parts = self.problem.schema, []
+        for chunk in self._predictive_chunks(tidy):
+            parts.append(describe_draws(chunk))
+            if schema.kinds[schema.responses[0]] == "count":
+                parts[-1]["median"] = np.quantile(chunk, 0.5, axis=0, method="inverted_cdf")
         added = {name: np.concatenate([part[name] for part in parts]).ravel() for name in parts[0]}
         if isinstance(rows, pd.DataFrame):
             raw = rows

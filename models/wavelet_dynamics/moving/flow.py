@@ -1,5 +1,6 @@
 """The flow of a sequence of images, as (axis, row, column) in pixels per step."""
 
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -64,7 +65,7 @@ class Tracker(NamedTuple):
         images = images[: _MOST_PAIRS // 8]
         flow = usual_shift(images)[0][:, None, None] * np.ones(images.shape[1:])
         for _ in range(3):
-            pairs = [_normal_equations(*images[t : t + 2], flow) for t in range(len(images) - 1)]
+            pairs = [_normal_equations(before, after, flow) for before, after in pairwise(images)]
             matrix, score = (np.mean(part, axis=(0, -2, -1)) for part in zip(*pairs, strict=True))
             flow = flow + np.clip(np.linalg.lstsq(matrix, score, 1e-3)[0], -1, 1)[:, None, None]
         return cls(flow, 2 * matrix[..., None, None] * np.ones(images.shape[1:]))

@@ -28,7 +28,7 @@ class Past(NamedTuple):
     unseen: np.ndarray  # about how many steps ago each pixel's water was last observed
     errors: np.ndarray  # recent squared errors nearby
     mean: np.ndarray  # of all frames so far, where they lay
-    count: int
+    frames: int
 
     @classmethod
     def first(cls, canvas: Canvas, image: np.ndarray, filled: np.ndarray) -> Self:
@@ -110,8 +110,8 @@ class Outlook:
             self._moved[0],
             np.where(is_seen, 0.0, unseen + 1),
             _RECENT * errors + (1 - _RECENT) * squares,
-            past.mean + (filled - past.mean) / (past.count + 1),
-            past.count + 1,
+            past.mean + (filled - past.mean) / (past.frames + 1),
+            past.frames + 1,
         )
 
 

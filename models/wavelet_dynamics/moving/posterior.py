@@ -1,8 +1,8 @@
 """Gaps and forecasts of moving frames, draw by draw."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import islice, repeat
+from itertools import chain, islice, repeat
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from models.wavelet_dynamics.moving.outlook import completed
 from models.wavelet_dynamics.moving.problem import MovingFrames, as_images
 from models.wavelet_dynamics.moving.sequence import Sequence
 from models.wavelet_dynamics.problem import WaveletProblem
+
+type _Frames = Iterator[tuple[int, tuple[np.ndarray, np.ndarray]]]  # step, field and noise sd
 
 _FAST_GROWTH, _MOST_MISSING = 1.05, 0.35
 _FASTEST = 0.25  # of the grid's side per step
@@ -58,7 +60,7 @@ class MovingPosterior(FramePosterior):
 
         def predict(draw: Draw, rng: np.random.Generator) -> np.ndarray:
             field, noise_sd = drawn(draw, rng)
-            return own_noise(rng, rows).normal(field, noise_sd)
+            return field + noise_sd * own_noise(rng, rows).standard_normal(len(rows))
 
         return predict
 
@@ -73,35 +75,40 @@ class MovingPosterior(FramePosterior):
         moving, sequence = self.moving, self._sequence()
         (step, pixel), known = self.problem.locate(rows), len(sequence.images)
         groups = pd.Series(step).groupby(step).indices
-        needed, outlooks = set(np.minimum(step, known)), {}
+        needed, by_step, last = {min(t, known) for t in step.tolist()}, {}, None
         for t, (outlook, _) in enumerate(islice(sequence.outlooks(moving.law), max(needed)), 1):
-            if t in needed:
-                outlooks[t] = (outlook if t == known else None, outlook.features, outlook.scale)
+            if t == known:
+                last = outlook
+            elif t in needed:
+                by_step[t] = outlook.features, outlook.scale
 
-        def drawn(draw: Draw, rng: np.random.Generator) -> np.ndarray:
-            p, seed, values = _carrying(draw), rng.integers(2**63), np.empty((2, len(rows)))
-
-            def keep(t: int, images: tuple[np.ndarray, np.ndarray]) -> None:
-                at = tuple(axis[pixel[groups[t]]] for axis in moving.cells)
-                values[:, groups[t]] = images[0][at] + self.problem.level, images[1][at]
-
-            for t in needed - {known}:
+        def in_the_past(p: Carrying, seed: int) -> _Frames:
+            if 0 in needed:
+                ones, own = np.ones(self._canvas.shape), np.random.default_rng([seed, 0])
+                yield (
+                    0,
+                    self._given_frame(sequence.images[0], 0.0, ones, sequence.first_variances, own),
+                )
+            for t, (features, scale) in by_step.items():
+                mean = np.tensordot(np.append(p.weights, p.flow_correction), features, 1)
                 own = np.random.default_rng([seed, t])
-                if t == 0:
-                    law = (0.0, np.ones(self._canvas.shape), sequence.first_variances)
-                else:
-                    _, features, scale = outlooks[t]
-                    mean = np.tensordot(np.append(p.weights, p.flow_correction), features, 1)
-                    law = (mean, scale, p.ring_sd**2)
-                keep(t, self._given_frame(sequence.images[t], *law, own))
-            if last := outlooks.get(known, [None])[0]:
-                # One departure serves all steps ahead, since a wrong flow stays wrong.
+                yield t, self._given_frame(sequence.images[t], mean, scale, p.ring_sd**2, own)
+
+        def ahead(p: Carrying, seed: int) -> _Frames:
+            """One departure serves all steps, since a wrong flow stays wrong."""
+            if last:
                 own = np.random.default_rng([seed, known])
                 flow = last.flow + own.normal(p.flow_correction, p.flow_sd)[:, None, None]
-                ahead = moving.onward(last, repeat(flow, step.max() + 1 - known), p, own)
-                for t, images in enumerate(ahead, known):
-                    if t in groups:
-                        keep(t, images)
+                flows = repeat(flow, step.max() + 1 - known)
+                yield from enumerate(moving.onward(last, flows, p, own), known)
+
+        def drawn(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            p, seed, values = _carrying(draw), int(rng.integers(2**63)), np.empty((2, len(rows)))
+
+            for t, images in chain(in_the_past(p, seed), ahead(p, seed)):
+                if t in groups:
+                    at = tuple(axis[pixel[groups[t]]] for axis in moving.cells)
+                    values[:, groups[t]] = images[0][at] + self.problem.level, images[1][at]
             return values
 
         return drawn

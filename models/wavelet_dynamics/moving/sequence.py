@@ -13,7 +13,7 @@ from models.wavelet_dynamics.moving.flow import Tracker
 from models.wavelet_dynamics.moving.images import Canvas, blurred, cosines
 from models.wavelet_dynamics.moving.outlook import VARIANCE_TERMS, Law, Outlook, Past, completed
 
-_PASSES, _PASSES_WITH_GAPS = 3, 6
+_PASSES = 6
 _LEAST_VARIANCE = 0.01  # of the mean, even where all has been dry
 _MOST_PIXELS = 200_000  # on which the variance terms are weighed
 
@@ -113,7 +113,7 @@ class Sequence:
         weights = np.concatenate([np.full(bands, 0.7), np.zeros(bands + 3)])
         spread = np.eye(len(VARIANCE_TERMS))[0] * change
         law = Law(weights, 1.5 ** np.arange(len(self.canvas.ring_sizes)) / 2, spread, weights)
-        for _ in range(_PASSES_WITH_GAPS if np.isnan(self.images).any() else _PASSES):
+        for _ in range(_PASSES):
             law = self._improved(law, weights)
         return law
 

@@ -65,7 +65,8 @@ def naive_law(problem, p):
     level = weights @ levels
     peak = (gain * levels.max() / np.sqrt(1 + 3 * variance / course.width**2))[station]
     misfit = (station > 0) * ((p["misfit"] * level) ** 2 + (p["tail_misfit"] * peak) ** 2)
-    own = p["observation_sd"] ** 2 + (p["observation_growth"] * level) ** 2 + course.resolution**2
+    own = p["observation_sd"] ** 2 + course.resolution**2
+    own += (station == 0) * (p["observation_growth"] * level) ** 2
     apart = np.abs(rows["time"].to_numpy()[:, None] - rows["time"].to_numpy())
     correlation = (station[:, None] == station) * (p["persistence"] * (station > 0)) ** apart
     errors = correlation * np.sqrt(np.outer(own + misfit, own + misfit))

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -22,10 +24,11 @@ def noisy_pmf(family, y, eta, p_zero, sd):
     return mixed / (1 - none) if family == "zero_truncated" else mixed
 
 
-def case(somewhere, family):
+def case(somewhere, family, **options):
     data = SPEC.example().data.query("time != 1973").sample(frac=0.9, random_state=0)
     priors = {"noise_sd": "LogNormal(-0.5, 0.1)", "site_sd": "LogNormal(-1, 0.1)"}
-    problem = SPEC.prepare(data.query("count > 0"), priors=priors, family=family, rank=2)
+    problem = SPEC.prepare(data.query("count > 0"), priors=priors, family=family, rank=2, **options)
+    problem = dataclasses.replace(problem, design=problem.design.assign(crowding=30.0))
     model = build(problem)
     return problem, model, *somewhere(model)
 
@@ -53,7 +56,10 @@ def test_density_equals_normal_steps_and_integrated_counts(somewhere, check_grad
         known[t] += p["persistence"] ** 2 * known[t + 1] / (1 + sd[1] ** 2 * known[t + 1])
     process -= np.log(sd[[0] + 7 * [1]] ** -2 + known).sum() / 2
 
-    eta = (states @ problem.basis + p["site_effect_raw"])[
+    at_sites = states @ problem.basis + np.einsum(
+        "skt,sk->ts", problem.drift_modes, p["site_walk_raw"]
+    )
+    eta = (np.log(30 * np.log1p(np.exp(at_sites) / 30)) + p["site_effect_raw"])[
         problem.observed["time"].astype(int) - 1970, problem.sites.of_row
     ]
     terms = np.log(noisy_pmf(family, problem.response, eta, p.get("p_zero"), p["noise_sd"]))
@@ -66,7 +72,7 @@ def test_density_equals_normal_steps_and_integrated_counts(somewhere, check_grad
 
 
 def test_a_forecast_follows_the_autoregression(somewhere, linear_moments):
-    problem, _, _, p = case(somewhere, "poisson")
+    problem, _, _, p = case(somewhere, "poisson", site_drift=False)
     (propagator, _, noises), basis, mean = dense(p), problem.basis, problem.centre
     centre, covariance = linear_moments(lambda rng: Posterior(problem).states(p, 9, rng)[-1])
     np.testing.assert_allclose(

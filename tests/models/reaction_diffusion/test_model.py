@@ -6,6 +6,7 @@ import pytest
 import shapely
 from scipy import stats
 from scipy.spatial.distance import cdist
+from scipy.special import gammaln
 
 from data_prep import InputError
 from models.core.ops.records import contiguous
@@ -29,20 +30,21 @@ PRIORS = {
 }
 
 
-def pmf(family, y, rate, shape):
+def log_pmf(family, y, rate, shape):
     if family == "negative_binomial":
-        return stats.nbinom.pmf(y, shape, shape / (shape + rate))
+        ways = gammaln(y + shape) - gammaln(shape) - gammaln(y + 1)
+        return ways + y * np.log(rate / (shape + rate)) + shape * np.log(shape / (shape + rate))
     if family == "zero_inflated":
-        return shape * (y == 0) + (1 - shape) * stats.poisson.pmf(y, rate)
-    return stats.poisson.pmf(y, rate) * (
-        (y > 0) / stats.poisson.sf(0, rate) if family == "zero_truncated" else 1
-    )
+        return np.log(shape * (y == 0) + (1 - shape) * stats.poisson.pmf(y, rate))
+    seen = stats.poisson.sf(0, rate) if family == "zero_truncated" else 1
+    return np.log(stats.poisson.pmf(y, rate) / seen)
 
 
 def kernel_inputs(problem, p):
     first = p["first_level"] + problem.design["first_root"].to_numpy() @ p["first_mode_raw"]
     information, score, _ = equations.guides(problem)
-    x = Posterior(problem).spreading(p, p["noise_raw"], first)
+    room = np.log(p["capacity_by_step"] / p["capacity"]) if "capacity" in p else 0.0
+    x = Posterior(problem).spreading(p, p["noise_raw"], first, room)
     return contiguous(x._replace(information=information, score=score))
 
 
@@ -77,13 +79,14 @@ def test_density_equals_the_centred_model_with_dense_matrices(case, check_gradie
     )
     before, variance = np.vstack([x.first, states[:-1]]), p["process_sd"] ** 2
     if options.form == "abundance":
-        grown = p["capacity"] / (
-            1 + (p["capacity"] / (np.exp(before) @ moves) - 1) * np.exp(-p["growth_rate"])
+        capacity = p["capacity_by_step"][:, None]
+        grown = capacity / (
+            1 + (capacity / (np.exp(before) @ moves) - 1) * np.exp(-p["growth_rate"])
         )
         mean = np.log(grown)
-        variance = variance + (
-            0 if options.rank else p["sparse_sd"] ** 2 / (1 + 10 * grown / p["capacity"])
-        )
+        if not options.rank:
+            variance = variance + p["sparse_sd"] ** 2 / (1 + 10 * grown / capacity)
+            mean -= variance / 2
     else:
         mean = before @ moves + p["a0"] * before - p["a1"] * before**2
     basis = x.basis if options.rank else np.eye(len(delta))
@@ -96,15 +99,12 @@ def test_density_equals_the_centred_model_with_dense_matrices(case, check_gradie
     eta = np.sum(states[rows["time"].astype(int) - 2001] * closeness, axis=1) / closeness.sum(
         axis=1
     )
-    eta += p["site_effect_raw"][problem.sites.of_row] if options.site_effects else 0
-    terms = np.log(
-        pmf(
-            options.family,
-            problem.response,
-            rows["exposure"] * np.exp(eta),
-            p.get("alpha", p.get("p_zero")),
-        )
-    )
+    if options.site_effects:
+        site, step = problem.sites.of_row, rows["time"].astype(int) - 2001
+        drift = np.sum(problem.drift_modes[site, :, step] * p["site_walk_raw"][site], axis=1)
+        eta += p["site_effect_raw"][site] + drift
+    rate, shape = rows["exposure"] * np.exp(eta), p.get("alpha", p.get("p_zero"))
+    terms = log_pmf(options.family, problem.response, rate, shape)
 
     ours = interpreted(model.value_vars, [model.logp(model["noise_raw"]), model.datalogp])(*point)
     np.testing.assert_allclose(ours, [process + jacobian, terms.sum()], atol=1e-8, rtol=0)
@@ -120,7 +120,7 @@ def test_a_forecast_goes_on_from_the_last_state(case):
     x, posterior = kernel_inputs(problem, p), Posterior(problem)
     draws = np.array([posterior.states(p, 8, np.random.default_rng(k))[-1] for k in range(400)])
     quiet = {name: 0 * x.z[:1] for name in ("z", "information", "score")}
-    expected = spread(x._replace(first=p["state_raw"][-1].copy(), **quiet))[0][0]
+    expected = spread(x._replace(first=p["state_raw"][-1].copy(), room=x.room[-1:], **quiet))[0][0]
     assert np.all(np.abs(draws.mean(axis=0) - expected) < 0.2 * draws.std(axis=0))
 
 
@@ -140,6 +140,7 @@ def test_nothing_crosses_a_boundary_and_fast_diffusion_is_stable(tmp_path, somew
     (tmp_path / "land.json").write_text(json.dumps(shapely.geometry.mapping(land)))
     problem = SPEC.prepare(SPEC.example().data, boundary=tmp_path / "land.json", cells=36)
     p = somewhere(build(problem))[1] | {"diffusion": 1e12, "growth_rate": 0.0}
+    p |= {"process_sd": 1e-5, "sparse_sd": 0.0}
     x, west = kernel_inputs(problem, p), problem.lattice.centres[:, 0] < 500
     first = np.where(np.arange(len(west)) == 0, 3.0, -60.0)
     abundance = np.exp(

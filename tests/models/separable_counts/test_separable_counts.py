@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -17,6 +19,7 @@ def case(somewhere):
     data = data.assign(rain=np.sin(data.index), exposure=1 + data["x"])
     priors = {"local_sd": "LogNormal(-1, 0.1)", "range": "LogNormal(-1, 0.1)"}
     problem = SPEC.prepare(data, priors=priors, formula="~ rain", family="poisson")
+    problem = dataclasses.replace(problem, design=problem.design.assign(crowding=3.0))
     model = build(problem)
     return problem, model, *somewhere(model)
 
@@ -38,7 +41,9 @@ def test_density_equals_a_dense_kronecker_normal(case, check_gradient):
     jacobian = -np.log(1 / conditional + information).sum() / 2
 
     cell = cdist(rows[["x", "y"]], problem.places).argmin(axis=1)
-    eta = states[rows["time"].astype(int) - 1, cell] + p["site_effect_raw"][problem.sites.of_row]
+    step, site, level = rows["time"].astype(int) - 1, problem.sites.of_row, problem.crowding.level
+    eta = np.log(level * np.log1p(np.exp(states[step, cell]) / level)) + p["site_effect_raw"][site]
+    eta += np.sum(problem.drift_modes[site, :, step] * p["site_walk_raw"][site], axis=1)
     eta += p["effect"] * (rows["rain"] - rows["rain"].mean())
     terms = stats.poisson.logpmf(problem.response, rows["exposure"] * np.exp(eta))
     ours = interpreted(model.value_vars, [model.logp(model["noise_raw"]), model.datalogp])(*point)

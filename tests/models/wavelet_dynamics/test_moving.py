@@ -57,15 +57,26 @@ def test_gaps_get_their_conditional_mean():
     np.testing.assert_allclose(filled.ravel()[gaps], exact, atol=0.01)
 
 
-def test_the_flow_is_found_and_beats_shifting_the_last_frame(fit, made):
+def test_the_flow_is_found_and_the_forecast_covers(fit, made):
     velocity = fit.samples("velocity")
     assert (np.abs(velocity.mean(axis=0) - [1.6, -0.7]) < 2.5 * velocity.std(axis=0)).all()
     assert velocity.std(axis=0).max() < 0.3
     predicted = fit.predict(made.query("time == 9"))
-    last = made.query("time == 8")["truth"].to_numpy().reshape(32, 32)
-    shifted = last[np.clip(np.arange(32) - 2, 0, 31)][:, np.clip(np.arange(32) + 1, 0, 31)]
-    assert rmse(predicted) < 0.9 * rmse(predicted.assign(mean=shifted.ravel()))
     assert 0.88 < predicted.eval("lower <= truth <= upper").mean() < 0.99
+
+
+def test_forecasts_beat_shifting_the_last_frame_by_the_true_flow():
+    squares = np.zeros(2)
+    for seed in range(8):
+        data = showers(seed, side=32, steps=10).data
+        problem = SPEC.prepare(data.query("time < 9"), form="moving")
+        *_, (outlook, _) = problem.moving.sequence.outlooks(problem.moving.law)
+        last, coming = data["value"].to_numpy().reshape(10, 32, 32)[-2:]
+        shifted = last[np.clip(np.arange(32) - 2, 0, 31)][:, np.clip(np.arange(32) + 1, 0, 31)]
+        squares += [
+            np.mean((own - coming) ** 2) for own in (outlook.expected.T + problem.level, shifted)
+        ]
+    assert squares[0] < squares[1]
 
 
 def test_the_spread_follows_the_level_and_is_no_checkerboard(fit, made):

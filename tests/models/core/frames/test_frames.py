@@ -180,7 +180,7 @@ def test_bad_grids_are_explained():
     for changed, message in [
         (data.assign(x=data["x"] ** 1.3), "not an evenly spaced grid"),
         (pd.concat([data, data.dropna()[:1]]), "second value"),
-        (data.replace({"time": {6: 6.7}}), "whole number of time steps"),
+        (data.replace({"time": {6: 6.93}}), "whole number of time steps"),
         (data.query("x < 3"), "16 or more"),
     ]:
         with pytest.raises(InputError, match=message):

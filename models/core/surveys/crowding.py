@@ -1,0 +1,96 @@
+"""A link under which a dense population is steadier than a sparse one.
+
+    rate = level * log(1 + exp(state) / level)
+
+Far below the level that is exp(state). Above it the rate grows only in step with the state, so the
+noise that lets an empty site fill up cannot multiply a full one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+from scipy.interpolate import CubicSpline
+from scipy.special import expit, ndtr
+
+from models.core.ops.records import Floats, Number
+from models.core.ops.tensors import library_of
+
+# Gains in log likelihood over the log link. A level below the usual high counts reshapes the whole
+# field, and needs strong evidence; one above them bends only the highest.
+_MILD_GAIN, _STRONG_GAIN = 2.0, 8.0
+_DRIFT_SD, _PERSISTENCES = 0.1, (1.0, 0.85, 0.7, 0.55)
+_MOST_SITES, _POINTS, _FEWEST_COUNTS = 120, 60, 30
+
+
+class Crowding(NamedTuple):
+    level: Number
+
+    def log_rate(self, states: Floats) -> Floats:
+        math = library_of(states, self.level)
+        excess = states - math.log(self.level)
+        bounded = math.maximum(excess, -30.0)
+        softened = math.maximum(bounded, 0.0) + math.log1p(math.exp(-math.abs(bounded)))
+        return math.log(self.level * softened) + excess - bounded
+
+    def state(self, log_rate: np.ndarray) -> np.ndarray:
+        ratio = np.exp(log_rate) / self.level
+        return np.log(self.level) + ratio + np.log(-np.expm1(-ratio))
+
+    def slope(self, states: np.ndarray) -> np.ndarray:
+        """Of the log rate in the state."""
+        excess = np.maximum(states - np.log(self.level), -30.0)
+        return expit(excess) / np.logaddexp(0, excess)
+
+
+def learn_crowding(counts: np.ndarray, exposure: np.ndarray) -> Crowding | None:
+    """The level with which each site's own past best predicts its next count, if any helps.
+
+    Both arrays are (step, site), and the exposure is zero where there was no visit.
+    """
+    fullest = np.argsort(-np.sum(exposure > 0, axis=0), stable=True)[:_MOST_SITES]
+    counts, exposure = counts[:, fullest], exposure[:, fullest]
+    if np.sum(counts > 0) < _FEWEST_COUNTS:
+        return None
+    rates = counts[counts > 0] / exposure[counts > 0]
+    low, high = np.log(0.02 / exposure[exposure > 0].mean()), np.log(1.5 * rates.max())
+    multiples, usual = 2.0 ** np.arange(-4, 3), np.quantile(rates, 0.9)
+    links = [Crowding(float(multiple * usual)) for multiple in (1e12, *multiples)]
+    plain, *scores = (_walk_likelihood(counts, exposure, k, np.array([low, high])) for k in links)
+    gains = np.array(scores) - plain
+    is_shown = gains > np.where(multiples < 1, _STRONG_GAIN, _MILD_GAIN)
+    return links[1 + np.argmax(gains * is_shown)] if is_shown.any() else None
+
+
+def _walk_likelihood(
+    counts: np.ndarray, exposure: np.ndarray, link: Crowding, span: np.ndarray
+) -> float:
+    """Filtered on a grid of log rates, at the best step size, persistence and dispersion."""
+    log_rate = np.linspace(span[0], span[1], _POINTS)
+    state, best = link.state(log_rate), []
+    centre = link.state(np.log((counts[exposure > 0] + 0.2) / exposure[exposure > 0])).mean()
+    edges = np.concatenate([[-np.inf], (state[1:] + state[:-1]) / 2, [np.inf]])
+    means = centre + np.array(_PERSISTENCES)[:, None, None, None] * (state[:, None] - centre)
+    sds = np.geomspace(0.05, 4.0, 11)[:, None, None]
+    moves = np.diff(ndtr((edges - means) / sds), axis=-1)  # (persistence, sd, from, to)
+    # A full site still drifts by a share of itself.
+    drift = np.exp(-(((log_rate[:, None] - log_rate) / _DRIFT_SD) ** 2) / 2)
+    moves = moves @ (drift / drift.sum(axis=1, keepdims=True)) + 1e-30
+    mean = exposure[..., None] * np.exp(log_rate)
+    for alpha in (1.5, 5.0, 17.0, 60.0):
+        chances = stats.nbinom.pmf(counts[..., None], alpha, alpha / (alpha + mean)) + 1e-12
+        belief, total = np.full(_POINTS, 1 / _POINTS), np.zeros(moves.shape[:2])
+        for chance in chances:
+            belief = belief * chance
+            evidence = belief.sum(axis=-1, keepdims=True)
+            total += np.log(evidence).sum(axis=(-2, -1))
+            belief = belief / evidence @ moves
+        # The grids are coarse beside the gain that is asked for, so look between their points.
+        best.append(_peak(np.array([_peak(row) for row in total])))
+    return _peak(np.array(best))
+
+
+def _peak(values: np.ndarray) -> float:
+    """The highest point of a smooth curve through evenly spaced values."""
+    at = np.arange(len(values))
+    return float(CubicSpline(at, values)(np.linspace(0, at[-1], 200)).max())
