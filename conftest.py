@@ -86,7 +86,7 @@ def check_gradient():
 
         from models.core.sampling.building import interpreted
 
-        # Not one long sum: Python cannot add more than 32 arrays in one operation.
+        # Not PyMC's one long sum: Python cannot add more than 32 arrays in one operation.
         logp = pt.stack([term.sum() for term in model.logp(sum=False)]).sum()
         rng = np.random.default_rng(0)
         evaluate = interpreted(model.value_vars, [logp, *pt.grad(logp, model.value_vars)])

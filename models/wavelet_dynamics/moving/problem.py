@@ -74,7 +74,7 @@ class MovingFrames:
 
     @cached_property
     def squares(self) -> Squares:
-        return self.sequence.squares(self.steps)
+        return self.sequence.squares(self.steps).centred_on(self.law.weights)
 
     @cached_property
     def to_map(self) -> np.ndarray:

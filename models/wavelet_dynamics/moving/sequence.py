@@ -14,7 +14,7 @@ from models.wavelet_dynamics.moving.images import Canvas, blurred, cosines
 from models.wavelet_dynamics.moving.outlook import VARIANCE_TERMS, Law, Outlook, Past, completed
 
 _PASSES = 6
-_LEAST_VARIANCE = 0.01  # of the mean, even where all has been dry
+_LEAST_VARIANCE = 0.05  # of the mean, even where all has been dry
 _MOST_PIXELS = 200_000  # on which the variance terms are weighed
 
 
@@ -33,6 +33,19 @@ class Squares(NamedTuple):
     with_slopes: Floats  # (step, ring, axis, column)
     counts: Floats  # (ring,)
     log_scale: Floats
+
+    def centred_on(self, weights: np.ndarray) -> Self:
+        """With the likelihood's peak moved to these weights, and its curvature as it was.
+
+        Weighing by the errors' spectrum makes an error at large scales cheap. Where dry pixels bend
+        the linear law, the weights would use that, and every storm would grow.
+        """
+        own, pooled = slice(1, 1 + len(weights)), self.pooled.copy()
+        left_over = pooled[:, 0, own] - pooled[:, own, own] @ weights
+        pooled[:, 0, 0] -= 2 * left_over @ weights
+        pooled[:, 0, own] -= left_over
+        pooled[:, own, 0] -= left_over
+        return self._replace(pooled=pooled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +145,7 @@ class Sequence:
                 yield self.step(t, outlook, errors)
 
         pooled, _, counts, _ = self.squares(steps())
-        normal = np.tensordot(1 / law.variances, pooled, 1)
+        normal = pooled.sum(axis=0)  # as if the errors were white; see `Squares.centred_on`
         # A weak pull towards persistence settles what few or still frames leave open.
         ridge = np.append(np.full(len(usual) - 1, 4.0), [1 / np.nanvar(self.images), 4.0, 4.0])
         score = normal[0, 1:] + ridge * np.append(usual, [0, 0])

@@ -7,6 +7,7 @@ from data_prep import InputError
 from models import load, wavelet_dynamics
 from models.core.sampling.building import interpreted
 from models.wavelet_dynamics import SPEC
+from models.wavelet_dynamics.moving.equations import Carrying, log_likelihood
 from models.wavelet_dynamics.moving.images import Canvas
 from models.wavelet_dynamics.moving.outlook import completed
 from models.wavelet_dynamics.moving.simulate import showers
@@ -44,8 +45,30 @@ def test_the_likelihood_is_each_frames_normal_given_those_before(somewhere):
         covariance = np.outer(scale, scale) * covariance_of(canvas, p["ring_sd"] ** 2)
         covariance += p["flow_sd"] ** 2 * features[-2:].T @ features[-2:]
         exact += stats.multivariate_normal(weights @ features, covariance).logpdf(image.ravel())
+    carrying = Carrying(*(p[name] for name in Carrying._fields))
+    assert log_likelihood(carrying, moving.sequence.squares(moving.steps)) == pytest.approx(
+        exact, rel=1e-8
+    )
     logp = interpreted(model.value_vars, [model.observedlogp])(*point)[0]
-    assert logp == pytest.approx(exact, rel=1e-8)
+    assert logp == pytest.approx(log_likelihood(carrying, moving.squares), rel=1e-8)
+
+
+def test_centring_moves_the_peak_to_the_plain_least_squares_weights():
+    moving = SPEC.prepare(showers(0, side=16, steps=6).data, form="moving").moving
+    raw, centred = moving.sequence.squares(moving.steps).pooled, moving.squares.pooled
+    contrast = np.concatenate([[1.0], -moving.law.weights, [0, 0]])
+    np.testing.assert_allclose(centred @ contrast @ contrast, raw @ contrast @ contrast)
+    np.testing.assert_allclose((centred @ contrast)[:, 1:-2], 0, atol=1e-7)
+    np.testing.assert_array_equal(centred[:, 1:, 1:], raw[:, 1:, 1:])
+
+
+def test_scattered_showers_on_a_dry_map_do_not_grow_in_a_forecast():
+    data = showers(3, side=48, steps=10).data
+    moving = SPEC.prepare(
+        data.assign(value=np.maximum(data["value"] - 12, 0)), form="moving"
+    ).moving
+    gains = moving.sequence.canvas.band_gains
+    assert (moving.law.weights[: 2 * len(gains)].reshape(2, -1).sum(axis=0) @ gains).max() < 1.1
 
 
 def test_gaps_get_their_conditional_mean():
