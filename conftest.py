@@ -86,14 +86,14 @@ def check_gradient():
 
         from models.core.sampling.building import interpreted
 
-        # Not PyMC's one long sum: Python cannot add more than 32 arrays in one operation.
-        logp = pt.stack([term.sum() for term in model.logp(sum=False)]).sum()
+        # Term by term, since Python cannot add more than 32 arrays in one operation.
+        terms = pt.stack([term.sum() for term in model.logp(sum=False)])
+        evaluate = interpreted(model.value_vars, [terms, *pt.grad(terms.sum(), model.value_vars)])
         rng = np.random.default_rng(0)
-        evaluate = interpreted(model.value_vars, [logp, *pt.grad(logp, model.value_vars)])
         for k, slope in enumerate(evaluate(*point)[1:]):
             step = 1e-5 * rng.normal(size=slope.shape)
             up, down = (
-                evaluate(*point[:k], point[k] + s, *point[k + 1 :])[0] for s in (step, -step)
+                evaluate(*point[:k], point[k] + s, *point[k + 1 :])[0].sum() for s in (step, -step)
             )
             assert np.sum(slope * step) == pytest.approx((up - down) / 2, rel=1e-4, abs=1e-9)
 

@@ -18,4 +18,4 @@ def invasion() -> dict[str, Any]:
 
 PARTS = {part.__name__: part for part in (simulation, invasion)}
 PARTS["birds"] = partial(surveys.birds, poisson_var)
-CALIBRATION = Design(held=("centre",))
+CALIBRATION = Design(held=("centre", "drift_modes"))

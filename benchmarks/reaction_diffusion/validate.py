@@ -1,9 +1,11 @@
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from benchmarks.measuring import RESULTS, coverage_of_truth, estimates, fit_figures
-from benchmarks.surveys import forecast, recovery, timed
+from benchmarks.calibration.replicates import Design
+from benchmarks.measuring import coverage_of_truth, estimates, fit_figures
+from benchmarks.surveys import birds, forecast, recovery, timed
 from data_prep import datasets
 from models import reaction_diffusion
 from models.reaction_diffusion.simulate import invasion as simulate_invasion
@@ -43,21 +45,6 @@ def invasion() -> dict[str, Any]:
     return timed(recovery(reaction_diffusion, simulate_invasion(1))[1], 10)
 
 
-def finch() -> dict[str, Any]:
-    """Mean counts rise until 1986, and are nearly level after it."""
-    data, figures = datasets.load("bbs_house_finch"), {}
-    for origin in (1982, 1985, 1991):
-        fit, figures[str(origin)] = forecast(reaction_diffusion, data, origin)
-    fit.report(RESULTS / "finch.html")
-    spreading = figures["1982"]
-    targets = {
-        "converged": all(f["converged"] for f in figures.values()),
-        "beats both in the spread": spreading["model"]["mspe"]
-        < min(spreading[k]["mspe"] for k in ("persistence", "site mean")),
-    }
-    return figures | {"estimates": _parameters(fit), "targets": targets}
-
-
 def forms() -> dict[str, Any]:
     """The thesis's form, on the finch forecast from 1982."""
     return forecast(
@@ -65,9 +52,6 @@ def forms() -> dict[str, Any]:
     )[1]
 
 
-def dove() -> dict[str, Any]:
-    figures = forecast(reaction_diffusion, datasets.load("bbs_collared_dove"), 2021)[1]
-    return figures | {"targets": {"converged": figures["converged"]}}
-
-
-PARTS = {part.__name__: part for part in (simulation, invasion, finch, forms, dove)}
+PARTS = {part.__name__: part for part in (simulation, invasion, forms)}
+PARTS["birds"] = partial(birds, reaction_diffusion)
+CALIBRATION = Design(held=("drift_modes", "capacity_information"))

@@ -88,9 +88,8 @@ def build(problem: SpreadProblem) -> pm.Model:
 
 
 def _capacity_walk(prior: Priors, problem: SpreadProblem) -> Tensor:
-    """Only the dense cells feel the capacity, so only the high counts inform it."""
-    is_dense = problem.response > np.mean(problem.response)
-    information = problem.by_step_and_site(0.5 * is_dense).sum(axis=1, keepdims=True)
+    """By step, the log of the capacity's multiplier."""
+    information = problem.capacity_information
     modes = anchored(walk_modes(len(information)), information)
     (rotation,), (known,) = informed_directions(modes, information)
     sd, block = prior("capacity_sd"), np.zeros(len(known), int)

@@ -110,6 +110,12 @@ class SpreadProblem(SurveyRegression, GriddedSurvey):
         """On a basis the noise is not a cell's own, and so has no such correction."""
         return self.options.neutral_noise and self.is_abundance and not self.options.rank
 
+    @cached_property
+    def capacity_information(self) -> np.ndarray:
+        """(step, 1). Only the dense cells feel the capacity, so only the high counts inform it."""
+        is_dense = self.response > np.mean(self.response)
+        return self.by_step_and_site(0.5 * is_dense).sum(axis=1, keepdims=True)
+
     @property
     def diffusion_unit(self) -> float:
         """One cell's area per step."""

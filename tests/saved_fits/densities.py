@@ -13,7 +13,8 @@ def density(fit):
     for value in model.value_vars:
         name, shape = value.name, fit.draws["posterior"][model.values_to_rvs[value].name].shape[2:]
         point[name] = 0.3 * np.random.default_rng(zlib.crc32(name.encode())).normal(size=shape)
-    logp = pytensor.tensor.stack([term.sum() for term in model.logp(sum=False)]).sum()
-    outputs = [logp, *pytensor.grad(logp, model.value_vars)]
-    values = interpreted(model.value_vars, outputs)(*point.values())
-    return dict(zip(["logp", *point], values, strict=True))
+    # Term by term, since Python cannot add more than 32 arrays in one operation.
+    terms = pytensor.tensor.stack([term.sum() for term in model.logp(sum=False)])
+    outputs = [terms, *pytensor.grad(terms.sum(), model.value_vars)]
+    terms, *slopes = interpreted(model.value_vars, outputs)(*point.values())
+    return dict(zip(["logp", *point], [terms.sum(), *slopes], strict=True))

@@ -84,7 +84,10 @@ def test_the_flow_is_found_and_the_forecast_covers(fit, made):
     velocity = fit.samples("velocity")
     assert (np.abs(velocity.mean(axis=0) - [1.6, -0.7]) < 2.5 * velocity.std(axis=0)).all()
     assert velocity.std(axis=0).max() < 0.3
-    predicted = fit.predict(made.query("time == 9"))
+    # A frame's errors are correlated, so one frame says little of the coverage.
+    seen = made.query("time >= 9").drop(columns="truth")
+    fits = [fit, *(fit.update(seen[seen["time"] < time]) for time in (10, 11))]
+    predicted = pd.concat(own.predict(made[made["time"] == 9 + k]) for k, own in enumerate(fits))
     assert 0.88 < predicted.eval("lower <= truth <= upper").mean() < 0.99
 
 
