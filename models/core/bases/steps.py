@@ -9,10 +9,11 @@ import pandas as pd
 from data_prep.errors import InputError, refuse_rows
 from data_prep.monthly import month_numbers
 from data_prep.schema import Schema
+from data_prep.times import TimeAxis
 
 _ROUNDING = 1e-3
 _UNEVEN = 0.4  # of a step, by which the gaps of a nearly even series may differ from whole steps
-_MOST_PARTS = 3  # into which the shortest gap is cut, as for surveys two and three years apart
+_MOST_PARTS = 3  # into which the shortest gap is cut, as for frames two and three steps apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +72,14 @@ class Steps:
             return _continued(np.arange(count), *self.anchors[::-1], self.size)
         if not self.monthly:
             return self.first + self.size * np.arange(count)
-        start = pd.Timestamp(self.schema.time_axis.from_numbers(np.array([self.first]))[0])
-        dates = [start + pd.DateOffset(months=int(k * self.size)) for k in range(count)]
-        return self.schema.time_axis.to_numbers(pd.Series(dates)).to_numpy()
+        return monthly_times(self.schema.time_axis, self.first, int(self.size), count)
+
+
+def monthly_times(axis: TimeAxis, first: float, months: int, count: int) -> np.ndarray:
+    """Times that are so many calendar months apart, as in a tidy table."""
+    start = pd.Timestamp(axis.from_numbers(np.array([first]))[0])
+    dates = [start + pd.DateOffset(months=k * months) for k in range(count)]
+    return axis.to_numbers(pd.Series(dates)).to_numpy()
 
 
 def _continued(at: np.ndarray, x: np.ndarray, y: np.ndarray, slope: float) -> np.ndarray:

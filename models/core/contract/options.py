@@ -132,7 +132,7 @@ class Sampling(Record):
 
     draws: int = option(500, "kept draws per chain", above=3)
     extend: bool = option(
-        True, "go on to 4 x draws, or with smaller steps, until converged; off with draws"
+        True, "go on to 8 x draws, or with smaller steps, until converged; off with draws"
     )
     tune: int = option(150, "warm-up draws per chain", above=9)
     chains: int = option(4, "number of chains", above=0)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from data_prep.monthly import month_numbers
 from data_prep.times import TimeAxis
+from models.core.bases.steps import monthly_times
 
 _MONTH = 365.25 / 12  # days
 _SLACK = 4.0  # days, by which months and years differ
@@ -65,6 +66,4 @@ class Calendar:
     def times(self, count: int) -> np.ndarray:
         if not self.months:
             return self.first + self.interval * np.arange(count)
-        start = pd.Timestamp(self.axis.from_numbers(np.array([self.first]))[0])
-        dates = [start + pd.DateOffset(months=k * self.months) for k in range(count)]
-        return self.axis.to_numbers(pd.Series(dates)).to_numpy()
+        return monthly_times(self.axis, self.first, self.months, count)

@@ -19,7 +19,6 @@ class Law(NamedTuple):
     weights: np.ndarray  # each band at lag one, each at lag two, two for the past mean, a constant
     variances: np.ndarray
     spread: np.ndarray  # scale^2 = spread @ the variance terms
-    pilot: np.ndarray  # the weights from which the scale and the slopes are computed
 
 
 class Past(NamedTuple):
@@ -65,14 +64,14 @@ class Outlook:
 
     @cached_property
     def expected(self) -> np.ndarray:
-        return np.tensordot(self.law.pilot, self._plain_features, 1)
+        return self.mean(self.law.weights)
 
     @cached_property
     def _slopes(self) -> np.ndarray:
         """The change of what moves, per pixel of further flow along each axis."""
         count = 2 * len(self.past.bands)
         return -np.array(
-            np.gradient(np.tensordot(self.law.pilot[:count], self._plain_features[:count], 1))
+            np.gradient(np.tensordot(self.law.weights[:count], self._plain_features[:count], 1))
         )
 
     @property

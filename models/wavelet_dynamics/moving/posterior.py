@@ -34,7 +34,7 @@ class MovingPosterior(FramePosterior):
         """Given the frames before, and the rest of its own."""
         p, moving, canvas = _carrying(draw), self.moving, self._canvas
         weights = np.append(p.weights, p.flow_correction).astype(np.float32)
-        first = completed(canvas, moving.sequence.images[0], moving.sequence.first_variances)
+        first = moving.sequence.first_filled
         scale = np.array([np.ones(canvas.shape), *(step.scale for step in moving.steps)])
         errors = [step.whole - np.tensordot(weights, step.features, 1) for step in moving.steps]
         errors, sd = np.array([first, *errors]) / scale, np.empty(scale.shape)

@@ -56,7 +56,7 @@ class MovingFrames:
         weights, variances, spread = (
             self.design[name].to_numpy() for name in ("pilot_weights", "pilot_variances", "spread")
         )
-        return Law(weights, variances, spread, weights)
+        return Law(weights, variances, spread)
 
     @cached_property
     def cells(self) -> tuple[np.ndarray, np.ndarray]:

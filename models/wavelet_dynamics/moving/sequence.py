@@ -84,6 +84,10 @@ class Sequence:
         return squares / self.canvas.ring_sizes + 1e-4 * np.nanvar(self.images)
 
     @cached_property
+    def first_filled(self) -> np.ndarray:
+        return completed(self.canvas, self.images[0], self.first_variances)
+
+    @cached_property
     def _first_guess(self) -> np.ndarray:
         gaps = np.isnan(self.images[0])
         nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
@@ -91,7 +95,7 @@ class Sequence:
 
     def outlooks(self, law: Law) -> Iterator[tuple[Outlook, np.ndarray]]:
         """For each frame after the first, with its errors over their scale; last, the next's."""
-        first = completed(self.canvas, self.images[0], self.first_variances)
+        first = self.first_filled
         past = Past.first(self.canvas, self.images[0], first)
         for image, flow in zip([*self.images[1:], np.nan * first], self.flows, strict=True):
             outlook = Outlook(self.canvas, past, flow, law, self.lowest, self.span)
@@ -125,7 +129,7 @@ class Sequence:
         bands, change = len(self.canvas.blurs) + 1, self._usual_change
         weights = np.concatenate([np.full(bands, 0.7), np.zeros(bands + 3)])
         spread = np.eye(len(VARIANCE_TERMS))[0] * change
-        law = Law(weights, 1.5 ** np.arange(len(self.canvas.ring_sizes)) / 2, spread, weights)
+        law = Law(weights, 1.5 ** np.arange(len(self.canvas.ring_sizes)) / 2, spread)
         for _ in range(_PASSES):
             law = self._improved(law, weights)
         return law
@@ -153,9 +157,7 @@ class Sequence:
         contrast = np.append(1.0, -weights)
         variances = np.maximum(pooled @ contrast @ contrast / counts, 1e-9)
         variances /= np.average(variances, weights=counts)
-        return Law(
-            weights[:-2], variances, _spread(*np.split(np.hstack(samples), [1, 2])), weights[:-2]
-        )
+        return Law(weights[:-2], variances, _spread(*np.split(np.hstack(samples), [1, 2])))
 
 
 def _spread(squares: np.ndarray, variance: np.ndarray, terms: np.ndarray) -> np.ndarray:
