@@ -11,7 +11,7 @@ class Options(FamilyOptions):
     lead: int = option(12, "months from the last forcing used to the count", above=-1)
     month: int = option(5, "of the year in which the counts are made", above=0)
     rank: int | None = option(
-        None, "patterns of counts (default: 14, or a third as many unknowns as counts)", above=0
+        None, "patterns of counts (default: up to 14, by how well they predict)", above=0
     )
     modes: int = option(16, "of the forcing, at most", above=0)
     reduction: Literal["eof", "laplacian", "kernel_pca", "lle"] = option(

@@ -7,6 +7,31 @@ from scipy.sparse.csgraph import connected_components
 
 _SWEEPS, _PRIOR_COUNT, _LEAST_STEADYING = 400, 3.0, 5.0
 _ALIKE = 0.999  # the cosine between two patterns
+_RANKS_TRIED, _FOLDS, _FOLDS_SCORED = (1, 2, 3, 4, 5, 6, 8, 11), 8, 3
+
+
+def best_rank(counts: np.ndarray, exposure: np.ndarray, most: int) -> int:
+    """The number of patterns that best predicts counts which they were not learnt from.
+
+    A surplus pattern fits the noise of a year or two. Those years then have no true analogs,
+    and the posterior splits between rankings that explain them by chance.
+    """
+    fold = np.random.default_rng(0).integers(_FOLDS, size=counts.shape)
+    masks = []
+    for k in range(_FOLDS_SCORED):
+        hidden = (fold == k) & (exposure > 0)
+        left = (exposure > 0) & ~hidden
+        masks.append(hidden & left.any(axis=0) & left.any(axis=1)[:, None])
+
+    def score(rank: int) -> float:
+        total = 0.0
+        for hidden in masks:
+            coefficients, patterns, offset = factorise(counts * ~hidden, exposure * ~hidden, rank)
+            expected = (exposure * (coefficients @ patterns + offset))[hidden]
+            total += np.sum(counts[hidden] * np.log(expected) - expected)
+        return total
+
+    return max([*(rank for rank in _RANKS_TRIED if rank < most), most], key=score)
 
 
 def factorise(

@@ -12,7 +12,7 @@ from data_prep.errors import InputError, refuse_rows
 from data_prep.monthly import month_label, monthly_series
 from models.analog import forcing
 from models.analog.options import Options
-from models.analog.patterns import factorise
+from models.analog.patterns import best_rank, factorise
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords
 from models.core.contract.validity import learnt_from_response
@@ -43,12 +43,15 @@ class AnalogProblem(SurveyProblem):
         if len(self.years) < _FEWEST_YEARS:
             raise InputError(f"has counts in {len(self.years)} years; {_FEWEST_YEARS} are needed")
         affordable = len(self.response) // (3 * (len(self.years) + len(self.sites.points)))
-        rank = self.options.rank or int(np.clip(affordable, 1, min(_USUAL_RANK, most)))
-        if rank > most:
+        if (rank := self.options.rank) and rank > most:
             raise InputError(f"rank is {rank}, but these sites and years allow at most {most}")
         rankings = self._rankings()
-        seen = (self.by_step_and_site(v)[self.counted] for v in (self.response, self.exposure))
-        coefficients, patterns, offset = factorise(next(seen), next(seen), rank)
+        counts, exposure = (
+            self.by_step_and_site(values)[self.counted] for values in (self.response, self.exposure)
+        )
+        limit = int(np.clip(affordable, 1, min(_USUAL_RANK, most)))
+        rank = rank or best_rank(counts, exposure, limit)
+        coefficients, patterns, offset = factorise(counts, exposure, rank)
         return rankings.merge(self.design).assign(
             start=(("year", "pattern"), coefficients),
             patterns=(("pattern", "site"), patterns),

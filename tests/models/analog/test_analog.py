@@ -8,7 +8,7 @@ from data_prep import InputError
 from models.analog import SPEC
 from models.analog.forcing import squared_distances
 from models.analog.model import build
-from models.analog.patterns import factorise
+from models.analog.patterns import best_rank, factorise
 from models.analog.posterior import Posterior
 from models.analog.weighting import draw_coefficients
 from models.core.sampling.building import interpreted
@@ -135,3 +135,9 @@ def test_few_sites_do_not_let_the_process_noise_vanish():
     made = SPEC.simulate(0, sites=40, years=15, side=2)
     fit = SPEC.fit(made.data, seed=0, progress=False, chains=1, draws=30, tune=50, **made.options)
     assert fit.samples("process_sd").min() > 0.1
+
+
+def test_patterns_that_would_fit_only_noise_are_left_out():
+    rng = np.random.default_rng(0)
+    rates = rng.gamma(1, 1, (30, 3)) @ rng.gamma(0.5, 10, (3, 80))
+    assert best_rank(rng.poisson(rates + 0.5).astype(float), np.ones(rates.shape), 14) == 3
