@@ -20,8 +20,18 @@ SOURCES = {
     for path in (ROOT / package).rglob("*.py")
 }
 LAYERS = [  # each may import those before it
-    *("ops", "runtime", "bases", "contract", "results", "reporting", "variables", "sampling"),
-    *("baselines", "workflow", "cli", "statespace", "elements", "fields", "stations", "frames"),
+    *("ops", "tape", "runtime", "bases", "contract", "results", "reporting", "variables"),
+    *(
+        "sampling",
+        "baselines",
+        "workflow",
+        "cli",
+        "statespace",
+        "elements",
+        "fields",
+        "stations",
+        "frames",
+    ),
     *("counts", "surveys", "distributions"),
 ]
 

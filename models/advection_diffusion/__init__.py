@@ -4,6 +4,7 @@ from data_prep.schema import Role
 from models.advection_diffusion.options import Options
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.simulate import example, simulate
+from models.core.contract.options import Sampling
 from models.core.workflow.spec import ModelSpec
 
 __all__ = ["Options", "build", "fit", "simulate"]
@@ -21,6 +22,7 @@ SPEC = ModelSpec(
     problem=TransportProblem,
     simulate=simulate,
     example=example,
+    sampling=Sampling(draws=200, tune=30),
     folds="future",
     results=("field.csv", "forecast.csv"),
     usage='datasets.load("radar_sydney"), forecast=3',

@@ -15,7 +15,7 @@ SPEC = ModelSpec(
     problem=KrigingProblem,
     simulate=simulate,
     example=example,
-    sampling=Sampling(draws=400, tune=100),
+    sampling=Sampling(draws=200, tune=30),
     grids=True,
     folds="blocks",
     results=("field.nc",),

@@ -16,7 +16,7 @@ SPEC = ModelSpec(
     problem=SharedProblem,
     simulate=simulate,
     example=example,
-    sampling=Sampling(tune=300, target_accept=0.9),
+    sampling=Sampling(draws=250, tune=50, target_accept=0.85),
     usage='datasets.load("bivpois_health"), formula="doctorco + prescrib ~ sex + age"',
 )
 build, fit = SPEC.entry_points()

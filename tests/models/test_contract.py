@@ -130,13 +130,17 @@ def test_a_users_draws_of_the_free_variables_give_the_models_likelihood(spec, ex
     assert np.diff(joint) == pytest.approx(logp(*points[1])[0] - logp(*points[0])[0], rel=1e-5)
 
 
-def test_compiled_gradient_matches_finite_differences(spec, example):
+def test_recorded_gradient_matches_finite_differences(spec, example):
     density = Density(spec.build(example.data, **example.options))
     rng = np.random.default_rng(0)
     point = density.flatten({}) + 0.3 * rng.normal(size=density.size)
     steps = 1e-5 * np.eye(density.size)
     differences = [(density(point + step)[0] - density(point - step)[0]) / 2e-5 for step in steps]
     np.testing.assert_allclose(density(point)[1], differences, rtol=1e-4, atol=1e-4)
+    by_pytensor = interpreted(density.model.value_vars, density.model.logp(sum=False))
+    pieces = zip(density.slices.values(), density._shapes, strict=True)
+    expected = sum(t.sum() for t in by_pytensor(*(point[at].reshape(s) for at, s in pieces)))
+    assert [density(point)[0], density.value(point)] == pytest.approx([expected] * 2, rel=1e-10)
     packed, gradient = Coordinates(0 * point).packed(density.address), np.empty(density.size)
     assert log_density(point, packed, gradient) == density(point)[0]  # as the sampler sees it
     np.testing.assert_array_equal(gradient, density(point)[1])
@@ -151,7 +155,7 @@ def test_harmonic_regression_on_two_tables_shares_code_but_not_data():
     packed = [Coordinates(0 * point).packed(density.address) for density in densities]
     through_c = [log_density(point, own, np.empty(len(point))) for own in packed]
     assert through_c == [density(point)[0] for density in densities]
-    assert through_c[0] != through_c[1] and densities[0]._bound[1] is densities[1]._bound[1]
+    assert through_c[0] != through_c[1] and densities[0]._outputs is densities[1]._outputs
 
 
 def test_simulation_follows_its_seed(spec):

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import gc
 import io
 import os
 import sys
@@ -66,7 +67,7 @@ def guarded(command: Callable[[], int]) -> int:
 
 def _explained(command: Callable[[], int]) -> int:
     try:
-        with printing_warnings():
+        with printing_warnings(), _seldom_collecting():
             return command()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
@@ -79,6 +80,17 @@ def _explained(command: Callable[[], int]) -> int:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """The libraries that a fit loads make so many objects that Python spends seconds on them."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _reading_flags() -> list[dataclasses.Field]:
@@ -149,7 +161,7 @@ def write_summaries(fit: Fit, outputs: Outputs) -> None:
         "model": fit.spec.name,
         "converged": fit.check().converged,
         **{name: float(v) if np.isfinite(v) else None for name, v in extremes.items()},
-        "divergences": int(fit.draws["sample_stats"]["diverging"].sum()),
+        "divergences": int(np.sum(fit.draws["sample_stats"].get("diverging", 0))),
         **{name: value for name, value in fit.run.items() if name != "truth"},
     }
     outputs.describe_run(record)

@@ -144,7 +144,7 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     fit = run_fit(spec, problem, sampling, seed, True, arguments.scheduler)
     if known := set(truth) & set(fit.draws["posterior"].data_vars):
         fit.run["truth"] = {name: np.asarray(truth[name]).tolist() for name in sorted(known)}
-    _write_results(fit, outputs, rows, gis)
+    _write_results(fit, outputs, rows, gis, arguments.report)
     if grid is not None and not fit.run["partial"]:
         result_files.write_grid(fit, grid, arguments.threshold, folder / "grid.nc", outputs, gis)
     return console.DONE if fit.check().converged else console.NOT_CONVERGED
@@ -201,7 +201,7 @@ def _run_many(
         return problem
 
     def write(name: str, fit: Fit, outputs: Outputs) -> None:
-        _write_results(fit, outputs, wanted.get(cases[name][0]), gis)
+        _write_results(fit, outputs, wanted.get(cases[name][0]), gis, arguments.report)
 
     if arguments.dry_run:
         for name in cases:
@@ -213,7 +213,9 @@ def _run_many(
     return groups.fit_groups(spec, cases, checked, write, settings, *place)
 
 
-def _write_results(fit: Fit, outputs: Outputs, rows: pd.DataFrame | None, gis: Gis | None) -> None:
+def _write_results(
+    fit: Fit, outputs: Outputs, rows: pd.DataFrame | None, gis: Gis | None, report: bool
+) -> None:
     folder = outputs.folder
 
     def write_draws(path: Path, draws: xr.DataTree) -> None:
@@ -230,8 +232,11 @@ def _write_results(fit: Fit, outputs: Outputs, rows: pd.DataFrame | None, gis: G
     if fit.run["partial"]:
         print(f"The draws so far are in {folder / 'fit.nc'}, marked as partial.")
         return
-    print("Computing the pointwise likelihood", file=sys.stderr, flush=True)
-    outputs.write(folder / "fit.nc", write_draws, fit.with_pointwise)
     if rows is not None:
         result_files.write_predictions(fit, rows, folder / "predictions.csv", outputs, gis)
+    if not report:
+        print(f"The fit is in {folder.resolve()}. For its report: python -m models report {folder}")
+        return
+    print("Computing the pointwise likelihood", file=sys.stderr, flush=True)
+    outputs.write(folder / "fit.nc", write_draws, fit.with_pointwise)
     result_files.write_report(fit, outputs, gis)

@@ -23,6 +23,8 @@ def model_parser(spec: ModelSpec) -> argparse.ArgumentParser:
     add = parser.add_argument
     add("--out", type=Path, metavar="DIR", help=f"for the results (default: results/{spec.name})")
     add("--overwrite", action="store_true", help="replace an earlier fit in DIR")
+    later = "stop once the draws are saved; python -m models report DIR writes the rest"
+    add("--no-report", dest="report", action="store_false", help=later)
     add("--predict", metavar="FILE", help="rows to predict, written to predictions.csv")
     parser.set_defaults(grid=None, threshold=None, grid_times=None, second_file=None)
     if spec.grids:

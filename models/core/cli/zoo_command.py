@@ -78,6 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _add_folds(add: Any) -> None:
     add("--scheme", choices=SCHEMES, help="what is left out (default: what suits the model)")
     add("--folds", type=int, default=5, metavar="N", help="(default: 5)")
+    add("--method", choices=("nuts", "laplace"), help="of fitting the folds (default: the fit's)")
     add("--scheduler", metavar="ADDRESS", help="run the folds on a Dask cluster")
 
 
@@ -91,7 +92,7 @@ def _cross_validate(fit: Fit, path: Path, arguments: argparse.Namespace) -> Cros
     outputs, keep = _outputs(path, arguments), _folder(path) / "folds"
     outputs.require_names([])
     print(f"Cross-validating {path} in {arguments.folds} folds", file=sys.stderr, flush=True)
-    settings = {"scheduler": arguments.scheduler, "keep": keep}
+    settings = {"scheduler": arguments.scheduler, "keep": keep, "method": arguments.method}
     try:
         return cross_validate(fit, arguments.scheme, arguments.folds, **settings)
     finally:

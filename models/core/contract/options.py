@@ -132,11 +132,14 @@ class Sampling(Record):
 
     draws: int = option(500, "kept draws per chain", above=3)
     extend: bool = option(
-        True, "go on to 8 x draws, or with smaller steps, until converged; off with draws"
+        True, "go on to 8 x draws or 4,000, or with smaller steps, until converged; off with draws"
     )
     tune: int = option(150, "warm-up draws per chain", above=9)
     chains: int = option(4, "number of chains", above=0)
     target_accept: float = option(0.8, "raise towards 1 to take smaller steps", above=0)
+    method: Literal["nuts", "laplace"] = option(
+        "nuts", "laplace weights points drawn about the mode, and goes on to NUTS if that fails"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,22 +1,42 @@
 """Likelihoods of Gaussian fields of variance one, as Ops."""
 
-from models.core.fields.dense_field_kernels import dense_field
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from models.core.fields.correlation_kernels import Pairs, correlations
+from models.core.fields.dense_field_kernels import NoisyField, dense_field
 from models.core.fields.factors_kernels import factors
 from models.core.fields.lasting_kernels import lasting_factors, lasting_vecchia
-from models.core.fields.vecchia_kernels import vecchia
+from models.core.fields.vecchia_kernels import Neighbourhoods, innovation_weights, vecchia
 from models.core.ops.likelihood_op import LikelihoodOp
+
+
+def _dense_value(x: NoisyField) -> np.ndarray:
+    matrix = correlations(Pairs(x.metric, x.family, x.points, x.points))
+    matrix[np.diag_indices(len(matrix))] += x.variances
+    root = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    white = solve_triangular(root, x.values, lower=True, check_finite=False)
+    return -np.sum(np.log(root.diagonal()) + (white**2 + np.log(2 * np.pi)) / 2)
 
 
 class DenseFieldLikelihood(LikelihoodOp):
     """values ~ Normal(0, correlation + diag(variances))"""
 
     kernel, gradient_in = staticmethod(dense_field), "values variances metric"
+    value = staticmethod(_dense_value)
+
+
+def _vecchia_value(x: Neighbourhoods) -> np.ndarray:
+    weights = innovation_weights(x)
+    innovations = np.einsum("ij,ij->i", weights, x.values[x.sets])
+    return np.sum(np.log(weights[:, -1]) - (innovations**2 + np.log(2 * np.pi)) / 2)
 
 
 class VecchiaLikelihood(LikelihoodOp):
     """The same, as the product over i of p(values[i] | the values at its neighbours)"""
 
     kernel, gradient_in = staticmethod(vecchia), "values variances metric rate"
+    value = staticmethod(_vecchia_value)
 
 
 class FactorLikelihood(LikelihoodOp):

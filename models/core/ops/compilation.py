@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from importlib.util import resolve_name
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numba
 
@@ -15,9 +15,15 @@ from models.core.ops import kernel_cache
 from models.core.ops.private import has_private
 from models.core.ops.self_contained import SELF_CONTAINED
 
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
+
 kernel_cache.guard()
 _CAN_SKIP_COUNTS = has_private(
     "numba.core.options", "DefaultOptions._nrt", otherwise="small kernels run slower"
+)
+_CAN_MERGE_CONSTANTS = has_private(
+    "numba.core.dispatcher", "Dispatcher.get_call_template", otherwise="compiling is slower"
 )
 
 
@@ -54,7 +60,19 @@ def kernel[F: Callable](function: F, **options: Any) -> F:
     """Compile `function` lazily: cached on disk, free of the GIL, NaN instead of exceptions."""
     function.__qualname__ += f"_{source_hash(function.__module__)}"
     options |= {"fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
-    return numba.njit(cache=True, nogil=True, **SELF_CONTAINED, **options)(function)
+    options |= {"cache": True, "nogil": True, "no_cfunc_wrapper": True}
+    compiled = numba.njit(**SELF_CONTAINED, **options)(function)
+    if _CAN_MERGE_CONSTANTS and not numba.config.DISABLE_JIT:
+        _merge_constants(compiled)
+    return compiled
+
+
+def _merge_constants(compiled: "Dispatcher") -> None:
+    """Numba would compile a kernel again for each constant that another one calls it with."""
+    typed_call = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, keywords: typed_call(
+        tuple(map(numba.types.unliteral, kinds)), keywords
+    )
 
 
 def tight[F: Callable](function: F) -> F:

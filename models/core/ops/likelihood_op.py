@@ -1,5 +1,9 @@
 """The base of Ops that return a whole log-likelihood and its gradient from one pass."""
 
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
 from pytensor.gradient import DisconnectedType
 
 from models.core.ops.kernel_op import KernelOp, Slot, Tensors, typed
@@ -10,7 +14,10 @@ class LikelihoodOp(KernelOp):
     """The kernel returns the log-likelihood, and then its gradient in each of `gradient_in`.
 
     For a kernel of one plain tuple, give `parameters` and `data` as codes for `typed` instead.
+    A subclass may name a function `value` that gives the log-likelihood alone, for less.
     """
+
+    value: ClassVar[Callable[..., np.ndarray]]
 
     def __init_subclass__(cls) -> None:
         if hasattr(cls, "parameters"):

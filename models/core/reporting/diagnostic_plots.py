@@ -1,11 +1,11 @@
 """The figures that every model's report has."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
-import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr, ndtri
 
 from data_prep.schema import Schema
@@ -14,38 +14,71 @@ from models.core.reporting.figures import ACCENT, INK, WIDTH, panels
 from models.core.results.residuals import in_space, in_time, quantile_residuals
 from models.core.results.summaries import headline_names
 
-_MOST_TRACES = 12
+_MOST_TRACES, _MOST_TRACED = 12, 400  # variables, and draws of each
 _MOST_POINTS = 3000
 
 
 def sampler_figures(fit: Draws) -> dict[str, Figure]:
-    import arviz as az
-    import matplotlib.pyplot as plt
-
-    posterior = fit.draws["posterior"].to_dataset()
+    """ArviZ has the like of these, but takes longer over them than a small fit does."""
+    posterior, statistics = fit.draws["posterior"].to_dataset(), fit.draws["sample_stats"]
     names = [name for name in headline_names(posterior) if posterior[name].std() > 0][:_MOST_TRACES]
     if posterior.sizes["draw"] < 10 or not names:
         return {}
-    shown = xr.DataTree.from_dict(
-        {"posterior": posterior[names], "sample_stats": fit.draws["sample_stats"].to_dataset()}
-    )
+    series = {name: posterior[name].to_numpy() for name in names}
+    if "energy" in statistics:
+        series["energy"] = statistics["energy"].to_numpy()
+    diverged = np.nonzero(np.atleast_2d(statistics.get("diverging", False)))[1]
+    has_chains = "importance" not in fit.run
+    figure = Figure(figsize=(WIDTH, 0.95 * len(series)))
+    margins = {
+        "left": 0.02,
+        "right": 0.99,
+        "top": 1 - 0.25 / len(series),
+        "bottom": 0.28 / len(series),
+    }
+    grid = figure.add_gridspec(len(series), 3, hspace=1.0, wspace=0.05, **margins)
+    for row, (name, values) in enumerate(series.items()):
+        chains = values.reshape(*values.shape[:2], -1)
+        spread = figure.add_subplot(grid[row, 0] if has_chains else grid[row, :], yticks=[])
+        _densities(spread, chains)
+        spread.set_title(name, loc="left", y=1.0, pad=2)
+        if has_chains:
+            trace = figure.add_subplot(grid[row, 1:], xticks=[], yticks=[])
+            _traces(trace, chains, diverged)
+    return {"Posterior and trace of each chain" if has_chains else "Posterior": figure}
 
-    def sized(height: float) -> dict[str, object]:
-        size = {"figsize": (WIDTH, height), "layout": "constrained"}
-        return {"backend": "matplotlib", "figure_kwargs": size}
 
-    with warnings.catch_warnings(action="ignore"):
-        collections = {
-            "Posterior and trace of each chain": az.plot_trace_dist(
-                shown, **sized(1.15 * len(names))
-            ),
-        }
-        if "energy" in shown["sample_stats"]:
-            collections["Energy"] = az.plot_energy(shown, **sized(2.6))
-    figures = {title: collection.viz["figure"].item() for title, collection in collections.items()}
-    for figure in figures.values():
-        plt.close(figure)
-    return figures
+def _colour(chains: np.ndarray, chain: int, element: int) -> str:
+    """By element for a vector, and otherwise by chain."""
+    return f"C{(element if chains.shape[2] > 1 else chain) % 10}"
+
+
+def _densities(axes: Axes, chains: np.ndarray) -> None:
+    lines, colours = [], []
+    for element in range(chains.shape[2]):
+        ends = np.quantile(chains[..., element], [0.002, 0.998])
+        for chain in range(len(chains) if ends[1] > ends[0] else 0):
+            heights, edges = np.histogram(chains[chain, :, element], 60, tuple(ends), density=True)
+            lines.append(
+                np.column_stack([edges[1:] + edges[:-1], 2 * gaussian_filter1d(heights, 3)]) / 2
+            )
+            colours.append(_colour(chains, chain, element))
+    axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.9))
+    axes.autoscale_view()
+    axes.locator_params(axis="x", nbins=4)
+    axes.spines["left"].set_visible(False)
+
+
+def _traces(axes: Axes, chains: np.ndarray, diverged: np.ndarray) -> None:
+    """Red lines mark the draws that diverged."""
+    shown = np.arange(0, chains.shape[1], -(-chains.shape[1] // _MOST_TRACED))
+    pairs = list(np.ndindex(len(chains), chains.shape[2]))
+    lines = [np.column_stack([shown, chains[chain, shown, element]]) for chain, element in pairs]
+    colours = [_colour(chains, *pair) for pair in pairs]
+    axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.5, alpha=0.7))
+    axes.autoscale_view()
+    axes.vlines(diverged, 0, 0.25, "red", transform=axes.get_xaxis_transform())
+    axes.set_axis_off()
 
 
 def predictive_figures(fit: Draws) -> dict[str, Figure]:

@@ -15,7 +15,9 @@ from models.core.results.summaries import element_names, headline_names, summari
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+MAX_PARETO_K = 0.7
 _HOPELESS_R_HAT = 1.2
+_COST_OF_A_RESTART = 3200  # in draws
 _COLOURS = {"ok": "#2d7d46", "warning": "#a86d00", "failure": "#c5362c"}
 _SAME_AS_PRIOR = 0.12  # largest gap between the prior's and the posterior's distribution functions
 
@@ -62,7 +64,8 @@ def sampler_summary(posterior: xr.Dataset) -> pd.DataFrame:
 
 def mixes_slowly(summary: pd.DataFrame, draws: int) -> bool:
     """So slowly that starting again may be quicker than going on."""
-    return bool(summary[["ess_bulk", "ess_tail"]].min().min() < min(MIN_ESS, draws / 8))
+    ess = summary[["ess_bulk", "ess_tail"]].min().min()
+    return bool(ess * (draws + _COST_OF_A_RESTART) < MIN_ESS * draws)
 
 
 def longer_may_help(summary: pd.DataFrame) -> bool:
@@ -72,12 +75,36 @@ def longer_may_help(summary: pd.DataFrame) -> bool:
 
 
 def sampler_findings(fit: Draws, summary: pd.DataFrame) -> list[Finding]:
+    weights = fit.run.get("importance")
+    findings = _importance_findings(weights) if weights else _chain_findings(fit, summary)
+    for rival in fit.run["rival_modes"]:
+        message = f"A separate mode fits about as well, with {rival}; the draws cover one mode."
+        findings.append(Finding("failure", message, "Rule one out with --prior, or add data."))
+    return findings
+
+
+def _importance_findings(weights: Mapping[str, float]) -> list[Finding]:
+    how = (
+        f"The draws are resampled from {weights['points']} points about the mode, each weighted "
+        "by the exact density, and are not Markov chains."
+    )
+    k, ess, advice = weights["pareto_k"], weights["ess"], "Fit it with --method nuts."
+    return [
+        Finding("ok", how),
+        judge(k <= MAX_PARETO_K, f"Pareto k is {k:.2f}; the limit is {MAX_PARETO_K}.", advice),
+        judge(ess >= MIN_ESS, f"The weights' ESS is {ess:.0f}; {MIN_ESS} is needed.", advice),
+    ]
+
+
+def _chain_findings(fit: Draws, summary: pd.DataFrame) -> list[Finding]:
     summary = summary[summary["sd"] > 0] if summary["sd"].any() else summary
     longer = f"Sample longer, as with --draws {2 * fit.run['draws']} --tune {2 * fit.run['tune']}."
     findings, own_draws = [], "own_draws" in fit.run
     if own_draws:
         longer = "Take more draws, in at least two chains."
         findings.append(Finding("ok", fit.run["own_draws"]))
+    if reason := fit.run.get("instead_of_laplace"):
+        findings.append(Finding("ok", reason))
     if fit.run["partial"]:
         message = "Sampling was interrupted; these are the draws made until then."
         findings.append(Finding("failure", message, "Run it again to the end."))
@@ -109,10 +136,6 @@ def sampler_findings(fit: Draws, summary: pd.DataFrame) -> list[Finding]:
         smaller *= fit.run["target_accept"] < 0.99
         advice = f"Try {smaller}tighter priors on what the data say little about."
         findings.append(judge(divergences == 0, f"{divergences} divergent transitions.", advice))
-
-    for rival in fit.run["rival_modes"]:
-        message = f"A separate mode fits about as well, with {rival}; the draws cover one mode."
-        findings.append(Finding("failure", message, "Rule one out with --prior, or add data."))
     return findings
 
 

@@ -7,7 +7,7 @@ from models.core.contract.draws import Draws
 from models.core.contract.posterior import BasePosterior
 from models.core.runtime.threads import thread_map
 
-_CELLS = 10_000_000  # draws x observations kept, unless that leaves fewer than _FEWEST draws
+_CELLS = 600_000  # draws x observations kept, unless that leaves fewer than _FEWEST draws
 _FEWEST = 400
 _MOST_CELLS, _LEAST = 50_000_000, 40  # for tables so long that _FEWEST would fill the memory
 

@@ -34,22 +34,33 @@ def describe_draws(draws: np.ndarray) -> dict[str, np.ndarray]:
     return {"mean": draws.mean(axis=0), "sd": sd, "lower": lower, "upper": upper}
 
 
-def summarise(posterior: xr.Dataset) -> pd.DataFrame:
-    from arviz_stats.base import array_stats
-
+def summarise(posterior: xr.Dataset, weighted_ess: float | None = None) -> pd.DataFrame:
+    """Draws that were resampled by weights have those weights' ESS, and no R-hat."""
     tables = []
     for variable in reported(posterior).data_vars.values():
         chains = variable.to_numpy().reshape(*variable.shape[:2], -1)
         columns = describe_draws(chains.reshape(-1, chains.shape[2]))
-        # ArviZ takes a range below 1e-15 for a constant, whatever the unit.
-        scaled = (chains - columns["mean"]) / np.where(columns["sd"] > 0, columns["sd"], 1.0)
-        axes = {"chain_axis": 0, "draw_axis": 1}
-        with warnings.catch_warnings(action="ignore"):
-            columns["ess_bulk"] = array_stats.ess(scaled, method="bulk", **axes)
-            columns["ess_tail"] = array_stats.ess(scaled, method="tail", prob=(0.05, 0.95), **axes)
-            columns["r_hat"] = array_stats.rhat(scaled, **axes)
+        if weighted_ess:
+            ess = np.full(chains.shape[2], weighted_ess)
+            columns |= {"ess_bulk": ess, "ess_tail": ess, "r_hat": np.nan * ess}
+        else:
+            # ArviZ takes a range below 1e-15 for a constant, whatever the unit.
+            unit = np.where(columns["sd"] > 0, columns["sd"], 1.0)
+            columns |= _mixing((chains - columns["mean"]) / unit)
         tables.append(pd.DataFrame(columns, index=element_names(variable)))
     return pd.concat(tables).rename_axis("parameter")
+
+
+def _mixing(chains: np.ndarray) -> dict[str, np.ndarray]:
+    from arviz_stats.base import array_stats
+
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    with warnings.catch_warnings(action="ignore"):
+        return {
+            "ess_bulk": array_stats.ess(chains, method="bulk", **axes),
+            "ess_tail": array_stats.ess(chains, method="tail", prob=(0.05, 0.95), **axes),
+            "r_hat": array_stats.rhat(chains, **axes),
+        }
 
 
 def headline_names(posterior: xr.Dataset, longest: int = 24) -> list[str]:

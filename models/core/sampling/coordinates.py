@@ -30,6 +30,7 @@ class Coordinates:
     scale: np.ndarray | float = 1.0
     bend: np.ndarray | float = 0.0
     reach: float = 2.5  # of the chains' starts, which are overdispersed so that R-hat can detect
+    is_nearly_normal: bool = False  # whether the posterior has been seen to be so in z
 
     @classmethod
     def fitted(cls, density: Density, mode: Mode) -> Self:
@@ -45,6 +46,11 @@ class Coordinates:
     def points(self, z: np.ndarray) -> np.ndarray:
         return self.centre + z if self.factor is None else self._bent(z @ self.factor)
 
+    def log_jacobian(self, z: np.ndarray) -> np.ndarray:
+        """Of `points`, up to a constant."""
+        w = z if self.factor is None else z @ self.factor
+        return np.log1p(self.bend * w / np.hypot(w, BEND_WIDTH)).sum(axis=-1)
+
     def _bent(self, w: np.ndarray) -> np.ndarray:
         return self.centre + self.scale * (w + self.bend * np.hypot(w, BEND_WIDTH))
 
@@ -57,7 +63,7 @@ def _fit_slice(density: Density, mode: Mode, axis: np.ndarray) -> tuple[float, f
     drops = {0.0: 0.0}
     for sign in (-1, 1):
         for distance in _PROBES:
-            drop = mode.logp - density(mode.point + sign * distance * axis)[0]
+            drop = mode.logp - density.value(mode.point + sign * distance * axis)
             drops[sign * distance] = drop if drop < 100 else 100.0  # NaN too
             if drops[sign * distance] > _NEGLIGIBLE_DROP:
                 break

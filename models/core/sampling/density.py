@@ -1,48 +1,36 @@
 """A PyMC model as functions of one flat, unconstrained vector.
 
-Only the log density and its gradient are compiled. Whatever depends on data alone is evaluated
-once beforehand and passed in, which keeps it out of the hot loop and out of the cache key.
+Nothing is compiled for it but its kernels: the graph around them is recorded on a tape.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pymc.initial_point import make_initial_point_expression
-from pytensor.compile import Mode, SharedVariable, get_mode
-from pytensor.graph import clone_replace, graph_replace, rewrite_graph, vectorize_graph
-from pytensor.graph.rewriting.basic import MergeOptimizer
+from pytensor.compile import SharedVariable
+from pytensor.graph import clone_replace, graph_replace, rewrite_graph
+from pytensor.graph.rewriting.basic import EquilibriumGraphRewriter, MergeOptimizer
 from pytensor.graph.traversal import toposort
-from pytensor.link.numba.dispatch.basic import numba_njit
-from pytensor.link.numba.linker import NumbaLinker
+from pytensor.tensor.rewriting.math import local_div_switch_sink, local_mul_switch_sink
 
 from data_prep.limits import require_memory
 from models.core.ops.kernel_cache import compiling
 from models.core.ops.records import Tensor
-from models.core.ops.self_contained import SELF_CONTAINED
 from models.core.runtime.threads import keep_freed_memory
 from models.core.sampling.binding import bind
-from models.core.sampling.building import BATCH, draw_from_prior, interpreted
+from models.core.sampling.building import draw_from_prior, interpreted
+from models.core.tape.tracing import evaluate, record
 
 _COPIES = 3  # of the draws: the sampler's, ours, and one while chains are lengthened
 
 
-class _ThreadedLinker(NumbaLinker):
-    """Releases the GIL, so that chains run side by side."""
-
-    def jit_compile(self, fn_and_cache: tuple) -> Callable:
-        function, key = fn_and_cache
-        options = {"final_function": True, "nogil": True, "error_model": "numpy"}
-        return numba_njit(function.py_func, cache=key is not None, **SELF_CONTAINED, **options)
-
-
 class Density:
     def __init__(self, model: pm.Model, draws: int = 0) -> None:
-        """Refuses, before it compiles, a model too large to keep so many `draws` of."""
+        """Refuses, before it samples, a model too large to keep so many `draws` of."""
         keep_freed_memory()
         self.model = model
         self._values = [model.rvs_to_values[rv] for rv in model.free_RVs]
@@ -67,44 +55,46 @@ class Density:
         computed = {
             k: v for k, v in zip(self._names, expanded, strict=True) if k not in self._plain
         }
-        batch = pt.matrix("batch", shape=(None, self.size))
-        outputs = vectorize_graph(list(computed.values()), {flat: batch})
-        self._computed, self._compute = list(computed), interpreted([batch], outputs)
-        width = self.size + sum(value.size for value in self._compute(self._central[None]))
+        self._flat, self._computed = flat, computed
+        with compiling(repr(self.slices)):
+            self._compute = record(flat, self._central, list(computed.values()))
+        width = self.size + sum(value.size for value in self._compute(self._central))
         require_memory(
             _COPIES * 8 * draws * width,
             f"keeping {draws:,} draws of {width:,} values",
             "take fewer --draws or --chains, or a coarser grid",
         )
+        logp = _merged(graph_replace(model.logp(), pieces, strict=False))
+        self._fixed = _data_only_frontier(logp, flat)
+        stand_ins = [variable.type() for variable in self._fixed]
+        logp = clone_replace(logp, dict(zip(self._fixed, stand_ins, strict=True)))
+        self._inputs, self._outputs = _with_gradient(_Graph([flat, *stand_ins], logp))
         with compiling(repr(self.slices)):
-            self._compile(flat, graph_replace(model.logp(), pieces, strict=False))
-
-    def _compile(self, flat: Tensor, logp: Tensor) -> None:
-        # Otherwise an Op that two terms share runs, and is pulled back, once for each.
-        logp = rewrite_graph(logp, include=[], custom_rewrite=MergeOptimizer())
-        fixed = _data_only_frontier(logp, flat)
-        stand_ins = [variable.type() for variable in fixed]
-        logp = clone_replace(logp, dict(zip(fixed, stand_ins, strict=True)))
-        self._evaluate_fixed = interpreted([], fixed)
-        self._function = _compiled(_Graph([flat, *stand_ins], logp))
-        self.refresh()
-        self(self._central)
+            self.refresh()
 
     def refresh(self, fixed: list[np.ndarray] | None = None) -> None:
         """Read the model's shared variables again, or take what another copy made of them."""
-        self.fixed = [np.array(value, order="C") for value in fixed or self._evaluate_fixed()]
-        self._bound: tuple[np.ndarray, object] | None = None
+        self.fixed = [np.array(value, order="C") for value in fixed or evaluate(self._fixed)]
+        flat, *stand_ins = self._inputs
+        given = dict(zip(stand_ins, self.fixed, strict=True))
+        self._tape = record(flat, self._central, self._outputs, given)
+        self._value = record(flat, self._central, self._outputs[:1], given)
+        self._compute = record(self._flat, self._central, list(self._computed.values()))
+        self._bound = bind(self._tape, self.size)
 
     @property
     def address(self) -> int:
         """Of the table by which C calls the density, until the next `refresh`."""
-        self._bound = self._bound or bind(self._function, self.size, self.fixed)
         return self._bound[0].ctypes.data
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Log density and gradient. Safe to call from several threads."""
-        logp, gradient = self._function(point, *self.fixed)
+        logp, gradient = self._tape(point)
         return float(logp), gradient
+
+    def value(self, point: np.ndarray) -> float:
+        """The log density alone, which for some likelihoods is much the cheaper."""
+        return float(self._value(point)[0])
 
     def expand(
         self, points: np.ndarray, computed: Mapping[str, np.ndarray] | None = None
@@ -121,15 +111,14 @@ class Density:
 
     def computed(self, points: np.ndarray) -> dict[str, np.ndarray]:
         leading, values = points.shape[:-1], {}
-        for outer in np.ndindex(leading[:-1]):
-            rows = np.atleast_2d(points[outer])
-            for start in range(0, len(rows), BATCH):
-                part = slice(start, start + BATCH)
-                for name, value in zip(self._computed, self._compute(rows[part]), strict=True):
-                    if name not in values:
-                        values[name] = np.empty((leading or (1,)) + value.shape[1:], value.dtype)
-                    values[name][outer][part] = value
-        return values if leading else {name: value[0] for name, value in values.items()}
+        for (name, variable), one in zip(
+            self._computed.items(), self._compute(self._central), strict=True
+        ):
+            values[name] = np.empty(leading + one.shape, variable.dtype)
+        for at in np.ndindex(leading):
+            for array, value in zip(values.values(), self._compute(points[at]), strict=True):
+                array[at] = value
+        return values
 
     def flatten(self, values: Mapping[str, ArrayLike]) -> np.ndarray:
         """The point with these free variables. Others, and those out of support, stay central."""
@@ -141,7 +130,7 @@ class Density:
             if transform := self.model.rvs_to_transforms[rv]:
                 tensor = transform.forward(tensor, *rv.owner.inputs)
             with np.errstate(all="ignore"):
-                point[self.slices[name]] = interpreted([], [tensor])()[0].ravel()
+                point[self.slices[name]] = evaluate([tensor])[0].ravel()
         return np.where(np.isfinite(point), point, self._central)
 
     def _initial_values(self) -> list[np.ndarray]:
@@ -180,13 +169,18 @@ class _Graph:
 
 
 @lru_cache(maxsize=4)
-def _compiled(graph: _Graph) -> Callable:
-    """Folds, groups and calibration fit one graph to many tables."""
+def _with_gradient(graph: _Graph) -> tuple[list[Tensor], list[Tensor]]:
+    """The inputs, and the value and gradient. Folds and groups fit one graph to many tables."""
     logp = rewrite_graph(graph.output, include=["canonicalize", "stabilize"])
-    mode = Mode(_ThreadedLinker(), get_mode("NUMBA").provided_optimizer)
-    mode = mode.including("local_check_parameter_to_ninf_switch")
-    outputs = [logp, pt.grad(logp, graph.inputs[0])]
-    return pytensor.function(graph.inputs, outputs, mode=mode, on_unused_input="ignore").vm.jit_fn
+    # The branch that a switch does not take may have an infinite slope, which must not count.
+    sink = EquilibriumGraphRewriter([local_mul_switch_sink, local_div_switch_sink], max_use_ratio=9)
+    outputs = rewrite_graph([logp, pt.grad(logp, graph.inputs[0])], include=[], custom_rewrite=sink)
+    return graph.inputs, _merged(outputs)
+
+
+def _merged[T](graph: T) -> T:
+    """Otherwise an Op that two terms share runs, and is pulled back, once for each."""
+    return rewrite_graph(graph, include=[], custom_rewrite=MergeOptimizer())
 
 
 def _data_only_frontier(output: Tensor, flat: Tensor) -> list[Tensor]:

@@ -35,7 +35,7 @@ def find_mode(density: Density, starts: Sequence[np.ndarray]) -> tuple[Mode, lis
     Every start climbs a little, and the better half climbs on.
     """
     unit = np.eye(density.size) * 1e-2
-    modes = [Mode(point, density(point)[0], unit) for point in starts]
+    modes = [Mode(point, density.value(point), unit) for point in starts]
     modes = sorted((mode for mode in modes if np.isfinite(mode.logp)), key=lambda m: -m.logp)
     if not modes:
         raise InputError("the model gives these data no density; check the priors and options")
@@ -78,7 +78,7 @@ def _distinct(modes: list[Mode]) -> list[Mode]:
 def _apart(density: Density, best: Mode, other: Mode) -> bool:
     """Whether a valley too deep for the sampler lies on the line between two modes."""
     between = np.linspace(best.point, other.point, 9)[1:-1]
-    return not min(density(point)[0] for point in between) > min(best.logp, other.logp) - _RIVAL_GAP
+    return not min(map(density.value, between)) > min(best.logp, other.logp) - _RIVAL_GAP
 
 
 def _polish(density: Density, mode: Mode) -> Mode:

@@ -36,6 +36,7 @@ class LearntCoordinates:
     centre: np.ndarray
     factor: np.ndarray  # of the residuals; zero for drivers
     reach: float = 2.5
+    is_nearly_normal: bool = False
 
     @classmethod
     def from_draws(cls, draws: np.ndarray) -> Self:
@@ -61,6 +62,15 @@ class LearntCoordinates:
             features, level = driver.features(z[..., driver.variable])
             x = x * np.exp(level[..., None] * driver.stretch) + features @ driver.path
         return x
+
+    def log_jacobian(self, z: np.ndarray) -> np.ndarray:
+        """Of `points`, up to a constant."""
+        total = np.zeros(z.shape[:-1])
+        for driver in self.drivers:
+            u, (_, slope, bend) = z[..., driver.variable], driver.path[:, driver.variable]
+            features, level = driver.features(u)
+            total += np.log(slope + bend * u / features[..., 2]) + level * driver.stretch.sum()
+        return total
 
     def packed(self, address: int) -> np.ndarray:
         return pack(address, self.centre, self.factor, 1.0, 0.0, self.drivers)

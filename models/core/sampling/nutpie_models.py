@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from nutpie.compiled_pyfunc import from_pyfunc
 
 from models.core.ops.private import has_private
 from models.core.sampling.coordinates import Coordinates
@@ -32,6 +31,7 @@ def nutpie_model(density: Density, coordinates: Coordinates | LearntCoordinates)
 
 def _through_python(density: Density, packed: np.ndarray, start: Start) -> object:
     """nutpie's public route, which holds the GIL."""
+    from nutpie.compiled_pyfunc import from_pyfunc
 
     def logp(z: np.ndarray) -> tuple[float, np.ndarray]:
         gradient = np.empty(density.size)

@@ -1,8 +1,8 @@
 """From a density to draws: find the mode, sample, and start again where that helps."""
 
-import dataclasses
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from models.core.contract.definition import Definition
+from models.core.contract.draws import Run
 from models.core.contract.options import Sampling
 from models.core.contract.problem import Problem
 from models.core.results.checks import (
@@ -22,6 +23,7 @@ from models.core.results.checks import (
 from models.core.sampling.building import labelled
 from models.core.sampling.coordinates import Coordinates
 from models.core.sampling.density import Density
+from models.core.sampling.importance import MOST_PILOTED, Weighted, adapted, completed
 from models.core.sampling.laplace import find_mode, retune_pooling
 from models.core.sampling.learnt_coordinates import LearntCoordinates
 from models.core.sampling.sampler import Chains, Elsewhere, run_nuts
@@ -35,6 +37,7 @@ class Sampled(NamedTuple):
     posterior: xr.Dataset
     sampling: Sampling  # of the last run
     rivals: list[str]
+    record: Run  # what more there is to say of how the draws were made
 
 
 def sample(
@@ -47,19 +50,47 @@ def sample(
     elsewhere: Elsewhere | None = None,
 ) -> Sampled:
     starts = [density.flatten(values) for values in problem.starts()]
-    coordinates, pairs = Coordinates(starts[0], reach=spec.start_reach), []
+    coordinates: Coordinates | LearntCoordinates = Coordinates(starts[0], reach=spec.start_reach)
+    pairs, weighted, record = [], None, {}
     if spec.whiten or problem.has_useful_mode:
         say(progress, "Finding the mode")
         best, others = find_mode(density, starts)
         # Now, since retuning changes what a point means.
         pairs = [[density.expand(mode.point) for mode in (best, other)] for other in others]
         coordinates = Coordinates.fitted(density, retune_pooling(density, best))
-    say(progress, f"Sampling {sampling.chains} chains of {sampling.tune} + {sampling.draws} draws")
-    run = partial(run_nuts, density, seed=seed, progress=progress, elsewhere=elsewhere)
+        if sampling.method == "laplace" or density.size <= MOST_PILOTED:
+            weighted = adapted(density, coordinates, seed)
+            coordinates = replace(weighted.coordinates, is_nearly_normal=weighted.is_even)
+    if weighted and sampling.method == "laplace":
+        say(progress, "Weighting points about the mode")
+        weighted = completed(density, weighted)
     expand = _Expander(density)
-    chains, sampling = _with_restarts(run, coordinates, sampling, expand, progress)
+    if weighted and weighted.is_reliable and sampling.method == "laplace":
+        points = weighted.resampled(sampling.chains * sampling.draws)
+        chains = Chains(points.reshape(sampling.chains, sampling.draws, -1), {}, partial=False)
+        figures = {"points": len(weighted.points), "evaluations": weighted.evaluations}
+        record["importance"] = figures | {"ess": weighted.ess, "pareto_k": weighted.pareto_k}
+    else:
+        if sampling.method == "laplace":
+            say(progress, reason := _why_not_laplace(weighted))
+            record, sampling = {"instead_of_laplace": reason}, replace(sampling, method="nuts")
+        lengths = f"{sampling.tune} + {sampling.draws}"
+        say(progress, f"Sampling {sampling.chains} chains of {lengths} draws")
+        run = partial(run_nuts, density, seed=seed, progress=progress, elsewhere=elsewhere)
+        chains, sampling = _with_restarts(run, coordinates, sampling, expand, progress)
     posterior = expand(chains.points)
-    return Sampled(chains, posterior, sampling, [describe_rival(posterior, p) for p in pairs])
+    rivals = [describe_rival(posterior, pair) for pair in pairs]
+    return Sampled(chains, posterior, sampling, rivals, record)
+
+
+def _why_not_laplace(weighted: Weighted | None) -> str:
+    cause = "this model's mode says little of its posterior"
+    if weighted:
+        cause = (
+            f"{len(weighted.points)} weighted points had an ESS of {weighted.ess:.0f} and a "
+            f"Pareto k of {weighted.pareto_k:.2f}"
+        )
+    return f"NUTS takes the place of the Laplace method, since {cause}."
 
 
 def say(progress: bool, message: str) -> None:
@@ -113,7 +144,9 @@ def _with_restarts(
         if chains.diverged and retries:
             return "retry"
         summary = expand.summary(chains.points)
-        if learnable and retries and mixes_slowly(summary, chains.points[..., 0].size):
+        # Coordinates that a pilot has passed are seldom bettered by a short run's draws.
+        count = chains.points[..., 0].size // (3 if coordinates.is_nearly_normal else 1)
+        if learnable and retries and mixes_slowly(summary, count):
             return "retry"
         return "go on" if longer_may_help(summary) else "stop"
 
@@ -128,11 +161,12 @@ def _with_restarts(
             if len(draws) > _DRAWS_PER_DIMENSION / 2 * size:
                 coordinates = LearntCoordinates.from_draws(draws)
             else:
+                coordinates = replace(coordinates, is_nearly_normal=False)
                 del retries[:-1]
             accept = max(sampling.target_accept, retries.pop(0))
             if not retries:  # the last try must take smaller steps than a careful first one did
                 accept = max(accept, 1 - (1 - sampling.target_accept) / 4)
-            sampling = dataclasses.replace(sampling, target_accept=accept)
+            sampling = replace(sampling, target_accept=accept)
     except KeyboardInterrupt:  # between runs or in a warm-up, when the last run is all there is
         if chains is None:
             raise

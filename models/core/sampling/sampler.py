@@ -7,7 +7,6 @@ from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
 import numpy as np
-import nutpie
 
 from models.core.contract.options import Sampling
 from models.core.runtime.threads import single_blas_thread
@@ -17,10 +16,14 @@ from models.core.sampling.learnt_coordinates import LearntCoordinates
 from models.core.sampling.nutpie_models import nutpie_model
 
 _STATISTICS = ("diverging", "energy", "n_steps", "depth", "step_size", "maxdepth_reached")
-_EXTENSIONS = (1, 1.5, 2, 3, 4, 6, 8)
+_EXTENSIONS = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.4, 8, 11, 16, 20)
+_MOST_TIMES, _ALWAYS_ALLOWED = 8, 4000  # of the draws asked for; draws
 # Whitened, the posterior is nearly standard normal, and that part is integrated exactly. Nothing
 # then limits the step, but one near pi would only flip signs.
 _WHITENED = {"exact_normal_trajectory": True, "max_step_size": 1.0}
+# A normal's orbit makes a draw independent after a quarter turn. NUTS would go on to a half turn,
+# where the draw's mirror image adds nothing to what is known of the spread.
+_NEARLY_NORMAL = _WHITENED | {"max_step_size": 0.8, "maxdepth": 2}
 
 
 class Chains(NamedTuple):
@@ -57,6 +60,7 @@ def run_nuts(
     """Each chain has its own seed and is cut at fixed lengths, so neither timing nor the machine
     that it runs on can change the draws."""
     lengths = [int(sampling.draws * k) for k in (_EXTENSIONS if sampling.extend else (1,))]
+    lengths = [n for n in lengths if n <= max(_MOST_TIMES * sampling.draws, _ALWAYS_ALLOWED)]
     seeds = np.random.SeedSequence(seed).generate_state(sampling.chains)
     setups = [ChainSetup(coordinates, sampling, int(own)) for own in seeds]
     meter = _Meter(sampling.tune, progress)
@@ -68,8 +72,9 @@ def run_nuts(
         try:
             for length in lengths:
                 _advance(here, length, meter)
-                if elsewhere and length in lengths[:2]:  # a finished task cannot be resumed
-                    traces = elsewhere(setups, lengths[-1] if traces else length)
+                if elsewhere and (not traces or len(traces[0]["z"]) < length):
+                    # A finished task cannot be resumed, so each runs further than is asked.
+                    traces = elsewhere(setups, min(2 * length, lengths[-1]))
                 chains = _cut(traces or map(_Chain.trace, here), setups, length)
                 if length == lengths[-1] or not needs_more(chains):
                     break
@@ -118,9 +123,12 @@ class _Chain:
     """A sampler in a thread of its own."""
 
     def __init__(self, density: Density, setup: ChainSetup, longest: int) -> None:
+        import nutpie  # here, since it is slow to load and the Laplace method does without it
+
         coordinates, sampling, seed = setup
         self._tune, self._longest, self._finished = sampling.tune, longest, None
         self._counts = counts = [0]  # the callback must not keep the chain alive
+        shaped = _NEARLY_NORMAL if coordinates.is_nearly_normal else _WHITENED
         self._sampler = nutpie.sample(
             nutpie_model(density, coordinates),
             draws=longest,
@@ -133,7 +141,7 @@ class _Chain:
             save_warmup=False,
             progress_bar=False,
             progress_callback=lambda chains: counts.__setitem__(0, chains[0].finished_draws),
-            **({} if coordinates.factor is None else _WHITENED),
+            **({} if coordinates.factor is None else shaped),
         )
 
     @property

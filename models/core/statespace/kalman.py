@@ -19,6 +19,7 @@ from models.core.ops.kernel_op import KernelOp
 from models.core.ops.likelihood_op import LikelihoodOp
 from models.core.ops.records import Floats, Tensor
 from models.core.statespace.kalman_backward import differentiate, smooth_states
+from models.core.statespace.kalman_forward import run_filter
 from models.core.statespace.layout import Layout, Parameters
 
 
@@ -47,10 +48,14 @@ def _states(p: Parameters, layout: Layout) -> Annotated[Floats, "step state"]:
     return smooth_states(layout, p)
 
 
+def _value(p: Parameters, layout: Layout) -> np.ndarray:
+    return np.array(run_filter(layout, p, False).log_likelihood)
+
+
 class KalmanLikelihood(LikelihoodOp):
     """log p(y) = sum over i of log p(y_i | those before it)"""
 
-    kernel = staticmethod(_value_and_gradient)
+    kernel, value = staticmethod(_value_and_gradient), staticmethod(_value)
     gradient_in = "values variances operator noise initial forcing"
 
 

@@ -69,12 +69,14 @@ def cross_validate(
     *,
     scheduler: str | None = None,
     keep: str | PathLike[str] | None = None,
+    method: str | None = None,
 ) -> CrossValidation:
     """Refit over left-out "sites", spatial "blocks", "future" windows, "periods" or "rows".
 
     The default suits the model. Folds run in other processes, or on the Dask `scheduler`; so in a
     script, call this under `if __name__ == "__main__"`. Finished folds are saved in the folder
-    `keep`, and not run again.
+    `keep`, and not run again. Folds are fitted by the fit's own `method`, "nuts" or "laplace",
+    unless another is given.
     """
     if "own_draws" in fit.run:
         raise InputError(
@@ -82,7 +84,10 @@ def cross_validate(
             "build and sample each fold yourself, and score what its Fit predicts"
         )
     scheme = scheme or fit.spec.folds
-    sampling = Sampling(**{option.name: fit.run[option.name] for option in Sampling.describe()})
+    sampling = Sampling.from_saved(
+        {o.name: fit.run[o.name] for o in Sampling.describe() if o.name in fit.run}
+    )
+    sampling = replace(sampling, method=method or sampling.method)
     if sampling.extend:  # a fit that went on records the draws that it reached
         sampling = replace(sampling, draws=fit.spec.sampling.draws)
     problem, seed = fit.problem, fit.run["seed"]
@@ -97,7 +102,7 @@ def cross_validate(
         )
         for k, fold in enumerate(make_folds(problem, scheme, folds))
     }
-    stamp = fold_stamp(fit)
+    stamp = fold_stamp(fit) + " laplace" * (sampling.method == "laplace")
     paths = (
         {name: Path(keep, f"{stamp} {name}.parquet".replace(" ", "_")) for name in tasks}
         if keep

@@ -219,7 +219,8 @@ class Fit[P: Problem](Draws[P]):
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        return summarise(self.draws["posterior"].to_dataset())
+        weights = self.run.get("importance")
+        return summarise(self.draws["posterior"].to_dataset(), weights and weights["ess"])
 
     @cached_property
     def _checks(self) -> Checks:

@@ -37,13 +37,13 @@ def run_fit(
     seed = int(seed)
 
     with single_blas_thread(), double_precision():
-        say(progress, "Compiling (a minute or two the first time, seconds after that)")
+        say(progress, "Building the model (its kernels are compiled the first time)")
         began = time.perf_counter()
         model = model_of(spec, problem)
         density = Density(model, sampling.chains * sampling.draws)
         compiled = time.perf_counter()
         elsewhere = on_cluster(spec.name, problem, density, scheduler) if scheduler else None
-        chains, posterior, sampling, rivals = sample(
+        chains, posterior, sampling, rivals, record = sample(
             spec, problem, density, sampling, seed, progress, elsewhere
         )
         sampled = time.perf_counter()
@@ -63,6 +63,7 @@ def run_fit(
         **dataclasses.asdict(sampling),
         "draws": chains.points.shape[1],
         "rival_modes": rivals,
+        **record,
         "versions": versions_in_use(),
     }
     return Fit(spec, problem, xr.DataTree.from_dict(groups), run)

@@ -2,6 +2,7 @@
 
 import _thread
 import ctypes
+import dataclasses
 import itertools
 import signal
 from functools import cached_property
@@ -14,13 +15,19 @@ from scipy import stats
 from models.core.contract.options import Sampling
 from models.core.results.checks import describe_rival
 from models.core.sampling.coordinates import Coordinates
+from models.core.sampling.importance import Weighted, adapted, completed
 from models.core.sampling.laplace import find_mode
 from models.core.sampling.learnt_coordinates import LearntCoordinates
 from models.core.sampling.sampler import run_nuts
 from models.core.sampling.sampler_kernels import log_density
 
 
-class Addressed:
+class Valued:
+    def value(self, point):
+        return self(point)[0]
+
+
+class Addressed(Valued):
     @cached_property
     def address(self):
         def density(table, point, out):
@@ -64,7 +71,7 @@ class CurvedFunnel(Addressed):
         )
 
 
-class TwoPeaks:
+class TwoPeaks(Valued):
     size = 1
 
     def __init__(self, handicap):
@@ -162,3 +169,33 @@ def test_a_rival_is_described_by_the_element_that_differs_as_the_summary_has_it(
 def test_the_better_peak_wins_and_a_close_rival_is_reported(handicap, rivals):
     best, others = find_mode(TwoPeaks(handicap), [np.array([-1.05]), np.array([1.6])])
     assert best.point[0] == pytest.approx(1, abs=0.01) and len(others) == rivals
+
+
+def test_weighted_points_in_learnt_coordinates_have_the_funnels_law():
+    density = CurvedFunnel()
+    sample = completed(density, adapted(density, coordinates(density), 1)).grown(density, 4096)
+    x, v = sample.resampled(4000).T
+    assert sample.is_reliable and isinstance(sample.coordinates, LearntCoordinates)
+    for normal in (v, (x - np.logaddexp(0, v)) * np.exp(-v / 2)):
+        assert stats.kstest(normal, "norm").statistic < 0.02
+
+
+def test_weighted_points_in_bent_coordinates_have_the_skewed_law():
+    density = Skewed()
+    sample = Weighted.begun(coordinates(density), (1, 0)).grown(density, 4096)
+    assert stats.kstest(np.exp(sample.resampled(4000)[:, 0]), stats.gamma(1.5).cdf).statistic < 0.02
+
+
+def test_points_drawn_in_the_wrong_place_are_not_relied_on():
+    density, astray = Skewed(), Coordinates(np.array([2.0, 0.0]), np.eye(2))
+    assert not completed(density, Weighted.begun(astray, (1, 0)).grown(density, 256)).is_reliable
+
+
+def test_short_orbits_leave_the_posterior_alone():
+    density = Skewed()
+    where = dataclasses.replace(coordinates(density), is_nearly_normal=True)
+    chains = run_nuts(density, where, Sampling(draws=3000), 1, lambda _: False, False)
+    assert chains.statistics["n_steps"].max() == 3
+    assert (
+        stats.kstest(np.exp(chains.points[..., 0].ravel()), stats.gamma(1.5).cdf).statistic < 0.02
+    )

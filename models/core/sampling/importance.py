@@ -1,0 +1,141 @@
+"""Importance sampling in the coordinates that are built for NUTS.
+
+In them the posterior is nearly standard normal. Points from a Student-t, which has heavier tails,
+are weighted by the exact density, and the weights are Pareto-smoothed (Vehtari and others, 2024).
+Where the weights are uneven, better coordinates are learnt from the weighted points.
+"""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from models.core.results.checks import MAX_PARETO_K, MIN_ESS
+from models.core.runtime.threads import thread_map
+from models.core.sampling.coordinates import Coordinates
+from models.core.sampling.density import Density
+from models.core.sampling.learnt_coordinates import LearntCoordinates
+
+_BATCH, _PILOT, _MOST_POINTS = 64, 256, 4096
+_LEAST_DEGREES = 6
+_EVEN, _LIGHT_TAIL = 0.5, 0.6  # effective points as a share of all, and Pareto k
+_TO_LEARN_FROM, _FEWEST_PER_DIMENSION = 25, 5  # effective points for each dimension
+_ROUNDS, _MOST_PER_ROUND = 4, 1024
+MOST_PILOTED = 16  # dimensions, beyond which so few points teach too little
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted:
+    """The first points of one scrambled Sobol sequence, carried through the `coordinates`."""
+
+    coordinates: Coordinates | LearntCoordinates
+    seed: tuple[int, int]
+    points: np.ndarray
+    log_ratios: np.ndarray
+    discarded: int = 0  # evaluations in earlier coordinates
+
+    @classmethod
+    def begun(
+        cls, coordinates: Coordinates | LearntCoordinates, seed: tuple[int, int], discarded: int = 0
+    ) -> Self:
+        return cls(
+            coordinates, seed, np.empty((0, len(coordinates.centre))), np.empty(0), discarded
+        )
+
+    def grown(self, density: Density, count: int) -> Self:
+        """To `count` points in all."""
+        if count <= len(self.points):
+            return self
+        size, degrees = density.size, max(_LEAST_DEGREES, density.size)
+        sequence = qmc.Sobol(size + 1, rng=np.random.default_rng(self.seed))
+        uniform = sequence.random_base2(int(np.ceil(np.log2(count))))[len(self.points) : count]
+        uniform = uniform.clip(1e-12, 1 - 1e-12)
+        z = special.ndtri(uniform[:, 1:]) / np.sqrt(
+            special.chdtri(degrees, uniform[:, :1]) / degrees
+        )
+        proposal = -(degrees + size) / 2 * np.log1p(np.sum(z**2, axis=1) / degrees)
+        points = self.coordinates.points(z)
+        ratios = thread_map(density.value, points) + self.coordinates.log_jacobian(z) - proposal
+        ratios = np.append(self.log_ratios, np.where(np.isfinite(ratios), ratios, -np.inf))
+        points = np.vstack([self.points, points])
+        return type(self)(self.coordinates, self.seed, points, ratios, self.discarded)
+
+    @cached_property
+    def _smoothed(self) -> tuple[np.ndarray, float]:
+        from arviz_stats.base import array_stats
+
+        ratios = np.maximum(np.nan_to_num(self.log_ratios - self.log_ratios.max(), nan=0.0), -700)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                log_weights, k = array_stats.psislw(-ratios, axis=0)
+        except ValueError:  # a tail of equal weights, of which no shape can be told
+            return special.softmax(ratios), np.inf
+        return special.softmax(log_weights), float(k)
+
+    @property
+    def pareto_k(self) -> float:
+        return self._smoothed[1]
+
+    @property
+    def ess(self) -> float:
+        return float(1 / np.sum(self._smoothed[0] ** 2))
+
+    @property
+    def evenness(self) -> float:
+        return self.ess / len(self.points)
+
+    @property
+    def is_even(self) -> bool:
+        return self.evenness > _EVEN
+
+    @property
+    def evaluations(self) -> int:
+        return self.discarded + len(self.points)
+
+    @property
+    def is_reliable(self) -> bool:
+        return self.ess >= MIN_ESS and self.pareto_k <= MAX_PARETO_K
+
+    def resampled(self, count: int) -> np.ndarray:
+        """Equally weighted, by systematic resampling, and in random order."""
+        rng = np.random.default_rng([*self.seed, count])
+        levels = (np.arange(count) + rng.uniform()) / count
+        chosen = np.searchsorted(np.cumsum(self._smoothed[0])[:-1], levels)
+        return self.points[rng.permutation(chosen)]
+
+
+def adapted(density: Density, coordinates: Coordinates, seed: int) -> Weighted:
+    """A small sample, in coordinates that are learnt from all the earlier ones until it is even."""
+    sample, drawn = Weighted.begun(coordinates, (seed, 0)).grown(density, _PILOT), []
+    for attempt in range(1, _ROUNDS + 1 if density.size <= MOST_PILOTED else 0):
+        if sample.is_even and sample.pareto_k < _LIGHT_TAIL:
+            break
+        # Each round that is needed shows a harder posterior, which takes more points to learn.
+        wanted = _TO_LEARN_FROM * attempt * density.size / sample.evenness
+        sample = sample.grown(density, _in_batches(min(wanted, _MOST_PER_ROUND)))
+        drawn.append(sample.resampled(int(sample.ess)))
+        if len(np.unique(np.vstack(drawn), axis=0)) < _FEWEST_PER_DIMENSION * density.size:
+            break
+        learnt = LearntCoordinates.from_draws(np.vstack(drawn))
+        sample = Weighted.begun(learnt, (seed, attempt), sample.evaluations)
+        sample = sample.grown(density, _PILOT * min(attempt, 2))
+    return sample
+
+
+def completed(density: Density, sample: Weighted) -> Weighted:
+    """With more points until it is reliable, or until it is plain that it will not become so."""
+    while not sample.is_reliable and len(sample.points) < _MOST_POINTS:
+        needed = MIN_ESS / sample.evenness
+        if needed > 2 * _MOST_POINTS:
+            break
+        count = max(needed, 2 * len(sample.points) if sample.ess >= MIN_ESS else 0)
+        sample = sample.grown(density, min(_in_batches(count), _MOST_POINTS))
+    return sample
+
+
+def _in_batches(count: float) -> int:
+    return _BATCH * int(np.ceil(count / _BATCH))
