@@ -2,7 +2,7 @@
 
 Runs the functions in PARTS of benchmarks/MODEL/validate.py or bench.py, prints what each
 returns, and keeps it in results/. Every model also has the parts `calibration`,
-`cross_validation`, `options` and `seeds`.
+`cross_validation`, `options` and `seeds`, and one that has a mode `calibration_laplace`.
 """
 
 import importlib
@@ -17,6 +17,7 @@ from benchmarks.held_out import cross_validation
 from benchmarks.measuring import RESULTS
 from benchmarks.seeds import seeds
 from benchmarks.sweep import options
+from models.core.workflow.spec import find_spec
 
 
 def main(kind: str, model: str | None = None, *parts: str) -> int:
@@ -28,6 +29,9 @@ def main(kind: str, model: str | None = None, *parts: str) -> int:
         if kind == "validate":
             design = getattr(module, "CALIBRATION", Design())
             available["calibration"] = partial(calibration, name, design)
+            if find_spec(name).whiten:
+                by_laplace = design._replace(method="laplace")
+                available["calibration_laplace"] = partial(calibration, name, by_laplace)
             case = getattr(module, "HELD_OUT", None)
             available["cross_validation"] = partial(cross_validation, name, case)
             available["options"] = partial(options, name, getattr(module, "SWEEP", ()))

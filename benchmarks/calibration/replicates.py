@@ -31,27 +31,31 @@ class Design(NamedTuple):
     relearn: bool = False  # the frozen design holds a copy of the response, or only starting values
     simulate: Callable[[int], Simulation] | None = None  # for coverage, where there is no joint law
     doubled: bool = False  # count every observation twice, which is wrong on purpose
+    method: str = "nuts"
 
 
-def _fitted(spec: ModelSpec, problem: Problem, seed: int, doubled: bool) -> tuple[xr.Dataset, dict]:
+def _fitted(
+    spec: ModelSpec, problem: Problem, seed: int, design: Design
+) -> tuple[xr.Dataset, dict]:
     """One chain, as long as it takes for the draws that are ranked to be about independent."""
     model = spec.part("model").build(problem)
-    if doubled:
+    if design.doubled:
         with model:
             for rv in model.observed_RVs:
                 pm.Potential(f"{rv.name} again", pm.logp(rv, model.rvs_to_values[rv]))
-    density, settings = Density(model), {"chains": 1, "extend": False}
+    density, settings = Density(model), {"chains": 1, "extend": False, "method": design.method}
     for factor in _LONGER:
         lengths = {"draws": factor * _DRAWS, "tune": min(spec.sampling.tune, factor * _MOST_TUNE)}
         sampling = dataclasses.replace(spec.sampling, **settings, **lengths)
-        chains, posterior, *_ = sample(spec, problem, density, sampling, seed)
+        chains, posterior, used, *_ = sample(spec, problem, density, sampling, seed)
         columns = [posterior[k].values.reshape(lengths["draws"], -1) for k in _ranked(posterior)]
         columns = np.hstack(columns)
         with warnings.catch_warnings(action="ignore"):
             ess = np.nanmin(array_stats.ess(columns[None], chain_axis=0, draw_axis=1))
         if ess >= BINS / 2:
             break
-    return posterior, {"diverged": chains.diverged, "stuck": bool(ess < BINS / 2)}
+    flags = {"diverged": chains.diverged, "stuck": bool(ess < BINS / 2)}
+    return posterior, flags | {"by_laplace": used.method == "laplace"}
 
 
 def _ranked(posterior: xr.Dataset) -> list[str]:
@@ -95,7 +99,7 @@ def ranks(name: str, design: Design, seeds: range) -> Iterator[dict[str, Any]]:
             *values, y = next(own for own in iter(draw, None) if _is_usable(base, own[-1]))
         truth = {variable.name: value for variable, value in zip(named, values, strict=True)}
         problem = _with_response(base, y, design)
-        posterior, row = _fitted(spec, problem, seed, design.doubled)
+        posterior, row = _fitted(spec, problem, seed, design)
         step = posterior.sizes["draw"] // (BINS - 1)
         posterior = posterior.isel(chain=0, draw=slice(step - 1, None, step))
         draws = {str(k): variable.to_numpy() for k, variable in posterior.items()}
@@ -117,7 +121,7 @@ def covered(name: str, design: Design, seeds: range) -> Iterator[dict[str, Any]]
     spec = find_spec(name)
     for seed in seeds:
         made = design.simulate(seed)
-        posterior, row = _fitted(spec, spec.prepare(made.data, **made.options), seed, False)
+        posterior, row = _fitted(spec, spec.prepare(made.data, **made.options), seed, design)
         for variable in set(made.truth) & set(posterior.data_vars):
             low, high = np.quantile(posterior[variable][0], INTERVAL, axis=0)
             truth = np.ravel(made.truth[variable])

@@ -16,7 +16,7 @@ from models.core.runtime.executor import run_tasks
 from models.core.runtime.files import write_csv
 from models.core.runtime.threads import single_blas_thread
 
-_SIMULATIONS, _BATCH, _FLAGS = 200, 25, ["diverged", "stuck"]
+_SIMULATIONS, _BATCH, _FLAGS = 200, 25, ["diverged", "stuck", "by_laplace"]
 
 
 def _batch(replicates: Callable[..., Any], *arguments: Any) -> pd.DataFrame:
@@ -29,7 +29,7 @@ def _stamp(name: str, design: Design) -> str:
     folders = [Path(models.__file__).parent / own for own in ("core", name)]
     folders += [Path(__file__).parents[1] / own for own in ("calibration", name)]
     source = b"".join(path.read_bytes() for f in folders for path in sorted(f.rglob("*.py")))
-    return hashlib.sha256(source + bytes(design.doubled)).hexdigest()[:8]
+    return hashlib.sha256(source + bytes(design.doubled) + design.method.encode()).hexdigest()[:8]
 
 
 def _replicates(name: str, design: Design, simulations: int) -> pd.DataFrame:

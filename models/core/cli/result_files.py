@@ -18,9 +18,10 @@ from models.core.cli import console
 from models.core.cli.outputs import OF_EVERY_FIT, Outputs
 from models.core.contract.definition import read_new_rows
 from models.core.contract.problem import Problem
+from models.core.reporting.tables import format_table
 from models.core.results.gis import UNPLACED, Gis, is_evenly_spaced, write_geopackage, write_geotiff
 from models.core.results.grid_rows import grid_rows
-from models.core.results.grids import GRID_MAPPING, Grid
+from models.core.results.grids import GRID_MAPPING, Grid, index_table
 from models.core.runtime.files import write_bytes, write_csv, write_netcdf
 from models.core.workflow.fit import Fit
 
@@ -81,7 +82,8 @@ def read_gis(arguments: argparse.Namespace, *inputs: str | None) -> Gis | None:
 
 
 def grid_files(path: Path) -> list[Path]:
-    return [path, path.with_suffix(".png")]
+    index = path.with_name(f"{path.stem}_index.csv")
+    return [path, path.with_suffix(".png"), index, index.with_suffix(".png")]
 
 
 def gis_names(names: Iterable[str]) -> list[str]:
@@ -113,7 +115,7 @@ def write_grid(
 ) -> None:
     """The file of maps, and a picture of them beside it."""
     from models.core.reporting.figures import house_style, png
-    from models.core.reporting.maps import grid_figure
+    from models.core.reporting.maps import grid_figure, index_figure
 
     grid = fit.predict_grid(rows, threshold=threshold)
     write_maps(path, grid, outputs, gis)
@@ -121,6 +123,13 @@ def write_grid(
         picture = png(grid_figure(fit.problem.schema, grid))
     outputs.write(path.with_suffix(".png"), write_bytes, picture)
     print(f"Grid: {path.resolve()}")
+    if "total" in grid:
+        table, (*_, as_table, as_picture) = index_table(grid), grid_files(path)
+        outputs.write(as_table, write_csv, table)
+        with house_style():
+            outputs.write(as_picture, write_bytes, png(index_figure(table)))
+        print(format_table(table[table["quantity"] == "total"]).to_string(index=False))
+        print(f"Index: {as_table.resolve()}")
 
 
 def write_predictions(

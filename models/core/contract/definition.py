@@ -138,6 +138,7 @@ class Definition:
             with naming(other.attrs.get("source", self.second_file[0])):
                 problem = problem.joined(other)
         with naming(source), _recalling_choices(problem):
+            problem = problem.settled(raw)
             table = problem.arranged()
             leading = [name for name in ("time", "x", "y") if name in table]
             table = table.sort_values([*leading, *table.columns.difference(leading)])

@@ -58,6 +58,10 @@ class BasePosterior:
         """Like `predictor`, but the expected observation given the latent field: no row's noise."""
         raise InputError("this model draws new observations only, not a field without its noise")
 
+    def over_grid(self, rows: pd.DataFrame) -> Callable[[np.ndarray], xr.Dataset] | None:
+        """What more a model makes of the draws (draw, row) of its `field` on a grid."""
+        return None
+
     def given(self, rows: pd.DataFrame) -> "BasePosterior":
         """A copy whose predictions also use these tidy rows, observed after the fit."""
         raise InputError("this model takes in new observations only by being fitted again")

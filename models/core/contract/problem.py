@@ -88,6 +88,10 @@ class Problem:
         """With the spec's second file taken into the table, or into the design."""
         raise NotImplementedError
 
+    def settled(self, raw: pd.DataFrame) -> Self:
+        """With the options that were left to the data chosen, once and for all folds."""
+        return self
+
     def arranged(self) -> pd.DataFrame:
         """The table as it is to be fitted, in any order."""
         return self.table
@@ -102,6 +106,25 @@ class Problem:
 
     def check_new_rows(self, rows: pd.DataFrame) -> None:
         """Refuse tidy rows that cannot be predicted; this runs before sampling."""
+
+    @property
+    def grid_times(self) -> np.ndarray | None:
+        """Those at which any grid without times is mapped, if the model has a choice."""
+        return None
+
+    @property
+    def spared_by_grids(self) -> Collection[str]:
+        """The tidy columns that a grid need not have."""
+        return ()
+
+    def completed_grid(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The user's cells, with values for those."""
+        return rows
+
+    @property
+    def usual_folds(self) -> str | None:
+        """For a table that the spec's scheme of cross-validation does not suit."""
+        return None
 
     def invalid_criteria(self) -> dict[str, str]:
         """Which of loo, waic, dic and loss do not hold for a fit, each with the reason."""

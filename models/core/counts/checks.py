@@ -23,7 +23,8 @@ def replicate_findings(
     observed = statistics(counts)
     replicates = fit.map_draws(lambda draw, rng: statistics(replicate(draw, rng)), draws)
     low, typical, high = np.quantile(replicates, [_SURPRISING, 0.5, 1 - _SURPRISING], axis=0)
-    findings = []
+    findings, are_counts = [], schema.kinds[schema.responses[0]] == "count"
+    kinds, others = ("counts", "count models") if are_counts else ("values", "families")
     matters = np.abs(observed - typical) >= [
         np.full(counts.shape[1], _ZEROS_APART),
         _SD_APART * observed[1],
@@ -33,8 +34,8 @@ def replicate_findings(
         if kind == 0:
             message = f"{name} is zero in {data:.1%} of rows, but in {model:.1%} of replicates."
         else:
-            message = f"The counts of {name} have sd {data:.3g}, but replicates {model:.3g}."
+            message = f"The {kinds} of {name} have sd {data:.3g}, but replicates {model:.3g}."
         narrow = kind == 1 and data > model
-        advice = remedy if narrow else "Compare other formulas and count models."
+        advice = remedy if narrow else f"Compare other formulas and {others}."
         findings.append(Finding("warning", message, advice))
     return findings

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-import shapely
 import xarray as xr
 
 from models.core.bases.gaussian import LeaveOneOut
@@ -19,11 +18,12 @@ from models.core.contract.posterior import (
 )
 from models.core.fields.covariance import Correlation
 from models.core.results.checks import range_findings
+from models.core.results.grid_rows import map_rows
 from models.core.results.grids import Grid
 
 type Signal = Callable[[Draw, np.random.Generator], tuple[np.ndarray, np.ndarray]]
 
-_GRID_CELLS, _MAP_DRAWS, _MAP_TIMES = 40, 300, 4
+_MAP_DRAWS = 300
 
 
 class FieldPosterior(BasePosterior):
@@ -79,19 +79,7 @@ class FieldPosterior(BasePosterior):
         return findings
 
     def map_rows(self, times: np.ndarray | None) -> pd.DataFrame:
-        """A lattice over the sites' hull, at a few of `times`."""
-        sites = self.problem.sites
-        step = np.ptp(sites.points, axis=0).max() / _GRID_CELLS
-        low, high = sites.points.min(axis=0) - step, sites.points.max(axis=0) + 1.5 * step
-        x, y = (a.ravel() for a in np.meshgrid(*map(np.arange, low, high, (step, step))))
-        inside = shapely.contains_xy(
-            shapely.MultiPoint(sites.points).convex_hull.buffer(1.6 * step), x, y
-        )
-        rows = pd.DataFrame({"x": x[inside], "y": y[inside]})
-        if times is None:
-            return rows
-        shown = np.unique(times[np.linspace(0, len(times) - 1, _MAP_TIMES).astype(int)])
-        return pd.DataFrame({"time": shown}).merge(rows, how="cross")
+        return map_rows(self.problem.sites, times)
 
     def mapped(
         self, fit: Draws, rows: pd.DataFrame, predictor: Predictor, title: str

@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 
 from data_prep.schema import Schema
-from models.core.reporting.figures import WIDTH, panels
+from models.core.reporting.figures import INK, WIDTH, panels
 from models.core.reporting.geography import show_geography
 from models.core.results.grids import GRID_MAPPING, lattice_lines
 
@@ -86,4 +87,20 @@ def grid_figure(schema: Schema, grid: xr.Dataset) -> Figure:
         figure.colorbar(
             image, ax=list(row), label=grid[name].attrs["long_name"], shrink=0.85, pad=0.02
         )
+    return figure
+
+
+def index_figure(table: pd.DataFrame) -> Figure:
+    """Each quantity of an `index_table`, with its 95% intervals."""
+    figure, (axes,) = panels(1, 3, 3.0, width_ratios=[2, 1, 1])
+    for panel, (name, own) in zip(axes, table.groupby("quantity", sort=False), strict=True):
+        at = own.get("time", [""])
+        panel.vlines(at, own["lower"], own["upper"], color=INK, alpha=0.5)
+        panel.plot(at, own["mean"], "o-", color=INK, markersize=4, linewidth=1)
+        panel.set_title(str(name).replace("centre_", "centre of gravity in "))
+        if np.asarray(at).dtype.kind in "if":
+            panel.locator_params(
+                axis="x", nbins=5 if name == "total" else 3, integer=True, min_n_ticks=1
+            )
+    axes[0].set_ylim(bottom=0)
     return figure

@@ -11,10 +11,12 @@ from data_prep import notes
 from data_prep.errors import InputError
 from data_prep.names import SYNONYMS, find_column, listed
 from data_prep.tables import TableLike, as_table
+from models.core.bases.sites import Sites
 from models.core.contract.problem import Problem
 from models.core.results.grids import MOST_ROWS
 
 _PLACE_AND_TIME = ("x", "y", "lon", "lat", "time")
+_MAP_CELLS, _MAP_TIMES = 40, 4
 
 
 def grid_rows(
@@ -34,18 +36,41 @@ def grid_rows(
     if times is not None and (has_time or not timed):
         cause = "the grid has times of its own" if timed else "the fit has no time"
         raise InputError(f"{cause}, so leave out --grid-times")
-    if timed and not has_time and (has_cells or times is not None):
-        last = schema.time_axis.from_numbers(np.array([problem.rows["time"].max()]))
-        moments, attrs = pd.DataFrame({"time": last if times is None else list(times)}), rows.attrs
+    if (
+        timed
+        and not has_time
+        and (has_cells or times is not None or problem.grid_times is not None)
+    ):
+        usual = (
+            np.array([problem.rows["time"].max()])
+            if problem.grid_times is None
+            else problem.grid_times
+        )
+        shown = schema.time_axis.from_numbers(usual) if times is None else list(times)
+        moments, attrs = pd.DataFrame({"time": shown}), rows.attrs
         rows = moments.merge(rows, how="cross")
         rows.attrs = attrs
-    return rows
+    return problem.completed_grid(rows)
+
+
+def map_rows(sites: Sites, times: np.ndarray | None) -> pd.DataFrame:
+    """A tidy lattice over the sites' hull, at a few of `times`."""
+    step = np.ptp(sites.points, axis=0).max() / _MAP_CELLS
+    low, high = sites.points.min(axis=0) - step, sites.points.max(axis=0) + 1.5 * step
+    x, y = (a.ravel() for a in np.meshgrid(*map(np.arange, low, high, (step, step))))
+    hull = shapely.MultiPoint(sites.points).convex_hull
+    inside = shapely.contains_xy(hull.buffer(1.6 * step), x, y)
+    rows = pd.DataFrame({"x": x[inside], "y": y[inside]})
+    if times is None:
+        return rows
+    shown = np.unique(times[np.linspace(0, len(times) - 1, _MAP_TIMES).astype(int)])
+    return pd.DataFrame({"time": shown}).merge(rows, how="cross")
 
 
 def _needed(problem: Problem) -> list[str]:
     """The columns that a row to predict must have, besides its place and time."""
     schema = problem.schema
-    skipped = (*_PLACE_AND_TIME, *schema.responses)
+    skipped = (*_PLACE_AND_TIME, *schema.responses, *problem.spared_by_grids)
     return [v for k, v in schema.columns.items() if k not in skipped and schema.kinds[k] != "tag"]
 
 

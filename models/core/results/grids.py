@@ -1,5 +1,6 @@
 """Draws at rows that lie on a lattice, as a labelled array for NetCDF."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -17,6 +18,7 @@ from models.core.results.summaries import describe_draws
 _MOST_VALUES, _FEWEST_DRAWS = 100_000_000, 200
 MOST_ROWS = _MOST_VALUES // _FEWEST_DRAWS
 GRID_MAPPING = "crs"
+_KM_PER_DEGREE = 111.195
 _MEANINGS = {
     "mean": "posterior mean",
     "median": "posterior median",
@@ -101,7 +103,12 @@ class Grid:
         return cls(schema, dict(zip(axes, lines, strict=True)), positions, system)
 
     def describe(
-        self, fit: Draws, predictor: Predictor, threshold: float | None = None, draws: int = 1000
+        self,
+        fit: Draws,
+        predictor: Predictor,
+        threshold: float | None = None,
+        draws: int = 1000,
+        more: Callable[[np.ndarray], xr.Dataset] | None = None,
     ) -> xr.Dataset:
         count = min(draws, _MOST_VALUES // len(self.positions[0]))
         sample = np.array(fit.map_draws(lambda *a: predictor(*a).astype(np.float32), count))
@@ -118,7 +125,14 @@ class Grid:
         dataset = self.labelled(maps).assign(regional)
         for name in [*maps, *regional]:
             dataset[name].attrs["long_name"] = meanings[name]
-        return dataset
+        return dataset.assign(more(sample).data_vars) if more else dataset
+
+    def cell_areas(self) -> np.ndarray:
+        """By row, in the axes' unit squared; for longitude and latitude, in km2."""
+        down, across = (np.gradient(line) for line in list(self.axes.values())[-2:])
+        if "lat" in self.axes:
+            down = _KM_PER_DEGREE**2 * down * np.cos(np.radians(self.axes["lat"]))
+        return down[self.positions[-2]] * across[self.positions[-1]]
 
     def labelled(self, maps: dict[str, np.ndarray]) -> xr.Dataset:
         """Values by row as arrays on the axes, NaN where there is no row."""
@@ -180,3 +194,13 @@ class Grid:
         step = self.positions[0]
         means = [np.bincount(step, draw * area) / np.bincount(step, area) for draw in sample]
         return xr.DataArray(means, dims=("draw", "time"))
+
+
+def index_table(grid: xr.Dataset) -> pd.DataFrame:
+    """The total over a described grid and its centre of gravity, by time, from their draws."""
+    tables = []
+    for name in (str(k) for k in grid if k == "total" or str(k).startswith("centre_")):
+        draws = grid[name].to_numpy().reshape(grid.sizes["draw"], -1)
+        times = {"time": grid.indexes["time"]} if "time" in grid.dims else {}
+        tables.append(pd.DataFrame({"quantity": name} | times | describe_draws(draws)))
+    return pd.concat(tables, ignore_index=True)

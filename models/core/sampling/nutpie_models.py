@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.core.ops.private import has_private
-from models.core.sampling.coordinates import Coordinates
 from models.core.sampling.density import Density
-from models.core.sampling.learnt_coordinates import LearntCoordinates
+from models.core.sampling.leading import AnyCoordinates
 from models.core.sampling.sampler_kernels import callbacks, log_density
 
 _PARTS = ("PyMcModel", "LogpFunc", "ExpandFunc", "PyVariable.new_variables", "PySampler.from_pymc")
@@ -17,7 +16,7 @@ _SLOWER = "the chains take turns, and run slower"
 type Start = Callable[[int], np.ndarray]
 
 
-def nutpie_model(density: Density, coordinates: Coordinates | LearntCoordinates) -> object:
+def nutpie_model(density: Density, coordinates: AnyCoordinates) -> object:
     size, reach = density.size, coordinates.reach
     is_native = has_private("nutpie._lib", *_PARTS, otherwise=_SLOWER) and has_private(
         "nutpie.sample", "CompiledModel._make_sampler", otherwise=_SLOWER

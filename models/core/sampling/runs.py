@@ -1,14 +1,16 @@
 """From a density to draws: find the mode, sample, and start again where that helps."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from models.core.contract.definition import Definition
 from models.core.contract.draws import Run
@@ -25,7 +27,9 @@ from models.core.sampling.coordinates import Coordinates
 from models.core.sampling.density import Density
 from models.core.sampling.importance import MOST_PILOTED, Weighted, adapted, completed
 from models.core.sampling.laplace import find_mode, retune_pooling
+from models.core.sampling.leading import AnyCoordinates, Leading
 from models.core.sampling.learnt_coordinates import LearntCoordinates
+from models.core.sampling.nested import NestedModel, nested_model
 from models.core.sampling.sampler import Chains, Elsewhere, run_nuts
 
 _CAREFUL_ACCEPT = (0.9, 0.97)
@@ -38,6 +42,7 @@ class Sampled(NamedTuple):
     sampling: Sampling  # of the last run
     rivals: list[str]
     record: Run  # what more there is to say of how the draws were made
+    outer: pm.Model  # the model, or that of its parameters alone if it is nested
 
 
 def sample(
@@ -49,42 +54,71 @@ def sample(
     progress: bool = False,
     elsewhere: Elsewhere | None = None,
 ) -> Sampled:
-    starts = [density.flatten(values) for values in problem.starts()]
-    coordinates: Coordinates | LearntCoordinates = Coordinates(starts[0], reach=spec.start_reach)
-    pairs, weighted, record = [], None, {}
-    if spec.whiten or problem.has_useful_mode:
+    nested = nested_model(spec, problem)
+    outer, start = _outer_density(problem, density, nested)
+    coordinates: AnyCoordinates = Coordinates(density.flatten(start), reach=spec.start_reach)
+    pairs: list[list[dict[str, np.ndarray]]] = []
+    weighted, record = None, {}
+    if outer and (spec.whiten or problem.has_useful_mode):
         say(progress, "Finding the mode")
-        best, others = find_mode(density, starts)
+        best, others = find_mode(outer, [outer.flatten(values) for values in problem.starts()])
         # Now, since retuning changes what a point means.
-        pairs = [[density.expand(mode.point) for mode in (best, other)] for other in others]
-        coordinates = Coordinates.fitted(density, retune_pooling(density, best))
-        if sampling.method == "laplace" or density.size <= MOST_PILOTED:
-            weighted = adapted(density, coordinates, seed)
+        pairs = [[outer.expand(mode.point) for mode in (best, other)] for other in others]
+        if nested:
+            nested.anchor(outer.expand(best.point), density.model)
+            density.refresh()
+        coordinates = Coordinates.fitted(outer, retune_pooling(outer, best))
+        if sampling.method == "laplace" or outer.size <= MOST_PILOTED:
+            weighted = adapted(outer, coordinates, seed)
             coordinates = replace(weighted.coordinates, is_nearly_normal=weighted.is_even)
-    if weighted and sampling.method == "laplace":
+        coordinates = (
+            Leading(coordinates, density.size, is_nearly_normal=True) if nested else coordinates
+        )
+
+    if outer and weighted and sampling.method == "laplace":
         say(progress, "Weighting points about the mode")
-        weighted = completed(density, weighted)
-    expand = _Expander(density)
-    if weighted and weighted.is_reliable and sampling.method == "laplace":
+        weighted = completed(outer, weighted)
+    if outer and weighted and weighted.is_reliable and sampling.method == "laplace":
         points = weighted.resampled(sampling.chains * sampling.draws)
         chains = Chains(points.reshape(sampling.chains, sampling.draws, -1), {}, partial=False)
+        values = (
+            nested.completed(outer, chains.points, seed) if nested else outer.expand(chains.points)
+        )
         figures = {"points": len(weighted.points), "evaluations": weighted.evaluations}
         record["importance"] = figures | {"ess": weighted.ess, "pareto_k": weighted.pareto_k}
+        posterior = labelled(density.model, values)
     else:
         if sampling.method == "laplace":
-            say(progress, reason := _why_not_laplace(weighted))
+            say(progress, reason := _why_not_laplace(weighted, outer is not None))
             record, sampling = {"instead_of_laplace": reason}, replace(sampling, method="nuts")
         lengths = f"{sampling.tune} + {sampling.draws}"
         say(progress, f"Sampling {sampling.chains} chains of {lengths} draws")
         run = partial(run_nuts, density, seed=seed, progress=progress, elsewhere=elsewhere)
+        expand = _Expander(density)
         chains, sampling = _with_restarts(run, coordinates, sampling, expand, progress)
-    posterior = expand(chains.points)
+        posterior = expand(chains.points)
     rivals = [describe_rival(posterior, pair) for pair in pairs]
-    return Sampled(chains, posterior, sampling, rivals, record)
+    return Sampled(chains, posterior, sampling, rivals, record, (outer or density).model)
 
 
-def _why_not_laplace(weighted: Weighted | None) -> str:
+def _outer_density(
+    problem: Problem, density: Density, nested: NestedModel | None
+) -> tuple[Density | None, Mapping[str, ArrayLike]]:
+    """The one whose mode is sought, which is None if there is nothing but states; and a start."""
+    start = problem.starts()[0]
+    if nested is None:
+        return density, start
+    nested.anchor(density.expand(density.flatten(start)), density.model)
+    if nested.model.free_RVs:
+        return Density(nested.model), start
+    density.refresh()
+    return None, start
+
+
+def _why_not_laplace(weighted: Weighted | None, has_parameters: bool) -> str:
     cause = "this model's mode says little of its posterior"
+    if not has_parameters:
+        cause = "this model has no variances to weigh, and is quickly sampled"
     if weighted:
         cause = (
             f"{len(weighted.points)} weighted points had an ESS of {weighted.ess:.0f} and a "
@@ -126,7 +160,7 @@ class _Expander:
 
 def _with_restarts(
     run: Callable[..., Chains],
-    coordinates: Coordinates | LearntCoordinates,
+    coordinates: AnyCoordinates,
     sampling: Sampling,
     expand: _Expander,
     progress: bool,
@@ -135,7 +169,8 @@ def _with_restarts(
     size = len(coordinates.centre)
     learnable = sampling.chains * sampling.draws >= _DRAWS_PER_DIMENSION * size
     # Unwhitened chains adapt their own scales, which suit many latent variables better.
-    learnable &= coordinates.factor is not None or size <= _MOST_LEARNT
+    has_latents = coordinates.factor is None or isinstance(coordinates, Leading)
+    learnable &= not has_latents or size <= _MOST_LEARNT
     retries, chains = list(_CAREFUL_ACCEPT if sampling.extend else ()), None
 
     def verdict(chains: Chains) -> str:
@@ -146,7 +181,7 @@ def _with_restarts(
         summary = expand.summary(chains.points)
         # Coordinates that a pilot has passed are seldom bettered by a short run's draws.
         count = chains.points[..., 0].size // (3 if coordinates.is_nearly_normal else 1)
-        if learnable and retries and mixes_slowly(summary, count):
+        if (learnable or coordinates.is_nearly_normal) and retries and mixes_slowly(summary, count):
             return "retry"
         return "go on" if longer_may_help(summary) else "stop"
 

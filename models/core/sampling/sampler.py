@@ -10,9 +10,8 @@ import numpy as np
 
 from models.core.contract.options import Sampling
 from models.core.runtime.threads import single_blas_thread
-from models.core.sampling.coordinates import Coordinates
 from models.core.sampling.density import Density
-from models.core.sampling.learnt_coordinates import LearntCoordinates
+from models.core.sampling.leading import AnyCoordinates
 from models.core.sampling.nutpie_models import nutpie_model
 
 _STATISTICS = ("diverging", "energy", "n_steps", "depth", "step_size", "maxdepth_reached")
@@ -23,7 +22,7 @@ _MOST_TIMES, _ALWAYS_ALLOWED = 8, 4000  # of the draws asked for; draws
 _WHITENED = {"exact_normal_trajectory": True, "max_step_size": 1.0}
 # A normal's orbit makes a draw independent after a quarter turn. NUTS would go on to a half turn,
 # where the draw's mirror image adds nothing to what is known of the spread.
-_NEARLY_NORMAL = _WHITENED | {"max_step_size": 0.8, "maxdepth": 2}
+_NEARLY_NORMAL = _WHITENED | {"max_step_size": 0.8, "target_integration_time": 2.3}
 
 
 class Chains(NamedTuple):
@@ -33,13 +32,13 @@ class Chains(NamedTuple):
 
     @property
     def diverged(self) -> bool:
-        return bool(self.statistics["diverging"].any())
+        return bool(np.any(self.statistics.get("diverging", False)))
 
 
 class ChainSetup(NamedTuple):
     """With the density, all that decides a chain's draws."""
 
-    coordinates: Coordinates | LearntCoordinates
+    coordinates: AnyCoordinates
     sampling: Sampling
     seed: int
 
@@ -50,7 +49,7 @@ type Elsewhere = Callable[[list[ChainSetup], int], list[Trace]]
 
 def run_nuts(
     density: Density,
-    coordinates: Coordinates | LearntCoordinates,
+    coordinates: AnyCoordinates,
     sampling: Sampling,
     seed: int,
     needs_more: Callable[[Chains], bool],
@@ -111,7 +110,7 @@ def _cut(traces: Iterable[Trace], setups: list[ChainSetup], length: int) -> Chai
     return Chains(points, dict(statistics), partial=False)
 
 
-def _end_to_end(traces: list[Trace], coordinates: Coordinates | LearntCoordinates) -> Chains:
+def _end_to_end(traces: list[Trace], coordinates: AnyCoordinates) -> Chains:
     """Interrupted chains differ in length, and laid end to end they lose nothing."""
     if not (traces := [trace for trace in traces if trace]):
         raise KeyboardInterrupt

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from numba.core.ccallback import CFunc
 
 BEND_WIDTH, DRIVER_WIDTH, LEVELS_OFF = 1.5, 1.0, 3.0
-_HEADER, _ARRAY = 4, types.CPointer(types.double)
+_HEADER, _ARRAY = 5, types.CPointer(types.double)
 # Of the table that `bind` makes, the point, and the gradient to fill
 DENSITY_SIGNATURE = types.double(types.CPointer(types.uintp), _ARRAY, _ARRAY)
 
@@ -39,7 +39,7 @@ def pack(
     square = np.empty(0) if factor is None else np.ravel(factor)
     parts = [np.broadcast_arrays(centre, scale, bend), square, *(p for d in drivers for p in d)]
     body = np.concatenate([np.ravel(part) for part in parts])
-    return np.concatenate([[address, len(body), len(square), len(drivers)], body])
+    return np.concatenate([[address, len(body), len(square), len(drivers), len(centre)], body])
 
 
 @numba.extending.intrinsic
@@ -54,12 +54,12 @@ def _call_density(_: object, address: types.Type, point: types.Type, gradient: t
 
 @kernel
 def log_density(z: np.ndarray, packed: np.ndarray, out: np.ndarray) -> float:
-    """The gradient is left in `out`."""
-    n, entries, count = len(z), int(packed[2]), int(packed[3])
+    """The gradient is left in `out`. Entries of z beyond the coordinates' n stay as they are."""
+    n, entries, count = int(packed[4]), int(packed[2]), int(packed[3])
     fields, rest = packed[_HEADER : _HEADER + 3 * n].reshape(3, n), packed[_HEADER + 3 * n :]
     factor = rest[:entries].reshape(entries // n, n)
     drivers = rest[entries:].reshape(count, 4 * n + 1)
-    x, w, slope, curve, value = np.zeros(n), np.zeros(n), np.empty(n), np.empty(n), 0.0
+    x, w, slope, curve, value = z.copy(), np.zeros(len(z)), np.empty(n), np.empty(n), 0.0
     for i in range(len(factor)):
         for j in range(n):
             w[j] += z[i] * factor[i, j]
@@ -101,6 +101,8 @@ def log_density(z: np.ndarray, packed: np.ndarray, out: np.ndarray) -> float:
         for j in range(n):
             total += factor[i, j] * pull[j]
         out[i] = total
+    for j in range(n, len(z)):
+        out[j] = pull[j]
     return value
 
 

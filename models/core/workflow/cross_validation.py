@@ -83,7 +83,7 @@ def cross_validate(
             "these draws were sampled outside fieldzoo, so folds could not be fitted alike; "
             "build and sample each fold yourself, and score what its Fit predicts"
         )
-    scheme = scheme or fit.spec.folds
+    scheme = scheme or fit.problem.usual_folds or fit.spec.folds
     sampling = Sampling.from_saved(
         {o.name: fit.run[o.name] for o in Sampling.describe() if o.name in fit.run}
     )

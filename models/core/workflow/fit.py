@@ -149,7 +149,9 @@ class Fit[P: Problem](Draws[P]):
         """
         _, tidy = read_new_rows(self.problem, grid_rows(self.problem, rows, times))
         grid = Grid.of_rows(self.problem.schema, tidy)
-        return grid.describe(self, self.posterior.field(tidy), threshold)
+        return grid.describe(
+            self, self.posterior.field(tidy), threshold, more=self.posterior.over_grid(tidy)
+        )
 
     def update(self, frames: TableLike) -> "Forecast":
         """Predictions that also use `frames` observed since the fit, without sampling again."""

@@ -43,11 +43,11 @@ def run_fit(
         density = Density(model, sampling.chains * sampling.draws)
         compiled = time.perf_counter()
         elsewhere = on_cluster(spec.name, problem, density, scheduler) if scheduler else None
-        chains, posterior, sampling, rivals, record = sample(
+        chains, posterior, sampling, rivals, record, outer = sample(
             spec, problem, density, sampling, seed, progress, elsewhere
         )
         sampled = time.perf_counter()
-        prior = prior_group(model, seed)
+        prior = prior_group(outer, seed)
     release_freed_memory(sampling.chains)
 
     groups = {

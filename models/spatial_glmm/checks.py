@@ -1,0 +1,59 @@
+"""Whether the family suits the data, and the mesh the field."""
+
+import numpy as np
+
+from models.core.contract.draws import Draws
+from models.core.contract.posterior import Finding, Predictor
+from models.core.counts.checks import replicate_findings
+from models.core.results.checks import range_findings
+from models.spatial_glmm import places
+from models.spatial_glmm.problem import MixedProblem
+
+_WIDER = {
+    "poisson": "Try --family negative_binomial.",
+    "zero_inflated": "Try --family negative_binomial.",
+    "binomial": "Give each row an effect of its own, with (1|column) on a column of row numbers.",
+    "tweedie": "The largest values are larger than this family expects; try delta_gamma.",
+}
+_REPLICATES = 200
+_RESOLVED = 1.2  # ranges per spacing of the mesh, below which the mesh sets the range
+
+
+def findings(fit: Draws[MixedProblem], replicate: Predictor) -> list[Finding]:
+    problem = fit.problem
+    chosen = (note for note in problem.schema.notes if note.startswith("the family"))
+    found = [Finding("ok", f"T{note[1:]}.") for note in chosen]
+    remedy = _WIDER.get(problem.family_name, "Look for outliers, or for a missing covariate.")
+    found += replicate_findings(fit, replicate, remedy, _REPLICATES)
+    if "importance" in fit.run and problem.family_name != "gaussian":
+        found.append(_laplace_finding(problem))
+    return found + (_mesh_findings(fit) if problem.options.field == "matern" else [])
+
+
+def _laplace_finding(problem: MixedProblem) -> Finding:
+    message = "The effects were integrated out by Laplace's approximation"
+    has_zeros_and_ones = problem.family_name == "delta_gamma" or (
+        problem.family_name == "binomial" and np.median(problem.data.trials) < 3
+    )
+    if has_zeros_and_ones and problem.layout.size > problem.layout.smooth.stop:
+        message += ", which makes the sds of effects on presence or absence too small."
+        return Finding("warning", message, "Use --method nuts for the final fit.")
+    return Finding("ok", f"{message}.")
+
+
+def _mesh_findings(fit: Draws[MixedProblem]) -> list[Finding]:
+    problem, found = fit.problem, []
+    mesh, points = places.mesh_of(problem.design), problem.observed[["x", "y"]].to_numpy()
+    spacing = float(np.median(mesh.sizes[mesh.locate(points)[0]]))
+    can_be_finer = problem.options.boundary or len(np.unique(points, axis=0)) > len(mesh.nodes)
+    for name in (f"{part.prefix}range" for part in problem.parts):
+        draws = fit.samples(name)
+        if can_be_finer and np.median(draws) < _RESOLVED * spacing:
+            message = (
+                f"{name} ({np.median(draws):.3g}) is about the mesh's spacing ({spacing:.3g}), so "
+                "the mesh is too coarse to show it, and the field's sd depends on the mesh too."
+            )
+            found.append(Finding("warning", message, f"Try --nodes {2 * len(mesh.nodes)}."))
+        else:
+            found += range_findings(name, draws, spacing / 2, places.extent(problem.table))
+    return found
