@@ -21,6 +21,7 @@ from models.advection_diffusion.known_flow import KnownFlow
 from models.advection_diffusion.options import IMPLICITNESS, MOST_LASTING
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.trajectories import Stepper
+from models.core.bases.mean import slopes_at
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import (
     BasePosterior,
@@ -69,7 +70,7 @@ class MeshPosterior(BasePosterior):
 
     def predictor(self, rows: pd.DataFrame) -> Predictor:
         problem = self.problem
-        design = problem.covariates.matrix(rows)
+        design, new_groups = problem.covariates.matrix(rows), problem.covariates.new_groups(rows)
         matrix = problem.mesh.interpolation(rows[problem.axes].to_numpy())
         at = rows["time"].to_numpy()
         if problem.options.round_times:
@@ -83,7 +84,7 @@ class MeshPosterior(BasePosterior):
 
         def predict(draw: Draw, rng: np.random.Generator) -> np.ndarray:
             noise = own_noise(rng, rows).normal(0, draw["observation_sd"], len(rows))
-            values = _regression(draw, design) + noise
+            values = _regression(draw, design) + new_groups(draw, rng) + noise
             states, levels = self._states(draw, times, rng, flow)
             for group, seen, state in zip(groups, matrices, states, strict=True):
                 values[group] += seen @ state
@@ -135,7 +136,7 @@ class MeshPosterior(BasePosterior):
         if not problem.has_lasting:
             advice = "If the sites differ in their usual values, add --lasting."
         # Covariates may carry the values far from where the field alone would be.
-        explained = self._design @ fit.samples("coefficient").mean(0) if self._design.size else 0.0
+        explained = self._design @ np.mean(fit.map_draws(lambda draw, _: slopes_at(draw)), axis=0)
         values = np.append(problem.modelled, problem.modelled - explained)
         return overshoot_findings(np.mean(fields, axis=0), values, advice)
 
@@ -213,4 +214,4 @@ class MeshPosterior(BasePosterior):
 
 
 def _regression(draw: Draw, design: np.ndarray) -> np.ndarray:
-    return draw.get("mean", 0.0) + design @ draw.get("coefficient", np.zeros(0))
+    return draw.get("mean", 0.0) + design @ slopes_at(draw)

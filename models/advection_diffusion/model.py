@@ -30,6 +30,7 @@ from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
 from models.core.statespace.distribution import Propagator, Regression, StateSpaceNormal
 from models.core.stations.variables import lasting_part
+from models.core.variables.mean import with_pooled
 from models.core.variables.pooled import pooled_normal
 from models.core.variables.priors import Priors, prior_variable
 
@@ -120,11 +121,12 @@ def _mean(prior: Priors, problem: TransportProblem) -> Regression:
     """`mean` is the level at average covariates, and `intercept` the level at zero."""
     covariates, ones = problem.covariates, np.ones(len(problem.observed))
     design = covariates.matrix(problem.observed)
-    slopes = prior("coefficient", dims="term", absent=pt.zeros(0))
+    plain = prior("coefficient", dims="term", absent=pt.zeros(0))
+    slopes = with_pooled(prior, covariates, plain)
     if not covariates.has_intercept:
         return Regression(shared(0 * ones), shared(design), slopes)
     mean, usual = prior("mean"), shared(problem.modelled.mean())
     if covariates.names:
-        pm.Deterministic("intercept", mean - shared(covariates.centres) @ slopes)
+        pm.Deterministic("intercept", mean - shared(covariates.centres) @ plain)
     design = shared(np.column_stack([ones, design]))
     return Regression(usual * shared(ones), design, pt.concatenate([[mean - usual], slopes]))

@@ -3,7 +3,8 @@ from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 from data_prep.errors import InputError
-from models.core.bases.formulas import formula_columns, split_formula
+from models.core.bases.additive import Terms
+from models.core.bases.formulas import split_formula
 from models.core.contract.options import ModelOptions, option
 
 IMPLICITNESS = {"crank_nicolson": 0.5, "backward_euler": 1.0, "forward_euler": 0.0}
@@ -134,7 +135,7 @@ class Options(ModelOptions):
         return self.edges == "open" if self.edges else self.boundary is None
 
     def covariates(self) -> set[str]:
-        return formula_columns(self.terms) | set(self.flow_columns)
+        return Terms.parse(self.terms).columns() | set(self.flow_columns)
 
     def named_columns(self) -> dict[str, str]:
         response = split_formula(self.formula)[0].strip("`")

@@ -17,7 +17,7 @@ from models.advection_diffusion.options import MOST_LASTING, Options
 from models.advection_diffusion.river.course import Course
 from models.advection_diffusion.river.problem import River, river_design, travel_in
 from models.advection_diffusion.timing import choose_times, nearest_step
-from models.core.bases.formulas import Covariates
+from models.core.bases.mean import Mean
 from models.core.bases.sites import Sites
 from models.core.bases.smooth_fields import smooth_basis
 from models.core.contract.priors import Prior
@@ -42,7 +42,9 @@ class TransportProblem(Problem):
             raise InputError(f"column '{values.name}' is constant, so nothing can be seen to move")
         require_flow_columns(self.table, options.flow_columns, self.axes)
         design = river_design(self.table, self.observed, options)
-        design = self._mesh_design() if design is None else design
+        if design is not None and self.covariates.scales:
+            raise InputError("on a river the formula takes no s() or (1|group); write bs() or C()")
+        design = self._mesh_design().merge(self.covariates.frozen) if design is None else design
         return design.assign(covariate_centres=("term", self.covariates.centres))
 
     def _mesh_design(self) -> xr.Dataset:
@@ -88,7 +90,14 @@ class TransportProblem(Problem):
         if "river_knots" not in self.design:
             return None
         course, nodes = Course.restored(self.design), self.mesh.nodes[:, 0]
-        return River(course, self.table, self.observed, self.options, self.covariates, nodes)
+        return River(
+            course,
+            self.table,
+            self.observed,
+            self.options,
+            self.covariates.additive.covariates,
+            nodes,
+        )
 
     @cached_property
     def known_flow(self) -> KnownFlow | None:
@@ -140,8 +149,8 @@ class TransportProblem(Problem):
         )
 
     @cached_property
-    def covariates(self) -> Covariates:
-        return Covariates.learn(self.options.terms, self.observed)
+    def covariates(self) -> Mean:
+        return Mean.of(self.options.terms, self.observed, self.design)
 
     @cached_property
     def modelled(self) -> np.ndarray:
@@ -162,8 +171,8 @@ class TransportProblem(Problem):
             | {
                 "axis": self.axes,
                 "node": range(len(self.mesh.nodes)),
-                "term": self.covariates.names,
             }
+            | self.covariates.coords
         )
 
     def default_priors(self) -> dict[str, Prior]:
@@ -197,6 +206,7 @@ class TransportProblem(Problem):
             "coefficient": covariates.names
             and Prior.of("Normal", 0, 4 * spread / covariates.steps),
         }
+        priors |= dict.fromkeys(covariates.scales, around(0.3 * spread, 1.0))
         priors |= lasting_priors(self.sites.extent / 3, spread) if self.has_lasting else {}
         if self.known_flow:
             priors["flow_factor"] = Prior.of("Normal", 0, 2 * speed / self.known_flow.speed)

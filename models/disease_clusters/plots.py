@@ -1,9 +1,12 @@
 """Maps of the ratios of observed to expected, and of the clusters."""
 
 import numpy as np
+import shapely
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from scipy.spatial import KDTree
 
+from models.core.reporting.areas import risk_figure
 from models.core.reporting.maps import map_panels, paint
 from models.core.workflow.fit import Fit
 from models.disease_clusters.problem import ClusterProblem
@@ -32,4 +35,19 @@ def figures(fit: Fit[ClusterProblem]) -> dict[str, Figure]:
         right.scatter(*inside.T, 20, facecolors=fill, edgecolors=f"C{k}", label=label)
     if problem.design.sizes["found"]:
         right.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    return {"The areas, and the best clusters; those filled in pass the scan test": figure}
+    title = "The areas, and the best clusters; those filled in pass the scan test"
+    return {title: figure, "Fitted risks, beside what is expected": _risks(fit)}
+
+
+def _risks(fit: Fit[ClusterProblem]) -> Figure:
+    design, table, shapes = fit.problem.design, fit.tidy_tables["risks"], None
+    table = table.rename(columns={"mean": "relative_risk"})
+    if "area_shape" in design:
+        centres = design["area_centre"].to_numpy()
+        distance, outline = KDTree(centres).query(table[["x", "y"]].to_numpy())
+        if distance.max() <= 1e-6 * np.ptp(centres, axis=0).max():
+            table, shapes = (
+                table.assign(area=outline),
+                shapely.from_wkt(design["area_shape"].to_numpy()),
+            )
+    return risk_figure(fit.problem.schema, table, shapes)

@@ -109,10 +109,12 @@ class Posterior(BasePosterior):
 
     def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         problem, cells = self.problem, self.problem.observed
+        drawn = np.exp(fit.map_draws(self._fitted))
         risks = cells[[name for name in ("id", "time", "x", "y", "count") if name in cells]].assign(
             expected=problem.expected,
             cluster=np.append(problem.passing + 1, 0)[problem.cluster_of(cells)],
-            **describe_draws(np.exp(fit.map_draws(self._fitted))),
+            **describe_draws(drawn),
+            p_above_overall=(drawn > 1).mean(axis=0),
         )
         tables = {"clusters": self._clusters(fit), "risks": risks.reset_index(drop=True)}
         if names := problem.covariates.names + ["time"] * problem.has_trend:

@@ -1,12 +1,19 @@
 """The clusters that were found, and the priors."""
 
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from data_prep import notes
+from data_prep.errors import InputError
 from data_prep.schema import Role
+from data_prep.tables import may_hold_shapes
+from models.core.bases.polygons import Polygons
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords, Problem
 from models.core.contract.validity import learnt_from_response
@@ -25,11 +32,24 @@ ROLES = (
 
 
 class ClusterProblem(AreaProblem):
+    carried = ("area_shape", "area_centre")
+
+    def settled(self, raw: pd.DataFrame) -> Self:
+        """With the outlines of a file of polygons, for the maps."""
+        source = raw.attrs.get(notes.SOURCE, "")
+        if may_hold_shapes(source):
+            with suppress(InputError):  # a file with several layers, say; the maps then have dots
+                if polygons := Polygons.read(source, self.schema):
+                    outlines = {"area_shape": ("outline", polygons.as_text())}
+                    centres = {"area_centre": (("outline", "axis"), polygons.centres)}
+                    return replace(self, design=xr.Dataset(outlines | centres))
+        return self
+
     def freeze(self) -> xr.Dataset:
         from models.disease_clusters.search import find_clusters
 
         self.check_table()
-        return find_clusters(self)
+        return find_clusters(self).merge(self.design[[k for k in self.carried if k in self.design]])
 
     @cached_property
     def passing(self) -> np.ndarray:

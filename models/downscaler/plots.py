@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from models.core.fields.plots import correlation_figure, field_figures
 from models.core.reporting.figures import ACCENT, INK, panels
 from models.core.reporting.maps import evenly
+from models.core.reporting.smooths import smooth_figures
 from models.core.workflow.fit import Fit
 from models.downscaler.problem import DownscalerProblem
 
@@ -13,6 +14,7 @@ _LAST_TIMES = 150
 
 def figures(fit: Fit[DownscalerProblem]) -> dict[str, Figure]:
     made = {"Stations left out: raw and corrected output": _left_out(fit)}
+    made |= smooth_figures(fit, fit.problem.covariates, fit.problem.observed)
     if len(fit.problem.functions) > 1:
         made["Temporal basis functions"] = _basis(fit)
     return (

@@ -102,14 +102,14 @@ class Posterior(FieldPosterior):
         problem, targets = self.problem, Targets(self.problem.sites, rows)
         columns, kind = problem.covariates.matrix(rows), problem.kind(rows)
         (own, function), usual = problem.basis_columns(rows), problem.basis_at(targets.times)
-        latent = self._latent(targets)
+        latent, new_groups = self._latent(targets), problem.covariates.new_groups(rows)
 
         def signal(draw: Draw, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-            coefficients, residual = latent(draw, rng)
+            by_group, (coefficients, residual) = new_groups(draw, rng), latent(draw, rng)
             basis = (usual + problem.outlook.departures(targets.times, rng))[targets.step]
             varying = np.sum(basis * coefficients.T[targets.places.of_row], axis=1)
             mean = self._mean(draw, columns, own * basis[:, function])
-            return mean + varying + residual, draw["noise_sd"][kind]
+            return mean + by_group + varying + residual, draw["noise_sd"][kind]
 
         return signal
 

@@ -84,7 +84,7 @@ class DownscalerProblem(RegressionProblem):
         if len(cycle):
             design["cycle"] = (("periodic_term", "function"), cycle)
             design["frequency"] = ("period", cycles.frequencies)
-        return design.assign(scores.to_xarray())
+        return design.assign(scores.to_xarray()).merge(self.covariates.frozen)
 
     def _less_output(self) -> np.ndarray:
         """A basis made from the values themselves would copy the output's cycles, and steal gamma.

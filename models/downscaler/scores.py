@@ -21,6 +21,9 @@ class _Mirrored:
     def __init__(self, seed: list[int]) -> None:
         self._rng = np.random.default_rng(seed)
 
+    def integers(self, high: int) -> np.integer:
+        return self._rng.integers(high)
+
     def standard_normal(self, size: int | tuple[int, ...]) -> np.ndarray:
         return -self._rng.standard_normal(size)
 

@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 
 from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
+from models.core.variables.mean import with_pooled
 from models.core.variables.pooled import pooled_normal
 from models.core.variables.priors import Priors
 from models.harmonic_regression import terms
@@ -31,6 +32,7 @@ def build(problem: HarmonicProblem) -> pm.Model:
         # Parameter model
         shock_sd = prior("shock_sd", dims="mode")
         effect = prior("effect", dims=("mode", "term"), absent=None)
+        effect = with_pooled(prior, problem.covariates, effect, by="mode")
         harmonic = prior("harmonic", dims="harmonic_of", absent=None)
         ar, ma = _polynomial("ar", prior, problem), _polynomial("ma", prior, problem)
 

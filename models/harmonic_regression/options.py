@@ -3,7 +3,8 @@ from dataclasses import dataclass
 from typing import Self
 
 from data_prep.errors import InputError
-from models.core.bases.formulas import formula_columns, split_formula
+from models.core.bases.additive import Terms
+from models.core.bases.formulas import split_formula
 from models.core.contract.options import ModelOptions, option
 from models.core.fields.scale import Scale
 
@@ -55,4 +56,4 @@ class Options(ModelOptions):
         return split_formula(self.formula)[1]
 
     def covariates(self) -> set[str]:
-        return formula_columns(self.terms) - CALENDAR
+        return Terms.parse(self.terms).columns() - CALENDAR

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from models.core.reporting.figures import ACCENT, INK, band, panels
 from models.core.reporting.maps import about_zero, grid_figure, map_panels, paint
+from models.core.reporting.smooths import smooth_figures
 from models.core.results.summaries import describe_draws
 from models.core.workflow.fit import Fit
 from models.harmonic_regression import terms
@@ -29,6 +30,8 @@ def figures(fit: Fit[HarmonicProblem]) -> dict[str, Figure]:
         made["Effects with 95% intervals, and the probability that each is positive"] = _effects(
             fit
         )
+    steps = fit.problem.with_indices(fit.problem.by_step)
+    made |= smooth_figures(fit, fit.problem.covariates, steps, "effect")
     if "field" in fit.fields():
         made["The field's forecast"] = grid_figure(fit.problem.schema, fit.fields()["field"])
     return made

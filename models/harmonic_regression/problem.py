@@ -11,7 +11,8 @@ import xarray as xr
 from data_prep.errors import InputError, refuse_rows
 from data_prep.monthly import month_numbers, monthly_series
 from data_prep.schema import Role
-from models.core.bases.formulas import Covariates, formula_columns
+from models.core.bases.additive import Terms
+from models.core.bases.mean import Mean
 from models.core.bases.sites import Sites
 from models.core.bases.steps import Steps
 from models.core.contract.priors import Prior
@@ -111,7 +112,8 @@ class HarmonicProblem(Problem):
                     frames, season, design, *phases
                 )
         design = design.merge(self.design)
-        columns = dataclasses.replace(self, design=design).fitted_columns
+        whole = dataclasses.replace(self, design=design)
+        design, columns = design.merge(whole.covariates.frozen), whole.plain_columns
         tried = [choose(series, columns, options) for series in design["amplitudes"].to_numpy()]
         listed = np.vstack([np.column_stack([[k] * len(t), t]) for k, t in enumerate(tried)])
         orders = np.array([t[0, :3] for t in tried], dtype=np.int64)
@@ -153,7 +155,7 @@ class HarmonicProblem(Problem):
     def with_indices(self, rows: pd.DataFrame) -> pd.DataFrame:
         """With the calendar, and the indices of each row's month: NaN where there are none."""
         axis, indices = self.schema.time_axis, self.design.get("indices")
-        if indices is None and not CALENDAR & formula_columns(self.options.terms):
+        if indices is None and not CALENDAR & Terms.parse(self.options.terms).columns():
             return rows
         if not axis.origin:
             raise InputError("--indices, and year or month in a formula, need times that are dates")
@@ -173,8 +175,8 @@ class HarmonicProblem(Problem):
         return rows
 
     @cached_property
-    def covariates(self) -> Covariates:
-        learnt = Covariates.learn(self.options.terms, self._complete(self.by_step))
+    def covariates(self) -> Mean:
+        learnt = Mean.of(self.options.terms, self._complete(self.by_step), self.design)
         if not learnt.has_intercept:
             raise InputError(f"formula '{self.options.formula}' needs its intercept")
         return learnt
@@ -193,6 +195,11 @@ class HarmonicProblem(Problem):
         columns[self.seen] = own
         return columns
 
+    @property
+    def plain_columns(self) -> np.ndarray:
+        """Without those of smooths and groups, which least squares would overfit."""
+        return self.fitted_columns[:, : 2 + len(self.covariates.names)]
+
     def pixel_of(self, rows: pd.DataFrame) -> np.ndarray:
         pixel = self.pixels.find(rows[["x", "y"]].to_numpy()) if self.pixels else np.zeros(0, int)
         if np.any(pixel < 0):
@@ -202,6 +209,9 @@ class HarmonicProblem(Problem):
 
     def check_new_rows(self, rows: pd.DataFrame) -> None:
         self.columns(rows)
+        design = self.covariates.additive.design(self._complete(rows))
+        for labels, levels in zip(design.labels, design.levels, strict=True):
+            refuse_rows(levels < 0, labels, "is a group that the fitted data do not have")
         self.pixel_of(rows)
 
     def residual_sd(self, rows: pd.DataFrame) -> np.ndarray:
@@ -219,7 +229,7 @@ class HarmonicProblem(Problem):
         """Rough coefficients (regressor, mode), and the sd of what the regressors leave."""
         count, values = self.design["orders"].to_numpy()[:, 0].max(), self.amplitudes.T[self.seen]
         steps, period = np.flatnonzero(self.seen), self.options.period
-        columns = np.hstack([self.fitted_columns[self.seen], waves(steps, period, count)])
+        columns = np.hstack([self.plain_columns[self.seen], waves(steps, period, count)])
         left = values - columns @ np.linalg.lstsq(columns, values)[0]
         sd = float(max(left.std(), 1e-6 * values.std()))
         phase = phase_of(steps, period) * self.has_seasonal_variance
@@ -241,6 +251,9 @@ class HarmonicProblem(Problem):
             priors["memory_raw"] = Prior.of("Normal", USUAL_MEMORY, 0.35)
         if self.has_seasonal_variance:
             priors["season_sd"] = Prior.of("LogNormal", np.log(0.2), 1)
+        priors |= dict.fromkeys(
+            self.covariates.scales, Prior.of("LogNormal", np.log(0.3 * scale), 1)
+        )
         optional = {
             "trend": Prior.of("Normal", 0, 4 * scale * self.options.period / len(self.seen)),
             "effect": Prior.of("Normal", 0, 2 * scale / self.covariates.steps),

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from models.core.bases.mean import slopes_at
 from models.core.contract.problem import Coords
 from models.core.ops.records import Floats
 from models.core.ops.tensors import library_of
@@ -58,10 +59,11 @@ def coefficients(
 
 
 def coefficients_at(problem: HarmonicProblem, draw: Mapping[str, np.ndarray]) -> np.ndarray:
-    return coefficients(problem, draw["level"], *map(draw.get, ("trend", "effect", "harmonic")))
+    effect = slopes if (slopes := slopes_at(draw, "effect")).size else None
+    return coefficients(problem, draw["level"], draw.get("trend"), effect, draw.get("harmonic"))
 
 
 def coords(problem: HarmonicProblem) -> Coords:
     own: Coords = {f"{kind}_of": labels(problem, kind) for kind in _KINDS}
     own["wave"] = list(season_waves(np.arange(1), problem.options.period))
-    return problem.coords | own | {"mode": problem.modes, "term": problem.covariates.names}
+    return problem.coords | own | {"mode": problem.modes} | problem.covariates.coords

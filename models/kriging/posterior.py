@@ -13,7 +13,7 @@ from models.core.stations.lasting import LevelsElsewhere, lasting_at, left_out_f
 from models.kriging.levels import SiteLevels
 from models.kriging.problem import MOST_LASTING, KrigingProblem
 
-_CHECKED_DRAWS = 10
+_CHECKED_DRAWS, _MANY_ZEROS = 10, 0.15
 
 
 class Posterior(FieldPosterior):
@@ -70,9 +70,10 @@ class Posterior(FieldPosterior):
         """With the offsets of new stations, which all their rows share."""
         columns, anomaly = self.problem.covariates.matrix(rows), self._anomaly(rows)
         elsewhere = LevelsElsewhere(self.problem.sites, rows) if self.problem.has_lasting else None
+        new_groups = self.problem.covariates.new_groups(rows)
 
         def signal(draw: Draw, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-            mean = regression_mean(draw, columns) + anomaly(draw, rng)
+            mean = new_groups(draw, rng) + regression_mean(draw, columns) + anomaly(draw, rng)
             offsets = elsewhere.offsets(lasting_at(draw), rng) if elsewhere else 0.0
             return mean + offsets, draw["noise_sd"]
 
@@ -99,7 +100,14 @@ class Posterior(FieldPosterior):
             findings.append(Finding("ok", message, "To test it, raise --neighbours."))
         problem = self.problem
         findings += left_out_findings(problem.options.lasting, problem.observed, MOST_LASTING)
-        return findings + self._overshoot_findings(fit)
+        return findings + self._overshoot_findings(fit) + self._zero_findings()
+
+    def _zero_findings(self) -> list[Finding]:
+        values = self.problem.response
+        if values.min() < 0 or (share := np.mean(values == 0)) < _MANY_ZEROS:
+            return []
+        message = f"{share:.0%} of the values are exactly zero, which no Gaussian field gives."
+        return [Finding("warning", message, "spatial_glmm takes counts, and amounts with zeros.")]
 
     def _overshoot_findings(self, fit: Draws) -> list[Finding]:
         problem, anomaly = self.problem, self._anomaly(self._map_rows())

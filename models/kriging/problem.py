@@ -54,6 +54,11 @@ class KrigingProblem(RegressionProblem):
 
     def freeze(self) -> xr.Dataset:
         self.check_response()
+        if np.isin(self.response, (0, 1)).all():
+            raise InputError(
+                f"column '{self.schema.columns['value']}' holds only 0 and 1, which a Gaussian "
+                "field would predict outside that range; use spatial_glmm, with --family binomial"
+            )
         sites, times, choice = len(self.sites.points), len(self.times), self.options.likelihood
         if "time" in self.table and times == 1:
             raise InputError("has values at one time only; pass --time none for a spatial fit")
@@ -62,7 +67,7 @@ class KrigingProblem(RegressionProblem):
                 f"the exact likelihood needs {times * sites**2 * 8e-9:.0f} GB for {sites:,} "
                 "sites; use --likelihood vecchia"
             )
-        design = xr.Dataset()
+        design = self.covariates.frozen.copy()
         if wants_lasting(self.options.lasting, self.observed, MOST_LASTING):
             design["lasting"] = 1
         if (

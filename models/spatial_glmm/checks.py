@@ -6,8 +6,8 @@ from models.core.contract.draws import Draws
 from models.core.contract.posterior import Finding, Predictor
 from models.core.counts.checks import replicate_findings
 from models.core.results.checks import range_findings
-from models.spatial_glmm import places
 from models.spatial_glmm.problem import MixedProblem
+from models.spatial_glmm.structures import places
 
 _WIDER = {
     "poisson": "Try --family negative_binomial.",
@@ -15,7 +15,7 @@ _WIDER = {
     "binomial": "Give each row an effect of its own, with (1|column) on a column of row numbers.",
     "tweedie": "The largest values are larger than this family expects; try delta_gamma.",
 }
-_REPLICATES = 200
+_REPLICATES, _ROWS_PER_EFFECT = 200, 5
 _RESOLVED = 1.2  # ranges per spacing of the mesh, below which the mesh sets the range
 
 
@@ -35,8 +35,8 @@ def _laplace_finding(problem: MixedProblem) -> Finding:
     has_zeros_and_ones = problem.family_name == "delta_gamma" or (
         problem.family_name == "binomial" and np.median(problem.data.trials) < 3
     )
-    if has_zeros_and_ones and problem.layout.size > problem.layout.smooth.stop:
-        message += ", which makes the sds of effects on presence or absence too small."
+    if has_zeros_and_ones and problem.layout.size > len(problem.observed) / _ROWS_PER_EFFECT:
+        message += ", which is rough for presence or absence with so few rows to each effect."
         return Finding("warning", message, "Use --method nuts for the final fit.")
     return Finding("ok", f"{message}.")
 

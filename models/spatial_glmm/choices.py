@@ -9,6 +9,7 @@ from models.spatial_glmm.families import FAMILIES
 from models.spatial_glmm.options import FamilyName
 
 COUNTS = ("binomial", "poisson", "negative_binomial", "zero_inflated")
+SPREAD = ("gaussian", "negative_binomial", "gamma", "tweedie")  # have a parameter for it
 _SKEWED = 0.8
 
 

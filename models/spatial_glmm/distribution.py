@@ -2,6 +2,7 @@
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 
@@ -40,13 +41,14 @@ class SharedGuide:
     """A guide in shared variables, which a fit tunes once it has found the mode."""
 
     def __init__(self, precision: Precision, guide: Guide) -> None:
-        self.precision = precision
-        self.pull, self.entries = shared((guide.pull, precision.entries(guide.information)))
-        self.tiles, self.values = shared(precision.tiles), guide
+        self.precision, self.values, self.tiles = precision, guide, shared(precision.tiles)
+        entries = precision.entries(guide.information)
+        self.pull, self._terms = pytensor.shared(guide.pull), pytensor.shared(entries.value)
+        self.entries = shared(entries)._replace(value=self._terms)
 
     def adopt(self, guide: Guide) -> None:
         self.pull.set_value(guide.pull)
-        self.entries.value.set_value(self.precision.entries(guide.information).value)
+        self._terms.set_value(self.precision.entries(guide.information).value)
         self.values = guide
 
 

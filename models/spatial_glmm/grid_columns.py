@@ -26,7 +26,8 @@ def times_mapped(problem: Problem, field_changes: bool) -> np.ndarray:
 
 def completed(problem: Problem, additive: Additive, rows: pd.DataFrame) -> pd.DataFrame:
     """With a group that the fit never saw, one trial, and each cell's area as its exposure."""
-    schema, fitted, added = problem.schema, problem.observed, {}
+    schema, fitted = problem.schema, problem.observed
+    added: dict[str, pd.Series | str | float] = {}
     if "time" in rows:
         added |= {schema.columns[name]: rows["time"] for name in copies_of_time(problem)}
     for name in (name for name in additive.groups if name in schema.covariates):

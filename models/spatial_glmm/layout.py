@@ -6,6 +6,7 @@ the fields, time after time.
 
 from collections.abc import Iterator
 from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ class Layout:
     def __init__(self, additive: Additive, layers: list[Layer]) -> None:
         self.additive, self.layers = additive, layers
         sizes = [1 + len(additive.covariates.names), len(additive.smooth_of_basis)]
-        sizes += [len(additive.group_of_level), *(np.prod(layer.shape) for layer in layers)]
+        sizes += [len(additive.group_of_level), *(prod(layer.shape) for layer in layers)]
         ends = np.cumsum([0, *sizes])
         self.fixed, self.smooth, self.groups, *self.fields = map(slice, ends[:-1], ends[1:])
         self.size = int(ends[-1])

@@ -57,7 +57,7 @@ class Nested(NestedModel):
             whole.fieldzoo_guides[search.part.prefix].adopt(guide)
 
     def states(self, values: Draw, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        drawn = {}
+        drawn: dict[str, np.ndarray] = {}
         for search in self._searches:
             part, given = search.part, search.part.given(values)
             mode = search.mode(part.prior_weights(given)[0], given)

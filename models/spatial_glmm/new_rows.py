@@ -1,11 +1,10 @@
 """The linear predictor at any rows: also at new times, in new groups and off the mesh."""
 
-import zlib
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from models.core.bases.additive import UnseenGroups
 from models.core.contract.draws import Draw
 from models.core.contract.posterior import own_noise
 from models.spatial_glmm.layout import Layer
@@ -68,23 +67,18 @@ class NewRows:
         design = problem.layout.additive.design(rows)
         self._dense, self._levels = problem.layout.dense(design), design.levels
         self._offsets = {part.prefix: part.offset(rows, self._dense) for part in problem.parts}
-        self._unseen = [
-            pd.factorize(labels[levels < 0])
-            for labels, levels in zip(design.labels, design.levels, strict=True)
-        ]
+        self._unseen = UnseenGroups(design)
 
     def linear_predictor(
         self, part: Part, draw: Draw, rng: np.random.Generator, new_groups: bool = True
     ) -> np.ndarray:
         """A group that the fit never saw has one effect in all its rows, or none."""
-        effects, seed = draw[f"{part.prefix}effect_raw"], int(rng.integers(2**63))
+        effects = draw[f"{part.prefix}effect_raw"]
         eta = self._offsets[part.prefix] + self._dense @ effects[: self._dense.shape[1]]
-        for k, (levels, (of_row, labels)) in enumerate(
-            zip(self._levels, self._unseen, strict=True)
-        ):
-            eta += np.append(effects[self._layout.groups], 0.0)[levels]
-            if new_groups and len(labels):
-                streams = ([seed, k, zlib.crc32(label.encode())] for label in labels)
-                normals = np.array([np.random.default_rng(own).normal() for own in streams])
-                eta[levels < 0] += draw[f"{part.prefix}group_sd"][k] * normals[of_row]
+        eta += np.append(effects[self._layout.groups], 0.0)[self._levels].sum(axis=0)
+        eta += (
+            self._unseen({"group_sd": draw.get(f"{part.prefix}group_sd", np.empty(0))}, rng)
+            if new_groups
+            else 0.0
+        )
         return eta + self._fields(part, draw, rng)

@@ -7,12 +7,13 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from models.core.reporting.areas import risk_figure
-from models.core.reporting.figures import INK, band, panels
-from models.core.reporting.maps import evenly, grid_figure, map_panels, paint
+from models.core.reporting.figures import INK, panels
+from models.core.reporting.maps import grid_figure, map_panels, paint
+from models.core.reporting.smooths import curve_figure
 from models.core.workflow.fit import Fit
 from models.spatial_glmm.problem import MixedProblem
 
-_MAP_DRAWS, _MOST_TIMES, _MOST_TERMS = 100, 4, 60
+_MAP_DRAWS, _MOST_TERMS = 100, 60
 
 
 def figures(fit: Fit[MixedProblem]) -> dict[str, Figure]:
@@ -21,7 +22,8 @@ def figures(fit: Fit[MixedProblem]) -> dict[str, Figure]:
         for scale, table in fit.tidy_tables["effects"].groupby("scale", sort=False):
             curves, terms = table.dropna(subset="at"), table[table["at"].isna()]
             if len(curves):
-                made[f"Smooth effects on the {scale}, with 95% bands"] = _curves(curves)
+                by_term = {str(k)[2:-1]: own for k, own in curves.groupby("term", sort=False)}
+                made[f"Smooth effects on the {scale}, with 95% bands"] = curve_figure(by_term)
             if len(terms):
                 made[f"Coefficients on the {scale}, with 95% intervals"] = _forest(terms)
     if "areas" in fit.tidy_tables and ("area_shape" in problem.design or "y" in problem.table):
@@ -31,19 +33,6 @@ def figures(fit: Fit[MixedProblem]) -> dict[str, Figure]:
     for field in fit.fields().values():
         made[f"The field: {field.attrs['title']}"] = grid_figure(problem.schema, field)
     return made
-
-
-def _curves(table: pd.DataFrame) -> Figure:
-    groups = table.groupby("term", sort=False)
-    columns = min(len(groups), 3)
-    rows = -(-len(groups) // columns)
-    figure, axes = panels(rows, columns, 2.8 * rows)
-    for panel, (term, curve) in zip(axes.flat, groups, strict=False):
-        band(panel, curve["at"], curve)
-        panel.set_xlabel(str(term)[2:-1])
-    for panel in axes.flat[len(groups) :]:
-        panel.set_axis_off()
-    return figure
 
 
 def _forest(table: pd.DataFrame) -> Figure:
@@ -83,13 +72,6 @@ def _expected(fit: Fit[MixedProblem]) -> Figure:
 
 def _areas(fit: Fit[MixedProblem]) -> Figure:
     problem, table = fit.problem, fit.tidy_tables["areas"]
-    frames = {"": table}
-    if "time" in table:
-        times = np.unique(table["time"])
-        label = problem.schema.time_axis.label
-        frames = {
-            label(t): table[table["time"] == t] for t in times[evenly(len(times), _MOST_TIMES)]
-        }
     outlines = problem.design.get("area_shape")
     shapes = None if outlines is None else shapely.from_wkt(outlines.to_numpy())
-    return risk_figure(problem.schema, frames, shapes)
+    return risk_figure(problem.schema, table, shapes)

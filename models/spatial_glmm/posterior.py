@@ -74,6 +74,10 @@ class Posterior(BasePosterior):
 
         return expected
 
+    def expected(self, rows: pd.DataFrame) -> Predictor:
+        effort, per_unit = np.asarray(rows.get("exposure", trials_of(rows))), self.field(rows)
+        return lambda draw, rng: effort * per_unit(draw, rng)
+
     def over_grid(self, rows: pd.DataFrame) -> Callable[[np.ndarray], xr.Dataset] | None:
         if self.problem.family_name == "gaussian":  # its values are not amounts that add up
             return None

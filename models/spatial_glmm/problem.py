@@ -1,27 +1,31 @@
 """The family, the field and the design of the linear predictor."""
 
 import dataclasses
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from data_prep import notes
 from data_prep.errors import InputError
 from data_prep.tables import may_hold_shapes
-from models.core.bases.additive import Additive
+from models.core.bases.mean import Mean
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords, Problem
 from models.core.contract.validity import given_sampled
-from models.spatial_glmm import choices, grid_columns, places
+from models.spatial_glmm import choices, grid_columns
 from models.spatial_glmm.families import FAMILIES, Family, Gaussian
 from models.spatial_glmm.layout import Layer, Layout
 from models.spatial_glmm.options import Options
 from models.spatial_glmm.parts import Observed, Part
 from models.spatial_glmm.sparse.precision import Precision, Rows
+from models.spatial_glmm.structures import places
 from models.spatial_glmm.structures.adjacency import area_of
+from models.spatial_glmm.structures.bym import Locator, Unstructured
 from models.spatial_glmm.structures.dynamics import Dynamics
 
 _USUAL_TIMES, _MOST_NEW_TIMES, _MOST_EFFECTS = 40, 500, 60_000
@@ -77,10 +81,7 @@ class MixedProblem(Problem):
         choices.check_effort(self.family_name, self.schema, self.table)
         choices.check_response(self.family_name, self.schema, self.observed)
         design = self.design if self.design else places.design_of(self)
-        frozen = Additive.freeze(self.options.terms, self.observed)
-        design = design.assign(
-            {f"mean_{k}": v.rename({d: f"mean_{k}_{d}" for d in v.dims}) for k, v in frozen.items()}
-        )
+        design = design.merge(self.mean.frozen)
         whole = dataclasses.replace(self, design=design)
         if (size := whole.layout.size) > _MOST_EFFECTS:
             raise InputError(
@@ -101,12 +102,29 @@ class MixedProblem(Problem):
         return Dynamics(str(self.options.dynamics), np.unique(self.observed["time"]))
 
     @cached_property
+    def mean(self) -> Mean:
+        mean = Mean.of(self.options.terms, self.observed, self.design)
+        if not mean.has_intercept:
+            raise InputError(f"formula '{self.options.formula}' needs its intercept; drop 0 or - 1")
+        return mean
+
+    @cached_property
     def layout(self) -> Layout:
-        frozen = {str(k).removeprefix("mean_"): v.to_numpy() for k, v in self.design.items()}
-        structures = places.structures(self.design, partial(area_of, self.design, self.schema))
-        layers = [Layer("field_sd", own) for own in structures if self.options.lasting]
-        layers += [Layer("change_sd", own, self.dynamics) for own in structures if self.dynamics]
-        return Layout(Additive.thaw(self.options.terms, self.observed, frozen), layers)
+        find, layers = partial(area_of, self.design, self.schema), []
+        if self.options.lasting:
+            fields = places.structures(self.design, find, self._has_own_noise(find))
+            layers += [Layer("field_sd", own) for own in fields]
+        if self.dynamics:
+            is_noise = self.dynamics.kind == "independent" and self._has_own_noise(find, "time")
+            fields = places.structures(self.design, find, is_noise)
+            layers += [Layer("change_sd", own, self.dynamics) for own in fields]
+        return Layout(self.mean.additive, layers)
+
+    def _has_own_noise(self, find: Locator, *within: str) -> bool:
+        """Whether the family's spread does the work of an effect for each area, in one row each."""
+        if self.options.field != "areas" or self.family_name not in choices.SPREAD:
+            return False
+        return not self.table[list(within)].assign(area=find(self.table)).duplicated().any()
 
     @cached_property
     def data(self) -> Observed:
@@ -150,31 +168,24 @@ class MixedProblem(Problem):
         priors = {"level": Prior.of("Normal", family.link(mean), 3 * unit)} | family.priors()
         if additive.covariates.names:
             priors["coefficient"] = Prior.of("Normal", 0, 3 * unit / additive.covariates.steps)
-        scales = ["smooth_sd"] * bool(additive.smooths) + ["group_sd"] * bool(additive.groups)
-        for name in [*scales, *(layer.sd for layer in self.layout.layers)]:
+        for name in [*self.mean.scales, *(layer.sd for layer in self.layout.layers)]:
             priors[name] = Prior.of("LogNormal", np.log(0.5 * unit), 1)
         if self.options.field == "matern":
             priors["range"] = Prior.of("LogNormal", np.log(places.extent(self.table) / 5), 1)
-        if self.options.field == "areas":
+        if any(isinstance(layer.structure, Unstructured) for layer in self.layout.layers):
             priors["spatial_share"] = Prior.of("Beta", 2, 2)
         if self.dynamics and self.dynamics.kind == "ar1":
             priors["time_range"] = Prior.of("LogNormal", np.log(1.5 * self.dynamics.step), 1)
         return priors
 
-    def starts(self) -> list[dict[str, float]]:
+    def starts(self) -> list[Mapping[str, ArrayLike]]:
         return [
             {k + name: v for k, own in self.families.items() for name, v in own.usual().items()}
         ]
 
     @property
     def coords(self) -> Coords:
-        additive = self.layout.additive
-        return super().coords | {
-            "term": additive.covariates.names,
-            "smooth": list(additive.smooths),
-            "group": list(additive.groups),
-            "group_level": [f"{k}={v}" for k, levels in additive.groups.items() for v in levels],
-        }
+        return super().coords | self.mean.coords
 
     def check_new_rows(self, rows: pd.DataFrame) -> None:
         choices.check_effort(self.family_name, self.schema, rows)

@@ -17,7 +17,7 @@ from models.spatial_glmm.new_rows import FieldsAt
 from models.spatial_glmm.problem import MixedProblem
 from models.spatial_glmm.structures.adjacency import area_of
 
-_CURVE_POINTS, _MAP_DRAWS = 60, 300
+_MAP_DRAWS = 300
 
 
 def effects(fit: Draws[MixedProblem]) -> pd.DataFrame:
@@ -28,16 +28,12 @@ def effects(fit: Draws[MixedProblem]) -> pd.DataFrame:
         slopes, labels = fit.samples(f"{part.prefix}coefficient"), {"scale": part.family.scale}
         weights = fit.samples(f"{part.prefix}effect_raw")[:, layout.smooth]
         plain = dict(enumerate(additive.covariates.names))
-        for k, (expression, spline) in enumerate(additive.smooths.items()):
-            column, x = additive.smooth_argument(expression, problem.observed)
-            at = np.linspace(x.min(), x.max(), _CURVE_POINTS)
-            curves = weights[:, additive.smooth_of_basis == k] @ spline.basis(at).T
-            curves += np.outer(slopes[:, column], at - x.mean())
-            own = {"term": f"s({expression})", "at": at}
-            tables.append(pd.DataFrame(labels | own | describe_draws(curves)))
-            plain.pop(column, None)
+        for expression, curve in additive.curves(problem.observed, slopes, weights).items():
+            own = {"term": f"s({expression})", "at": curve.at}
+            tables.append(pd.DataFrame(labels | own | describe_draws(curve.draws)))
+            plain.pop(curve.column, None)
         if plain:
-            own = {"term": list(plain.values()), "at": np.nan}
+            own = {"term": list(plain.values()), "at": np.full(len(plain), np.nan)}
             tables.append(pd.DataFrame(labels | own | describe_draws(slopes[:, list(plain)])))
     return pd.concat(tables, ignore_index=True)
 

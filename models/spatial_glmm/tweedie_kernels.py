@@ -43,8 +43,8 @@ def tweedie_series(
     a, out, table = (2 - p) / (p - 1), np.zeros((3, len(y))), np.empty((_TABULATED, 2))
     if not (1.0 < p < 2.0 and 0.0 < scale < np.inf):
         return Series(out[0] + np.nan, out[1], out[2])
-    for j in range(1, _TABULATED):
-        table[j, 0], table[j, 1] = _term(float(j), a)
+    for k in range(1, _TABULATED):
+        table[k, 0], table[k, 1] = _term(float(k), a)
     log_base, log_rate = math.log((p - 1) * scale), math.log((2 - p) * scale)
     for n in range(len(y)):
         if not y[n] > 0.0:

@@ -27,6 +27,11 @@ class Posterior(CountPosterior):
     def log_likelihood(self, draw: Draw, values: dict[str, np.ndarray]) -> np.ndarray:
         return shared_counts(Components(self.counts, *_components(draw, values))).logp
 
+    def mean_counts(self, draw: Draw, values: dict[str, np.ndarray]) -> np.ndarray:
+        mu, p_zero, _ = _components(draw, values)
+        means = mu * (1 - p_zero)
+        return means[:, :-1] + means[:, -1:]
+
     def draw_counts(
         self, draw: Draw, values: dict[str, np.ndarray], rng: np.random.Generator
     ) -> np.ndarray:

@@ -22,6 +22,9 @@ class Posterior(CountPosterior):
         arrays = (self.counts, values[""], values["zero_"], self._covariance(draw))
         return lognormal_counts(NoisyRates(*arrays, *hermite_rules())).logp
 
+    def mean_counts(self, draw: Draw, values: dict[str, np.ndarray]) -> np.ndarray:
+        return (1 - values["zero_"]) * np.exp(values[""] + draw["error_sd"] ** 2 / 2)
+
     def draw_counts(
         self, draw: Draw, values: dict[str, np.ndarray], rng: np.random.Generator
     ) -> np.ndarray:

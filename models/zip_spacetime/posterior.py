@@ -1,5 +1,7 @@
 """Cell effects and counts given a draw."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -54,6 +56,28 @@ class Posterior(BasePosterior):
         )
 
     def predictor(self, rows: pd.DataFrame) -> Predictor:
+        law = self._law(rows)
+
+        def predict(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            given = law(draw, rng)
+            return draw_counts(own_noise(rng, rows), *given)
+
+        return predict
+
+    def expected(self, rows: pd.DataFrame) -> Predictor:
+        law = self._law(rows)
+
+        def mean(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            eta, sd, p_zero = law(draw, rng)
+            rate = np.exp(eta + sd**2 / 2)
+            return rate[:, :2] * (1 - p_zero) + rate[:, 2:]
+
+        return mean
+
+    def _law(
+        self, rows: pd.DataFrame
+    ) -> Callable[[Draw, np.random.Generator], tuple[np.ndarray, ...]]:
+        """Draws the rows' log rates, the sds of their noise, and their chances of a zero."""
         places, (features, regime) = Sites.of(rows), self.problem.features(rows)
         basis = self.problem.surface.basis(places.points)
         cell = self.problem.cells.find(places.points)
@@ -61,7 +85,7 @@ class Posterior(BasePosterior):
         keys = (places.points[cell < 0] + 0.0).view(np.uint64).tolist()
         years, year_of_row = np.unique(self.problem.year_of(rows), return_inverse=True)
 
-        def predict(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+        def law(draw: Draw, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
             effects, seed = self._effects(draw, rng)[cell], int(rng.integers(2**63))
             new = [np.random.default_rng([seed, *key]).standard_normal(2) for key in keys]
             effects[cell < 0] = np.reshape(new, (-1, 2))  # the same in all of a new cell's chunks
@@ -69,9 +93,9 @@ class Posterior(BasePosterior):
             eta = np.einsum("njk,nk->nj", _surfaces(draw, basis)[places.of_row], features)
             if self.problem.options.year_effects:
                 eta += self._year_effects(draw, years, seed)[year_of_row]
-            return draw_counts(own_noise(rng, rows), eta, draw["noise_sd"].T[regime], p_zero)
+            return eta, draw["noise_sd"].T[regime], p_zero
 
-        return predict
+        return law
 
     def _year_effects(self, draw: Draw, years: np.ndarray, seed: int) -> np.ndarray:
         """(year, component). A new year draws one effect, the same in all its cells and chunks."""

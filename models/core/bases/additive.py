@@ -1,6 +1,8 @@
 """Formulas with smooths, s(x, k=10), and random intercepts, (1|group)."""
 
 import re
+import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -13,7 +15,7 @@ from data_prep.numbers import as_labels
 from models.core.bases.formulas import Covariates, evaluate_term, formula_columns
 from models.core.bases.splines import RankSpline, ThinPlate
 
-_KNOTS = 10
+_KNOTS, _CURVE_POINTS = 10, 60
 _FARTHEST = 10  # fitted ranges beyond a smooth's own, where a wrong unit is the likely cause
 _SMOOTH = re.compile(r"s\(\s*(.+?)\s*(?:,\s*k\s*=\s*(\d+)\s*)?\)")
 _GROUP = re.compile(r"\(\s*1\s*\|\s*`?([^`|/:]+?)`?\s*\)")
@@ -66,6 +68,30 @@ class Design(NamedTuple):
     smooth: np.ndarray  # the bases of all smooths, side by side
     levels: np.ndarray  # (group, row) into the levels of all groups; -1 for one never seen
     labels: list[pd.Series]
+
+
+class Curve(NamedTuple):
+    column: int  # of the fixed ones, which is the smooth's straight line
+    at: np.ndarray
+    draws: np.ndarray  # (draw, at), about the curve's mean over the fitted rows
+
+
+class UnseenGroups:
+    """Draws each row's effects of groups that the fit never saw: one for all of a group's rows."""
+
+    def __init__(self, design: Design) -> None:
+        self._levels = design.levels
+        pairs = zip(design.labels, design.levels, strict=True)
+        self._unseen = [pd.factorize(labels[levels < 0]) for labels, levels in pairs]
+
+    def __call__(self, draw: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
+        effects = np.zeros(self._levels.shape[1])
+        seed = int(rng.integers(2**63)) if self._unseen else 0
+        for k, (of_row, labels) in enumerate(self._unseen):
+            streams = ([seed, k, zlib.crc32(label.encode())] for label in labels)
+            normals = np.array([np.random.default_rng(own).normal() for own in streams])
+            effects[self._levels[k] < 0] += draw["group_sd"][k] * normals[of_row]
+        return effects
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +158,20 @@ class Additive:
         """Which fixed column is the smooth's straight line, and that column's values."""
         x, fixed = evaluate_term(_as_term(expression), table), self.covariates.matrix(table)
         return int(np.abs(fixed + self.covariates.centres - x[:, None]).max(axis=0).argmin()), x
+
+    def curves(
+        self, table: pd.DataFrame, slopes: np.ndarray, weights: np.ndarray
+    ) -> dict[str, Curve]:
+        """Each smooth over its fitted range, from draws of the coefficients and of the weights."""
+        curves = {}
+        for k, (expression, spline) in enumerate(self.smooths.items()):
+            column, x = self.smooth_argument(expression, table)
+            at = np.linspace(x.min(), x.max(), _CURVE_POINTS)
+            bends = weights[:, self.smooth_of_basis == k] @ spline.basis(at).T
+            curves[expression] = Curve(
+                column, at, bends + np.outer(slopes[:, column], at - x.mean())
+            )
+        return curves
 
     def design(self, table: pd.DataFrame) -> Design:
         fixed, bases = self.covariates.matrix(table), [np.empty((len(table), 0))]

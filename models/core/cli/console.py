@@ -161,7 +161,7 @@ def write_summaries(fit: Fit, outputs: Outputs) -> None:
         "model": fit.spec.name,
         "converged": fit.check().converged,
         **{name: float(v) if np.isfinite(v) else None for name, v in extremes.items()},
-        "divergences": int(np.sum(fit.draws["sample_stats"].get("diverging", 0))),
+        "divergences": int(fit.diverging.sum()),
         **{name: value for name, value in fit.run.items() if name != "truth"},
     }
     outputs.describe_run(record)

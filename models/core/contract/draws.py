@@ -27,6 +27,12 @@ class Draws[P: Problem]:
             self._results[function] = function(self)
         return self._results[function]
 
+    @property
+    def diverging(self) -> np.ndarray:
+        """(chain, draw); empty for draws that are not from NUTS."""
+        statistics = self.draws["sample_stats"]
+        return statistics["diverging"].to_numpy() if "diverging" in statistics else np.empty((0, 0))
+
     def samples(self, name: str) -> np.ndarray:
         """One variable's draws, chain after chain."""
         values = self.draws["posterior"][name].to_numpy()

@@ -58,6 +58,10 @@ class BasePosterior:
         """Like `predictor`, but the expected observation given the latent field: no row's noise."""
         raise InputError("this model draws new observations only, not a field without its noise")
 
+    def expected(self, rows: pd.DataFrame) -> Predictor | None:
+        """Like `predictor`, but the mean of that observation, where a model reports it."""
+        return None
+
     def over_grid(self, rows: pd.DataFrame) -> Callable[[np.ndarray], xr.Dataset] | None:
         """What more a model makes of the draws (draw, row) of its `field` on a grid."""
         return None

@@ -36,7 +36,8 @@ class CountOptions(ModelOptions):
         super().__post_init__()
         if len(set(self.species)) < max(len(self.species), 2) or not all(self.species):
             raise InputError(
-                f"formula '{self.formula}': name two or more species, as in 'a + b ~ 1'"
+                f"formula '{self.formula}': name two or more species, as in 'a + b ~ 1'. "
+                "For one, use spatial_glmm"
             )
         for name, text in vars(self).items():
             if name.endswith("_formula") and text and _names(text) not in ([""], self.species):

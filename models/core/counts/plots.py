@@ -49,22 +49,18 @@ def _smooths(fit: Fit[CountProblem], prefix: str) -> Figure:
     predictor = fit.problem.predictors[prefix]
     slopes, weights = (_by_owner(fit, prefix + name) for name in ("coefficient", "smooth_weight"))
     figure, axes = panels(len(slopes), len(predictor.smooths), 2.3 * len(slopes), sharex="col")
-    for k, (expression, spline) in enumerate(predictor.smooths.items()):
-        column, x = predictor.smooth_argument(expression, fit.problem.observed)
-        grid = np.linspace(x.min(), x.max(), 120)
-        for panel, owner in zip(axes[:, k], slopes, strict=True):
-            curves = weights[owner][:, predictor.smooth_of_basis == k] @ spline.basis(grid).T
-            band(
-                panel,
-                grid,
-                describe_draws(curves + np.outer(slopes[owner][:, column], grid - x.mean())),
-            )
+    for row, owner in zip(axes, slopes, strict=True):
+        curves = predictor.curves(fit.problem.observed, slopes[owner], weights[owner])
+        for panel, (expression, curve) in zip(row, curves.items(), strict=True):
+            band(panel, curve.at, describe_draws(curve.draws))
+            x = predictor.smooth_argument(expression, fit.problem.observed)[1]
             rug = np.quantile(x, np.linspace(0, 1, 100))
             panel.plot(
                 rug, np.full(100, 0.02), "k|", alpha=0.3, transform=panel.get_xaxis_transform()
             )
             panel.set_ylabel(owner)
-        axes[-1, k].set_xlabel(expression)
+    for panel, expression in zip(axes[-1], predictor.smooths, strict=True):
+        panel.set_xlabel(expression)
     return figure
 
 

@@ -30,7 +30,7 @@ class Rows(NamedTuple):
 
 
 class CountPosterior(BasePosterior):
-    """A model gives `log_likelihood` and `draw_counts`, from the values of its predictors."""
+    """A model gives `log_likelihood`, `draw_counts` and `mean_counts`, from its predictors."""
 
     problem: CountProblem
 
@@ -52,6 +52,9 @@ class CountPosterior(BasePosterior):
     ) -> np.ndarray:
         raise NotImplementedError
 
+    def mean_counts(self, draw: Draw, values: dict[str, np.ndarray]) -> np.ndarray:
+        raise NotImplementedError
+
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
         values = self._values(draw, self._fitted, 0)
         terms = self.log_likelihood(draw, values)
@@ -71,6 +74,12 @@ class CountPosterior(BasePosterior):
             return self.draw_counts(draw, values, own_noise(rng, rows))
 
         return predict
+
+    def expected(self, rows: pd.DataFrame) -> Predictor:
+        prepared = self._rows(rows)
+        return lambda draw, rng: self.mean_counts(
+            draw, self._values(draw, prepared, int(rng.integers(2**63)))
+        )
 
     def findings(self, fit: Draws) -> list[Finding]:
         def replicate(draw: Draw, rng: np.random.Generator) -> np.ndarray:

@@ -11,6 +11,7 @@ from data_prep.schema import Schema
 from models.core.bases.additive import Additive
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords, Problem
+from models.core.counts.long_tables import widened
 from models.core.counts.options import CountOptions
 
 
@@ -24,6 +25,12 @@ def log_exposure(schema: Schema, rows: pd.DataFrame) -> np.ndarray:
 
 class CountProblem(Problem):
     options: CountOptions
+
+    @classmethod
+    def reshaped(
+        cls, raw: pd.DataFrame, options: CountOptions, chosen: dict[str, str]
+    ) -> pd.DataFrame:
+        return widened(raw, options.species)
 
     def freeze(self) -> xr.Dataset:
         self.log_exposure(self.observed)

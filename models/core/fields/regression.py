@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from data_prep.errors import InputError
-from models.core.bases.formulas import Covariates, formula_columns, split_formula
+from models.core.bases.additive import Terms
+from models.core.bases.formulas import split_formula
+from models.core.bases.mean import Mean, slopes_at
 from models.core.bases.sites import Sites
 from models.core.contract.options import option
 from models.core.contract.posterior import Draw
@@ -22,7 +24,7 @@ class RegressionOptions(FieldOptions):
     formula: str = option("value ~ 1", "response and mean, such as 'log(zinc) ~ sqrt(dist)'")
 
     def covariates(self) -> set[str]:
-        return formula_columns(split_formula(self.formula)[1])
+        return Terms.parse(split_formula(self.formula)[1]).columns()
 
     def named_columns(self) -> dict[str, str]:
         column = Scale.of_formula(self.formula)[1]
@@ -47,8 +49,8 @@ class RegressionProblem(Problem):
         return Sites.of(self.observed)
 
     @cached_property
-    def covariates(self) -> Covariates:
-        return Covariates.learn(split_formula(self.options.formula)[1], self.observed)
+    def covariates(self) -> Mean:
+        return Mean.of(split_formula(self.options.formula)[1], self.observed, self.design)
 
     @cached_property
     def columns(self) -> np.ndarray:
@@ -56,8 +58,9 @@ class RegressionProblem(Problem):
 
     @cached_property
     def residuals(self) -> np.ndarray:
-        """After least squares."""
-        design = np.column_stack([self.columns / self.covariates.steps, np.ones(len(self.columns))])
+        """After least squares on the plain terms."""
+        plain = self.columns[:, : len(self.covariates.names)]
+        design = np.column_stack([plain / self.covariates.steps, np.ones(len(self.columns))])
         return self.modelled - design @ np.linalg.lstsq(design, self.modelled)[0]
 
     @property
@@ -80,11 +83,12 @@ class RegressionProblem(Problem):
             spread = np.sqrt(np.mean(self.modelled**2))
         if covariates.names:
             priors["coefficient"] = Prior.of("Normal", 0, 5 * spread / covariates.steps)
-        return priors
+        usual = Prior.of("LogNormal", np.log(0.3 * self.residual_sd), 1)
+        return priors | dict.fromkeys(covariates.scales, usual)
 
     @property
     def coords(self) -> Coords:
-        return super().coords | {"term": self.covariates.names, "stretch": STRETCHES}
+        return super().coords | self.covariates.coords | {"stretch": STRETCHES}
 
     def check_new_rows(self, rows: pd.DataFrame) -> None:
         self.covariates.matrix(rows)
@@ -95,4 +99,4 @@ class RegressionProblem(Problem):
 
 
 def regression_mean(draw: Draw, columns: np.ndarray) -> np.ndarray:
-    return draw.get("level", 0.0) + columns @ draw.get("coefficient", np.empty(0))
+    return draw.get("level", 0.0) + columns @ slopes_at(draw)

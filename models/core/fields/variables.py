@@ -6,6 +6,7 @@ import pytensor.tensor as pt
 from models.core.fields.regression import RegressionProblem
 from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
+from models.core.variables.mean import with_pooled
 from models.core.variables.priors import Priors
 
 
@@ -14,8 +15,7 @@ def regression(prior: Priors, problem: RegressionProblem) -> Tensor:
     covariates, columns = problem.covariates, shared(problem.columns)
     slopes = prior("coefficient", dims="term", absent=None)
     level = prior("level", absent=0.0)
-    if slopes is None:
-        return level + pt.zeros(columns.shape[0])
-    if covariates.has_intercept:
+    if slopes is not None and covariates.has_intercept:
         pm.Deterministic("intercept", level - shared(covariates.centres) @ slopes)
-    return level + columns @ slopes
+    slopes = with_pooled(prior, covariates, slopes)
+    return level + (pt.zeros(columns.shape[0]) if slopes is None else columns @ slopes)

@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 from data_prep.schema import Schema
-from models.core.reporting.maps import map_panels, paint
+from models.core.reporting.maps import evenly, map_panels, paint
+
+_MOST_TIMES = 4
 
 
 def paint_areas(
@@ -30,14 +32,17 @@ def paint_areas(
     return painted
 
 
-def risk_figure(
-    schema: Schema, frames: dict[str, pd.DataFrame], shapes: np.ndarray | None
-) -> Figure:
-    """For each frame, `relative_risk` (or else `mean`) and `p_above_overall`.
+def risk_figure(schema: Schema, whole: pd.DataFrame, shapes: np.ndarray | None) -> Figure:
+    """A table's `relative_risk` (or else `mean`) and `p_above_overall`, at a few of its times.
 
-    A frame's `area` numbers its `shapes`. Without those, the areas are dots at their x and y.
+    Its `area` numbers the `shapes`. Without those, the areas are dots at their x and y.
     """
-    whole = pd.concat(frames.values())
+    frames = {"": whole}
+    if "time" in whole:
+        times = np.unique(whole["time"])
+        shown = times[evenly(len(times), _MOST_TIMES)]
+        frames = {schema.time_axis.label(time): whole[whole["time"] == time] for time in shown}
+    first: tuple[str, str, str, Normalize]
     if "relative_risk" in whole:
         reach = np.exp(max(np.abs(np.log(whole["relative_risk"])).max(), 0.1))
         first = ("relative_risk", "relative risk", "RdBu_r", LogNorm(1 / reach, reach))

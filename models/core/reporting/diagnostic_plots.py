@@ -27,7 +27,7 @@ def sampler_figures(fit: Draws) -> dict[str, Figure]:
     series = {name: posterior[name].to_numpy() for name in names}
     if "energy" in statistics:
         series["energy"] = statistics["energy"].to_numpy()
-    diverged = np.nonzero(np.atleast_2d(statistics.get("diverging", False)))[1]
+    diverged = np.nonzero(fit.diverging)[1]
     has_chains = "importance" not in fit.run
     figure = Figure(figsize=(WIDTH, 0.95 * len(series)))
     margins = {

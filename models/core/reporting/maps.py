@@ -76,7 +76,10 @@ def grid_figure(schema: Schema, grid: xr.Dataset) -> Figure:
     figure, axes = map_panels(schema, corners, *shape, system)
     for row, name in zip(axes if stacked else axes.T, names, strict=True):
         frames = grid[name].to_numpy().reshape(-1, *grid[name].shape[-2:])[shown]
-        style = {"vmin": np.nanmin(frames), "vmax": np.nanmax(frames)}
+        low, most, high = np.nanquantile(frames, [0, 0.995, 1])
+        # A few extreme cells would leave all others one colour. The bar's arrow says so.
+        is_cut = high - low > 2 * (most - low) > 0
+        style = {"vmin": low, "vmax": most if is_cut else high}
         style["cmap"] = {"sd": "magma", "p_exceed": "cividis"}.get(name)
         for panel, frame, k in zip(row, frames, shown, strict=True):
             image = panel.pcolormesh(grid[across], grid[down], frame, **style)
@@ -84,9 +87,9 @@ def grid_figure(schema: Schema, grid: xr.Dataset) -> Figure:
                 panel.set_title(
                     str(grid.indexes["time"][k]).removesuffix(" 00:00:00").removesuffix(".0")
                 )
-        figure.colorbar(
-            image, ax=list(row), label=grid[name].attrs["long_name"], shrink=0.85, pad=0.02
-        )
+        label = grid[name].attrs["long_name"] + f" (up to {high:.3g})" * bool(is_cut)
+        extend = "max" if is_cut else "neither"
+        figure.colorbar(image, ax=list(row), label=label, shrink=0.85, pad=0.02, extend=extend)
     return figure
 
 

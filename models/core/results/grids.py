@@ -202,5 +202,6 @@ def index_table(grid: xr.Dataset) -> pd.DataFrame:
     for name in (str(k) for k in grid if k == "total" or str(k).startswith("centre_")):
         draws = grid[name].to_numpy().reshape(grid.sizes["draw"], -1)
         times = {"time": grid.indexes["time"]} if "time" in grid.dims else {}
-        tables.append(pd.DataFrame({"quantity": name} | times | describe_draws(draws)))
+        table = pd.DataFrame({"quantity": name} | times | describe_draws(draws))
+        tables.append(table.assign(median=np.median(draws, axis=0)))
     return pd.concat(tables, ignore_index=True)

@@ -58,7 +58,8 @@ def sample(
     outer, start = _outer_density(problem, density, nested)
     coordinates: AnyCoordinates = Coordinates(density.flatten(start), reach=spec.start_reach)
     pairs: list[list[dict[str, np.ndarray]]] = []
-    weighted, record = None, {}
+    weighted = None
+    record: Run = {}
     if outer and (spec.whiten or problem.has_useful_mode):
         say(progress, "Finding the mode")
         best, others = find_mode(outer, [outer.flatten(values) for values in problem.starts()])

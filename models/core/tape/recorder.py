@@ -61,7 +61,7 @@ class Recorder:
     def apply(self, what: int, *operands: Value) -> Live:
         """One of the elementwise instructions, with broadcasting."""
         arrays = np.broadcast_arrays(*map(self.places, operands))
-        factors = {kernels.MULTIPLY: arrays, kernels.DIVIDE: arrays[:1]}.get(what, [])
+        factors = arrays[: {kernels.MULTIPLY: 2, kernels.DIVIDE: 1}.get(what, 0)]
         if any(np.all(factor == ZERO) for factor in factors):  # even times infinity, as in PyTensor
             return Live(np.full(arrays[0].shape, ZERO))
         if what in (kernels.ADD, kernels.MULTIPLY):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -69,7 +69,7 @@ def cross_validate(
     *,
     scheduler: str | None = None,
     keep: str | PathLike[str] | None = None,
-    method: str | None = None,
+    method: Literal["nuts", "laplace"] | None = None,
 ) -> CrossValidation:
     """Refit over left-out "sites", spatial "blocks", "future" windows, "periods" or "rows".
 

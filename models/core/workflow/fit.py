@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from itertools import count
 from os import PathLike
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -25,7 +26,7 @@ from models.core.results.criteria import Criteria, compute_criteria
 from models.core.results.grid_rows import grid_rows
 from models.core.results.grids import Grid
 from models.core.results.pointwise import pointwise_groups
-from models.core.results.summaries import describe_draws, headline_names, summarise
+from models.core.results.summaries import describe_draws, headline_names, interval, summarise
 
 if TYPE_CHECKING:
     from models.core.reporting.figures import Figures
@@ -105,14 +106,18 @@ class Fit[P: Problem](Draws[P]):
     def predict(self, rows: TableLike) -> pd.DataFrame:
         """`rows` in their order, with the mean, sd and 95% interval of a new observation.
 
-        Counts, which are skewed, also get their median.
+        Counts, which are skewed, also get their median. The regressions of counts and amounts add
+        a 95% interval for the expected value, which leaves out the chance in one observation.
         """
         raw, tidy = read_new_rows(self.problem, rows)
         schema, parts = self.problem.schema, []
-        for chunk in self._predictive_chunks(tidy):
+        for start, chunk in zip(count(0, _CHUNK_ROWS), self._predictive_chunks(tidy)):
             parts.append(describe_draws(chunk))
             if schema.kinds[schema.responses[0]] == "count":
                 parts[-1]["median"] = np.quantile(chunk, 0.5, axis=0, method="inverted_cdf")
+            if expected := self.posterior.expected(tidy.iloc[start : start + _CHUNK_ROWS]):
+                bounds = interval(np.array(self.map_draws(expected)))
+                parts[-1] |= {"expected_lower": bounds[0], "expected_upper": bounds[1]}
         added = {name: np.concatenate([part[name] for part in parts]).ravel() for name in parts[0]}
         if isinstance(rows, pd.DataFrame):
             raw = rows

@@ -84,7 +84,7 @@ class Precision:
     ) -> None:
         lower = [sparse.coo_array(sparse.tril(term)) for term in terms]
         pairs = np.hstack([pattern, *(np.array(term.coords) for term in lower)]).astype(np.int64)
-        self.tiles, position = Tiles.cheapest(*pairs, orders)
+        self.tiles, position = Tiles.cheapest(pairs[0], pairs[1], orders)
         row, column = position[pairs].max(axis=0), position[pairs].min(axis=0)
         self._count = pattern.shape[1]
         self._entries = kernels.Entries(

@@ -39,8 +39,8 @@ def _factorise_tile(tile: np.ndarray, inverse: np.ndarray) -> float:
 @tight
 def _run_end(tiles: Tiles, start: int, stop: int, column: int) -> int:
     """How far the tiles from `start` have counterparts in `column` that lie one after another."""
-    target, end = tiles.index[tiles.row[start], column], start + 1
-    while end < stop and tiles.index[tiles.row[end], column] == target + end - start:
+    target, end = tiles.lookup[tiles.row[start], column], start + 1
+    while end < stop and tiles.lookup[tiles.row[end], column] == target + end - start:
         end += 1
     return end
 
@@ -68,7 +68,7 @@ def factorise(tiles: Tiles, factor: np.ndarray) -> float:
             while i < stop:
                 end, at = (
                     _run_end(tiles, i, stop, tiles.row[j]),
-                    tiles.index[tiles.row[i], tiles.row[j]],
+                    tiles.lookup[tiles.row[i], tiles.row[j]],
                 )
                 target = rows[at * size : (at + end - i) * size]
                 gemm(-1.0, rows[i * size : end * size], False, factor[j], True, 1.0, target)
@@ -148,7 +148,7 @@ def pull_back(
             while i < stop:
                 end, at = (
                     _run_end(tiles, i, stop, tiles.row[j]),
-                    tiles.index[tiles.row[i], tiles.row[j]],
+                    tiles.lookup[tiles.row[i], tiles.row[j]],
                 )
                 later = slope_rows[at * size : (at + end - i) * size]
                 gemm(

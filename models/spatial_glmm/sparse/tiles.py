@@ -18,7 +18,7 @@ class Tiles(NamedTuple):
 
     first: Annotated[Ints, "column_bound"]  # each column's first tile, which is on the diagonal
     row: Annotated[Ints, "tile"]
-    index: Annotated[Ints, "tile_row tile_column"]  # -1 where there is none
+    lookup: Annotated[Ints, "tile_row tile_column"]  # -1 where there is none
     size: Annotated[Ints, "one"]
 
     @classmethod
@@ -55,5 +55,5 @@ class Tiles(NamedTuple):
     def slots(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Where entries on or below the diagonal lie in the flattened tiles."""
         size = int(self.size[0])
-        tile = self.index[rows // size, columns // size]
+        tile = self.lookup[rows // size, columns // size]
         return (tile * size + rows % size) * size + columns % size

@@ -98,6 +98,9 @@ def _read_pairs(path: str, sites: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     if table.shape[1] < 2 or table.iloc[:, :2].isna().any(axis=None):
         raise InputError(f"adjacency {path}: must be polygons, GAL, or two full columns of areas")
     pairs = np.column_stack([parse_labels(table.iloc[:, k]).to_numpy(dtype=object) for k in (0, 1)])
+    heading = _labels(list(table.columns[:2]))
+    if set(heading) <= {*sites, *pairs.ravel()}:  # the file has no heading, and that is a pair
+        pairs = np.vstack([heading, pairs])
     if sites.drop_duplicates().isin(pairs.ravel()).mean() < 0.5:
         raise InputError(f"adjacency {path}: its first two columns name few of the table's sites")
     return np.array(sorted({*pairs.ravel(), *sites}), dtype=object), pairs

@@ -53,8 +53,14 @@ class Smooth(Structure):
     """Its values are running sums of the areas' effects, so that those add up to zero exactly."""
 
     def __init__(
-        self, neighbours: sparse.csr_array, rank: np.ndarray, typical: np.ndarray, find: Locator
+        self,
+        neighbours: sparse.csr_array,
+        rank: np.ndarray,
+        typical: np.ndarray,
+        find: Locator,
+        is_alone: bool = False,
     ) -> None:
+        self._is_alone = is_alone
         self._find, degree = find, neighbours.sum(axis=1)
         member = connected_components(neighbours)[1][np.argsort(rank)]
         is_first, is_last = (np.diff(member, **{end: -1}) != 0 for end in ("prepend", "append"))
@@ -70,10 +76,10 @@ class Smooth(Structure):
         self._constant = 2 * self._alone.factor(np.array([0.0, 1.0])).log_root
 
     def weights(self, given: Parameters) -> list[Number]:
-        return [1 / given["spatial_share"]]
+        return [1.0 if self._is_alone else 1 / given["spatial_share"]]
 
     def log_determinant(self, given: Parameters) -> Number:
-        share = given["spatial_share"]
+        share = 1.0 if self._is_alone else given["spatial_share"]
         return self._constant - self.size * library_of(share).log(share)
 
     def at(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:

@@ -62,7 +62,8 @@ def _spread_out(
 
     Stops at `most` points or when none is a unit away, and gives the last such distance too.
     """
-    gaps, added, last = KDTree(chosen).query(candidates)[0] / wanted, [], 1.0
+    gaps, last = KDTree(chosen).query(candidates)[0] / wanted, 1.0
+    added: list[int] = []
     while len(chosen) + len(added) < most and gaps.max() >= 1:
         best = int(gaps.round(9).argmax())
         added.append(best)

@@ -65,14 +65,15 @@ def mesh_of(design: xr.Dataset) -> Mesh:
     return Mesh(design["nodes"].to_numpy(), design["elements"].to_numpy())
 
 
-def structures(design: xr.Dataset, find: bym.Locator) -> list[Structure]:
+def structures(design: xr.Dataset, find: bym.Locator, only_smooth: bool) -> list[Structure]:
     if "nodes" in design:
         return [Matern(mesh_of(design), design["eigenvalues"].to_numpy())]
     if "pairs" not in design:
         return []
     pairs, rank, typical = (design[k].to_numpy() for k in ("pairs", "area_rank", "area_variance"))
     neighbours = bym.neighbour_matrix(pairs, len(rank))
-    return [bym.Smooth(neighbours, rank, typical, find), bym.Unstructured(rank, find)]
+    smooth = bym.Smooth(neighbours, rank, typical, find, only_smooth)
+    return [smooth] if only_smooth else [smooth, bym.Unstructured(rank, find)]
 
 
 def extent(rows: pd.DataFrame) -> float:
