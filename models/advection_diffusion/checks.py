@@ -25,12 +25,7 @@ def transport_findings(problem: TransportProblem, p: Draw, stepper: Stepper) -> 
     def warn(message: str, advice: str) -> None:
         findings.append(Finding("warning", message, advice))
 
-    if problem.options.log:
-        warn(
-            "With --log it is the logarithm that flows and diffuses, so velocity, diffusion and "
-            "decay are not those of the substance, and change with --log-offset.",
-            "Use this fit to predict, and one without --log for physical rates.",
-        )
+    findings += log_findings(problem)
     findings += _river_findings(problem, p)
     if (slip := np.quantile(np.abs(velocity) * problem.time_shift / size, 0.9)) > _MOST_SLIP:
         warn(
@@ -41,7 +36,7 @@ def transport_findings(problem: TransportProblem, p: Draw, stepper: Stepper) -> 
     if (peclet := np.max(np.abs(velocity) * size / (2 * diffusion))) > 1:
         warn(
             f"The mesh is coarse for this flow (cell Peclet number {peclet:.1f}, above 1).",
-            "Sharp fronts may ripple and bias the diffusion; see whether more --nodes move it.",
+            "Sharp fronts may ripple and bias the diffusion; see whether --nodes 1000 moves it.",
         )
     courant = np.quantile(np.abs(velocity) * step / size, 0.9)
     if courant > 1:
@@ -65,6 +60,15 @@ def transport_findings(problem: TransportProblem, p: Draw, stepper: Stepper) -> 
             else "Trust short forecasts only; more --nodes or --decay may cure it.",
         )
     return findings
+
+
+def log_findings(problem: TransportProblem) -> list[Finding]:
+    message = (
+        "With --log it is the logarithm that flows and diffuses, so velocity, diffusion and "
+        "decay are not those of the substance, and change with --log-offset."
+    )
+    advice = "Use this fit to predict, and one without --log for physical rates."
+    return [Finding("warning", message, advice)] if problem.options.log else []
 
 
 def _river_findings(problem: TransportProblem, p: Draw) -> list[Finding]:

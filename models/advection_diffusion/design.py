@@ -14,7 +14,7 @@ from models.core.elements.meshing import grid_mesh, mesh_along, mesh_around, mes
 # Beyond these a default fit takes more than a few minutes.
 _MOST_ON_LINE, _MOST_IN_PLANE = 128, 170
 _FEWEST = 64
-_NODE_LIMIT = 2000
+_NODE_LIMIT = 20_000
 
 
 def is_network(table: pd.DataFrame) -> bool:

@@ -31,7 +31,7 @@ class Geometry(NamedTuple):
 
 
 def geometry(problem: TransportProblem) -> Geometry:
-    mesh, distances = problem.mesh, problem.design["distances"].to_numpy()
+    mesh, distances = problem.mesh, np.asarray(problem.design.get("distances", np.empty((0, 0))))
     facets, count = mesh.boundary, len(mesh.elements)
     is_open = mesh.on_outer_edge & problem.options.open_edges
     tensors = transport_tensors(mesh, is_open, problem.options.form == "conservative")

@@ -21,6 +21,7 @@ from models.advection_diffusion.known_flow import KnownFlow
 from models.advection_diffusion.options import IMPLICITNESS, MOST_LASTING
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.trajectories import Stepper
+from models.core.bases.gaussian import LeaveOneOut
 from models.core.bases.mean import slopes_at
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import (
@@ -35,29 +36,42 @@ from models.core.elements.assembly_kernels import Elements, scatter
 from models.core.elements.transport import mass_values
 from models.core.results.checks import overshoot_findings
 from models.core.results.summaries import describe_draws
-from models.core.statespace.observed_field import Dynamics
+from models.core.statespace.observed_field import Dynamics, ObservedField
 from models.core.stations.lasting import LevelsElsewhere, lasting_at, left_out_findings
 
-_FIELD_DRAWS, _CHECKED_DRAWS = 500, 20
+_CHECKED_DRAWS = 20
 _FIELD_CHUNK = 50_000  # nodes x times held at once
 
 
 class MeshPosterior(BasePosterior):
     problem: TransportProblem
+    field_draws = 500
 
     def __init__(self, problem: TransportProblem) -> None:
         super().__init__(problem)
-        self._geometry, self._field = geometry(problem), observed_field(problem)
+        self._geometry = geometry(problem)
         self._design = problem.covariates.matrix(problem.observed)
-        self._mass = problem.mesh.pattern.dense(mass_values(problem.mesh))
         self._carried = carried(problem)
         self.chunks_are_joint = not (problem.has_lasting or problem.known_flow)
 
+    @cached_property
+    def _field(self) -> ObservedField:
+        return observed_field(self.problem)
+
+    @cached_property
+    def _mass(self) -> np.ndarray:
+        return self.problem.mesh.pattern.dense(mass_values(self.problem.mesh))
+
+    def _leave_one_out(self, draw: Draw, anomaly: np.ndarray) -> LeaveOneOut:
+        sd = float(draw["observation_sd"])
+        return self._field.leave_one_out(anomaly, sd, self._with_levels(draw))
+
+    def _noise_sd(self, draw: Draw, times: np.ndarray) -> np.ndarray:
+        return np.full(len(times), draw["observation_sd"])
+
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
         problem, anomaly = self.problem, self._anomaly(draw)
-        mean, variance, joint = self._field.leave_one_out(
-            anomaly, float(draw["observation_sd"]), self._with_levels(draw)
-        )
+        mean, variance, joint = self._leave_one_out(draw, anomaly)
         log_jacobian = -problem.modelled * problem.options.log
         log_density = -((anomaly - mean) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
         replicate = problem.modelled - anomaly + rng.normal(mean, np.sqrt(variance))
@@ -83,7 +97,7 @@ class MeshPosterior(BasePosterior):
         flow = flow and flow.continued(rows, problem.options.flow_columns, problem.mesh.nodes)
 
         def predict(draw: Draw, rng: np.random.Generator) -> np.ndarray:
-            noise = own_noise(rng, rows).normal(0, draw["observation_sd"], len(rows))
+            noise = own_noise(rng, rows).normal(0, self._noise_sd(draw, at))
             values = _regression(draw, design) + new_groups(draw, rng) + noise
             states, levels = self._states(draw, times, rng, flow)
             for group, seen, state in zip(groups, matrices, states, strict=True):
@@ -107,12 +121,12 @@ class MeshPosterior(BasePosterior):
                 draw: Draw, rng: np.random.Generator, chunk: np.ndarray = chunk
             ) -> np.ndarray:
                 field = self._at_nodes(draw, chunk, rng)
-                noise = rng.normal(0, draw["observation_sd"], field.shape)
+                noise = rng.normal(0, self._noise_sd(draw, chunk)[:, None], field.shape)
                 if problem.has_lasting:
                     noise += self._levels_at_nodes.offsets(lasting_at(draw), rng)
                 return problem.restore(field + noise * np.isin(chunk, ahead)[:, None]).ravel()
 
-            draws = np.array(fit.map_draws(values, _FIELD_DRAWS))
+            draws = np.array(fit.map_draws(values, self.field_draws))
             parts.append(pd.DataFrame(describe_draws(draws)).assign(median=np.median(draws, 0)))
         places = pd.DataFrame(np.tile(nodes, (len(times), 1)), columns=problem.axes)
         places.insert(0, "node", np.tile(np.arange(len(nodes)), len(times)))
@@ -163,12 +177,16 @@ class MeshPosterior(BasePosterior):
         mesh, velocity = self._geometry, draw.get("velocity_field", draw.get("velocity", 0.0))
         known = draw["flow_factor"] * self._carried.velocity if self._carried else 0.0
         entering = inflow(mesh, velocity + known)
-        diffusion, decay = draw.get("diffusion_field", draw["diffusion"]), draw.get("decay", 0.0)
-        coefficients = element_coefficients(mesh, velocity, diffusion, decay, entering)
-        operator = scatter(coefficients, Elements(mesh.tensors, mesh.slots, mesh.indices))
+        operator = self._operator(draw, entering)
         sd, reach = draw["process_sd"], draw["process_range"]
         noise = process_covariance(mesh, sd, reach, entering, draw.get("inflow_sd"))
         return Dynamics(operator, noise, draw["initial_sd"] ** 2 * mesh.initial_correlation + noise)
+
+    def _operator(self, draw: Draw, entering: np.ndarray) -> np.ndarray:
+        mesh, velocity = self._geometry, draw.get("velocity_field", draw.get("velocity", 0.0))
+        diffusion, decay = draw.get("diffusion_field", draw["diffusion"]), draw.get("decay", 0.0)
+        coefficients = element_coefficients(mesh, velocity, diffusion, decay, entering)
+        return scatter(coefficients, Elements(mesh.tensors, mesh.slots, mesh.indices))
 
     def _dynamics(self, draw: Draw) -> Dynamics:
         steady = self._steady(draw)

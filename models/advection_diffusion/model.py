@@ -24,6 +24,9 @@ from models.advection_diffusion.equations import (
     sightings,
 )
 from models.advection_diffusion.problem import TransportProblem
+from models.advection_diffusion.projected.distribution import ProjectedField
+from models.advection_diffusion.projected.equations import Scales, Spectra
+from models.advection_diffusion.projected.filter import ModeFilter
 from models.advection_diffusion.river.model import build_river
 from models.core.elements.assembly import assemble
 from models.core.ops.records import Tensor
@@ -42,6 +45,9 @@ def build(problem: TransportProblem) -> pm.Model:
         with pm.Model(coords=problem.coords) as model:
             build_river(problem.river, prior)
         return model
+
+    if problem.is_projected:
+        return _in_modes(prior, problem)
 
     mesh, seen = shared(geometry(problem)), sightings(problem)
     with pm.Model(coords=problem.coords) as model:
@@ -83,6 +89,35 @@ def build(problem: TransportProblem) -> pm.Model:
             static_loadings=seen.stations,
             static_cov=lasting.covariance(problem.sites.points) if lasting else None,
             observed=pm.Data("observed", problem.modelled, dims="observation"),
+            dims="observation",
+        )
+    return model
+
+
+def _in_modes(prior: Priors, problem: TransportProblem) -> pm.Model:
+    """For a fine mesh: the same equation, between the mesh's smoothest patterns."""
+    plain = geometry(problem)
+    mesh, spectra = shared(plain), Spectra(problem, plain)
+    with pm.Model(coords=problem.coords) as model:
+        velocity, diffusion = _velocity(prior, problem), _diffusion(prior, problem)
+        decay, entering = prior("decay", absent=0.0), inflow(mesh, velocity)
+        coefficients = element_coefficients(mesh, velocity, diffusion, decay, 0 * mesh.on_open_edge)
+        scales = Scales(
+            process_sd=prior("process_sd"),
+            process_range=prior("process_range"),
+            initial_sd=prior("initial_sd"),
+            observation_sd=prior("observation_sd"),
+            diffusion=model["diffusion"],
+            inflow_sd=prior("inflow_sd", absent=None),
+        )
+        usual, design, slopes = _mean(prior, problem)
+        ProjectedField(
+            "log_value" if problem.options.log else "value",
+            mu=usual + design @ slopes,
+            operator=assemble(coefficients, mesh.tensors, mesh.slots, mesh.indices),
+            noise=spectra.noise(scales, entering),
+            modes=ModeFilter(problem),
+            observed=problem.modelled,
             dims="observation",
         )
     return model

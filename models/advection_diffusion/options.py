@@ -64,6 +64,13 @@ class Options(ModelOptions):
         "conservative", "whether a varying flow conserves the field's total or its level"
     )
     nodes: int | None = option(None, "size of the mesh (default: chosen from the sites)", above=3)
+    modes: int | None = option(
+        None,
+        "hold the field in so many of the mesh's smoothest patterns, or with 0 at every node "
+        "(default: 150, on a mesh of over 400 nodes)",
+        above=-1,
+        keyword=True,
+    )
     scheme: Literal["crank_nicolson", "backward_euler", "forward_euler"] = option(
         "crank_nicolson", "time stepping; forward_euler is stable only for short steps"
     )
@@ -111,6 +118,7 @@ class Options(ModelOptions):
             "--velocity none": self.velocity == "none",
             "--edges closed": self.edges == "closed",
             "--boundary": self.boundary,
+            "--modes": self.modes,
             "--scheme": self.scheme != "crank_nicolson",
             "--lasting": self.lasting,
             "--initial": self.initial,

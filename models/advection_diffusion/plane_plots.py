@@ -113,9 +113,10 @@ def _mesh_and_coefficients(fit: Fit[TransportProblem]) -> Figure:
     show_geography(np.array([[mesh]]), fit.problem.schema, fit.problem.mesh.nodes)
     if "velocity" in names:
         flow = coefficient_draws(fit, "velocity").mean(axis=0)
-        scale = np.linalg.norm(flow, axis=1).max() / (0.8 * problem.mesh.spacing)
+        scale = np.linalg.norm(flow, axis=1).max() / (0.8 * problem.resolution)
+        shown = np.random.default_rng(0).permutation(len(flow))[: problem.design.sizes.get("mode")]
         arrows = {"angles": "xy", "scale_units": "xy", "scale": scale, "zorder": 3}
-        mesh.quiver(*problem.mesh.nodes.T, *flow.T, color=ACCENT, **arrows)
+        mesh.quiver(*problem.mesh.nodes[shown].T, *flow[shown].T, color=ACCENT, **arrows)
         mesh.set_title("mesh and mean flow")
     for panel, name in zip(clouds, names, strict=True):
         panel.plot(*fit.samples(name).T, ".", color=INK, alpha=0.3, markersize=3)

@@ -14,6 +14,7 @@ from models.advection_diffusion.distances import distances_within
 from models.advection_diffusion.first_field import looks_smooth
 from models.advection_diffusion.known_flow import KnownFlow, require_flow_columns
 from models.advection_diffusion.options import MOST_LASTING, Options
+from models.advection_diffusion.projected.basis import mode_design, modes_wanted
 from models.advection_diffusion.river.course import Course
 from models.advection_diffusion.river.problem import River, river_design, travel_in
 from models.advection_diffusion.timing import choose_times, nearest_step
@@ -52,29 +53,44 @@ class TransportProblem(Problem):
         mesh = choose_mesh(self.table, self.schema, options)
         most = MOST_LASTING if is_network(self.table) else 0
         lasting = wants_lasting(options.lasting, self.observed, most)
-        states = len(mesh.nodes) + lasting * len(self.sites.points)
+        modes = modes_wanted(options, len(mesh.nodes), lasting)
+        lasting = lasting and not modes
+        states = modes or len(mesh.nodes) + lasting * len(self.sites.points)
         times, interval = choose_times(self.table, options, states)
-        straight = np.linalg.norm(mesh.nodes[:, None] - mesh.nodes, axis=-1)
-        distances = distances_within(mesh) if options.boundary else straight
-        reach = options.field_range or mesh.extent / 2
-        basis = smooth_basis(distances, mesh.node_weights, reach, options.field_rank)
         first = nearest_step(times, self.observed["time"].to_numpy()) == 0
         sites = self.observed[self.axes].to_numpy()[first]
         smooth = options.initial == "smooth" or (
             options.initial is None and looks_smooth(sites, self.modelled[first], mesh.extent)
         )
-        return xr.Dataset(
+        design = xr.Dataset(
             {
                 "nodes": (("node", "axis"), mesh.nodes),
                 "elements": (("element", "corner"), mesh.elements),
-                "distances": (("node", "other_node"), distances),
-                "basis": (("node", "basis_function"), basis),
                 "times": ("step", times),
                 "interval": interval,
                 "smooth_start": int(smooth),
                 "lasting": int(lasting),
             }
         )
+        if modes:
+            return design.merge(mode_design(mesh, modes, times, options))
+        straight = np.linalg.norm(mesh.nodes[:, None] - mesh.nodes, axis=-1)
+        distances = distances_within(mesh) if options.boundary else straight
+        reach = options.field_range or mesh.extent / 2
+        basis = smooth_basis(distances, mesh.node_weights, reach, options.field_rank)
+        return design.assign(
+            distances=(("node", "other_node"), distances), basis=(("node", "basis_function"), basis)
+        )
+
+    @property
+    def is_projected(self) -> bool:
+        return "mode_shapes" in self.design
+
+    @property
+    def resolution(self) -> float:
+        """The mesh's spacing, or that of a mesh with a node for each mode."""
+        share = self.design.sizes.get("mode", len(self.mesh.nodes)) / len(self.mesh.nodes)
+        return self.mesh.spacing / share ** (1 / self.mesh.dimension)
 
     @property
     def axes(self) -> list[str]:
@@ -183,12 +199,14 @@ class TransportProblem(Problem):
         spread = np.sqrt(np.mean((self.modelled - centre) ** 2))
         duration, axes = np.ptp(self.times), mesh.dimension
         # A cell per step is the fastest flow that the mesh resolves well.
-        speed = max(mesh.spacing / self.interval, mesh.extent / duration)
+        speed = max(self.resolution / self.interval, mesh.extent / duration)
 
         def around(median: float | np.ndarray, log_sd: float) -> Prior:
             return Prior.of("LogNormal", np.log(median), log_sd)
 
-        diffusions = np.full(1 if options.shared_diffusion else axes, 0.05 * mesh.spacing * speed)
+        diffusions = np.full(
+            1 if options.shared_diffusion else axes, 0.05 * self.resolution * speed
+        )
         priors = {
             "velocity": options.velocity != "none" and Prior.of("Normal", [0] * axes, 2 * speed),
             "velocity_sd": options.velocity == "varying" and around(speed / 10, 1.0),
@@ -197,7 +215,7 @@ class TransportProblem(Problem):
             "decay": self.has_decay and around(1 / np.sqrt(duration * self.interval), 1.5),
             "process_sd": around(spread / 4, 1.5),
             # 5% below half a cell, where all ranges look alike (Fuglstad and others, 2019).
-            "process_range": Prior.of("InverseGamma", 1, 1.5 * mesh.spacing),
+            "process_range": Prior.of("InverseGamma", 1, 1.5 * self.resolution),
             # A heavy tail here meets a cliff wherever the flow at an edge is about to turn inward.
             "inflow_sd": self.has_inflow and Prior.of("Gamma", 2, 4 / spread),
             "initial_sd": around(spread, 1.0),
@@ -216,7 +234,7 @@ class TransportProblem(Problem):
         """Velocities of all directions and sizes: each that aligns two bumps is a mode."""
         if self.river:
             return self.river.starts()
-        cell = self.mesh.spacing / self.interval
+        cell = self.resolution / self.interval
         if self.known_flow:
             factors = np.outer([0.1, 0.25, 0.5, 1.0, 2.0], [1, -1]).ravel() / self.known_flow.speed
             return [{}, *({"flow_factor": cell * factor} for factor in factors)]
@@ -281,7 +299,12 @@ class TransportProblem(Problem):
         if self.time_shift > 1e-6 * self.interval:
             steps += f"; rows are moved by about {self.time_shift:.3g} to share them"
         return super().describe() | {
-            "mesh": f"{len(mesh.nodes)} nodes about {mesh.spacing:.4g} apart, {edges} edges",
+            "mesh": f"{len(mesh.nodes)} nodes about {mesh.spacing:.4g} apart, {edges} edges"
+            + (
+                f"; the field is held in {self.design.sizes['mode']} modes"
+                if self.is_projected
+                else ""
+            ),
             "first field": "smooth" if self.design["smooth_start"] else "rough",
             "model steps": steps,
         }

@@ -53,6 +53,20 @@ def simulate(
     return _run(basis, flows[velocity], spreads, start, step, steps, missing, options, rng)
 
 
+def plume(seed: int | None = None, *, side: int = 50, steps: int = 20) -> Simulation:
+    """The equation's own solution for a puff in open water, seen on `side` x `side` pixels."""
+    velocity, diffusion, line = np.array([3.0, 1.5]), 60.0, np.linspace(0, 1000, side)
+    time, x, y = (a.ravel() for a in np.meshgrid(5.0 * np.arange(steps), line, line))
+    variance, offsets = 80.0**2 + 2 * diffusion * time, np.column_stack([x - 350, y - 420])
+    squares = np.sum((offsets - time[:, None] * velocity) ** 2, axis=1)
+    field = 80.0**2 / variance * np.exp(-squares / variance / 2)
+    table = pd.DataFrame({"x": x, "y": y, "time": time})
+    table["value"] = np.random.default_rng(seed).normal(field, 0.02)
+    return Simulation(
+        table, {"velocity": velocity, "diffusion": [diffusion] * 2, "observation_sd": 0.02}
+    )
+
+
 def example() -> Simulation:
     basis, rng = _basis(4, 4), np.random.default_rng(0)
     flow, spread = np.tile([0.1, -0.05], (16, 1)), np.full((16, 2), 0.03)

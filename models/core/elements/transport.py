@@ -1,6 +1,7 @@
 """Element matrices of advection, diffusion and decay, for linear elements."""
 
 import numpy as np
+from scipy import sparse
 
 from models.core.elements.mesh import Mesh
 
@@ -14,6 +15,13 @@ def element_mass(mesh: Mesh) -> np.ndarray:
 def mass_values(mesh: Mesh) -> np.ndarray:
     """The mass matrix G on the mesh's pattern."""
     return np.bincount(mesh.slots.ravel(), element_mass(mesh).ravel())
+
+
+def stiffness(mesh: Mesh) -> sparse.csr_array:
+    """The integral of grad(phi_a) . grad(phi_b)."""
+    local = mesh.measures[:, None, None] * mesh.gradients @ mesh.gradients.transpose(0, 2, 1)
+    values = np.bincount(mesh.slots.ravel(), local.ravel())
+    return sparse.csr_array((values, mesh.pattern.indices, mesh.pattern.indptr))
 
 
 def transport_tensors(mesh: Mesh, open_facets: np.ndarray, conservative: bool) -> np.ndarray:

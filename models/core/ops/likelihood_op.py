@@ -30,6 +30,13 @@ class LikelihoodOp(KernelOp):
     def logp(cls, *arguments: object) -> Tensor:
         return cls.of(*arguments)[0]
 
+    @property
+    def first_output(self) -> Callable[..., np.ndarray] | None:
+        """`value` as a function of the node's inputs, where there is one."""
+        if not hasattr(self, "value"):
+            return None
+        return lambda *inputs: self.value(*self.named(inputs))
+
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> list[Tensor]:
         if not all(isinstance(c.type, DisconnectedType) for c in cotangents[1:]):
             return self.gradients(inputs, "", [])

@@ -19,7 +19,6 @@ from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 
 from models.core.ops.kernel_op import KernelOp
-from models.core.ops.likelihood_op import LikelihoodOp
 from models.core.ops.records import Tensor, contiguous, leaves, refilled
 from models.core.tape import kernels
 from models.core.tape.elementwise import elementwise, logical
@@ -84,13 +83,13 @@ def _step(tape: Recorder, node: Apply, inputs: list[Value], wanted: list[bool]) 
         return [_checked(tape, *inputs)]
     if not any(isinstance(own, Live) for own in inputs):
         return _performer(node, *inputs)()
-    if isinstance(op, KernelOp):
-        ordered = [own if isinstance(own, Live) else contiguous(own) for own in inputs]
-        if all(x.dtype == "float64" for x, own in _live(node, inputs)):
-            if isinstance(op, LikelihoodOp) and hasattr(op, "value") and not any(wanted[1:]):
-                unread = [np.empty(0)] * (len(wanted) - 1)
-                return tape.call(partial(_value_caller, op), ordered) + unread
-            return tape.call(partial(_kernel_caller, op), ordered, wanted)
+    if all(getattr(x, "dtype", "") == "float64" for x, _ in _live(node, inputs)):
+        # A likelihood may have a quicker way to its value, when its gradient is not read.
+        if (first := getattr(op, "first_output", None)) and not any(wanted[1:]):
+            value = tape.call(lambda *own: lambda: [first(*own)], _ordered(inputs))
+            return value + [np.empty(0)] * (len(wanted) - 1)
+        if isinstance(op, KernelOp):
+            return tape.call(partial(_kernel_caller, op), _ordered(inputs), wanted)
     results = _arithmetic(tape, node, inputs) or _rearranged(tape, node, inputs)
     return results or tape.call(partial(_performer, node), inputs, wanted)
 
@@ -105,9 +104,8 @@ def _kernel_caller(op: KernelOp, *arrays: np.ndarray) -> Function:
     return partial(kernel, *arguments) if is_flat else lambda: leaves(kernel(*arguments))
 
 
-def _value_caller(op: LikelihoodOp, *arrays: np.ndarray) -> Function:
-    arguments = refilled(op.arguments, arrays)
-    return lambda: [op.value(*arguments)]
+def _ordered(inputs: list[Value]) -> list[Value]:
+    return [own if isinstance(own, Live) else contiguous(own) for own in inputs]
 
 
 def _performer(node: Apply, *arrays: Value) -> Function:

@@ -11,15 +11,10 @@ from scipy import sparse, special
 from scipy.linalg import eigvalsh
 
 from models.core.elements.mesh import Mesh
+from models.core.elements.transport import stiffness
 from models.core.ops.records import Number
 from models.core.ops.tensors import data_for, library_of
 from models.spatial_glmm.structures.base import Parameters, Structure
-
-
-def stiffness(mesh: Mesh) -> sparse.csr_array:
-    local = mesh.measures[:, None, None] * mesh.gradients @ mesh.gradients.transpose(0, 2, 1)
-    at = np.broadcast_arrays(mesh.elements[:, :, None], mesh.elements[:, None, :])
-    return sparse.csr_array((local.ravel(), tuple(own.ravel() for own in at)))
 
 
 def spectrum(mesh: Mesh) -> np.ndarray:
