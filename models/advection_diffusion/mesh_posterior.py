@@ -177,15 +177,18 @@ class MeshPosterior(BasePosterior):
         mesh, velocity = self._geometry, draw.get("velocity_field", draw.get("velocity", 0.0))
         known = draw["flow_factor"] * self._carried.velocity if self._carried else 0.0
         entering = inflow(mesh, velocity + known)
-        operator = self._operator(draw, entering)
+        operator = self._assembled(self._coefficients(draw, entering))
         sd, reach = draw["process_sd"], draw["process_range"]
         noise = process_covariance(mesh, sd, reach, entering, draw.get("inflow_sd"))
         return Dynamics(operator, noise, draw["initial_sd"] ** 2 * mesh.initial_correlation + noise)
 
-    def _operator(self, draw: Draw, entering: np.ndarray) -> np.ndarray:
-        mesh, velocity = self._geometry, draw.get("velocity_field", draw.get("velocity", 0.0))
+    def _coefficients(self, draw: Draw, entering: np.ndarray) -> np.ndarray:
+        velocity = draw.get("velocity_field", draw.get("velocity", 0.0))
         diffusion, decay = draw.get("diffusion_field", draw["diffusion"]), draw.get("decay", 0.0)
-        coefficients = element_coefficients(mesh, velocity, diffusion, decay, entering)
+        return element_coefficients(self._geometry, velocity, diffusion, decay, entering)
+
+    def _assembled(self, coefficients: np.ndarray) -> np.ndarray:
+        mesh = self._geometry
         return scatter(coefficients, Elements(mesh.tensors, mesh.slots, mesh.indices))
 
     def _dynamics(self, draw: Draw) -> Dynamics:

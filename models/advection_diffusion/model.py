@@ -25,7 +25,7 @@ from models.advection_diffusion.equations import (
 )
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.projected.distribution import ProjectedField
-from models.advection_diffusion.projected.equations import Scales, Spectra
+from models.advection_diffusion.projected.equations import Scales, Spectra, apart
 from models.advection_diffusion.projected.filter import ModeFilter
 from models.advection_diffusion.river.model import build_river
 from models.core.elements.assembly import assemble
@@ -114,7 +114,12 @@ def _in_modes(prior: Priors, problem: TransportProblem) -> pm.Model:
         ProjectedField(
             "log_value" if problem.options.log else "value",
             mu=usual + design @ slopes,
-            operator=assemble(coefficients, mesh.tensors, mesh.slots, mesh.indices),
+            operator=pt.stack(
+                [
+                    assemble(own, mesh.tensors, mesh.slots, mesh.indices)
+                    for own in apart(coefficients, len(problem.axes))
+                ]
+            ),
             noise=spectra.noise(scales, entering),
             modes=ModeFilter(problem),
             observed=problem.modelled,

@@ -13,7 +13,7 @@ SPREAD = ("gaussian", "negative_binomial", "gamma", "tweedie")  # have a paramet
 _SKEWED = 0.8
 
 
-def suited_family(rows: pd.DataFrame, field: str) -> tuple[FamilyName, str]:
+def suited_family(rows: pd.DataFrame, has_effect_by_row: bool) -> tuple[FamilyName, str]:
     """And the reason."""
     y, has_exposure = rows["value"].to_numpy(), "exposure" in rows
     if "trials" in rows:
@@ -25,7 +25,7 @@ def suited_family(rows: pd.DataFrame, field: str) -> tuple[FamilyName, str]:
     is_skewed = np.mean((y - y.mean()) ** 3) > _SKEWED * y.std() ** 3
     # Whole numbers far from zero that vary less than counts do are rounded measurements.
     if not np.any(y % 1) and (has_exposure or y.min() <= 1 or y.var() > y.mean() / 2):
-        if field == "areas" and "time" not in rows:
+        if has_effect_by_row:
             return "poisson", "the values are counts, and the areas' effects spread them"
         return "negative_binomial", "the values are counts"
     if y.min() == 0 and (is_skewed or has_exposure or np.mean(y == 0) > 0.05):

@@ -48,10 +48,6 @@ class MixedProblem(Problem):
             adjacency = raw.attrs.get(notes.SOURCE, "")
             if not may_hold_shapes(adjacency):
                 raise InputError("has no polygons, so --field areas needs --adjacency FILE")
-        family = options.family
-        if family is None:
-            family, reason = choices.suited_family(self.observed, field)
-            said.append(f"the family is {family}, since {reason} (--family chooses another)")
         times = self.observed["time"].nunique() if "time" in self.table else 0
         dynamics = options.dynamics or ("ar1" if times > 2 and field != "none" else "none")
         if dynamics != "none" and (field == "none" or times < 2):
@@ -64,6 +60,11 @@ class MixedProblem(Problem):
                 f"There are {times} distinct times, so the field is the same at all of them. For "
                 "one that changes, give a coarser --time such as the year, or choose --dynamics."
             )
+        family, keys = options.family, ["site", "x", "y", *["time"] * (dynamics != "none")]
+        if family is None:
+            by_row = field == "areas" and not self.table.filter(keys).duplicated().any()
+            family, reason = choices.suited_family(self.observed, by_row)
+            said.append(f"the family is {family}, since {reason} (--family chooses another)")
         if not options.lasting and dynamics == "none":
             raise InputError("--no-lasting leaves no field without --dynamics; use --field none")
         schema = dataclasses.replace(

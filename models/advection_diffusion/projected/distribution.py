@@ -36,7 +36,8 @@ class _Likelihood(Op):
 class ProjectedField(Marginal):
     """value = mu + the field at the row's place and time + noise, with the field integrated out.
 
-    The field is V a, for modes V with V'GV = I, and da/dt = V'HV a. `operator` holds H.
+    The field is V a, for modes V with V'GV = I, and da/dt = V'HV a. `operator` holds H in two
+    parts, of which the second is the diffusion.
     """
 
     mu: Floats

@@ -27,6 +27,12 @@ class Noise(NamedTuple):
     variances: Floats  # of a row, by step
 
 
+def apart(coefficients: Floats, axes: int) -> list[Floats]:
+    """The elements' coefficients of flow and decay, and those of diffusion."""
+    term = np.repeat(["flow", "diffusion", "decay", "top-up"], [axes, axes, 1, axes])
+    return [coefficients * np.isin(term, own) for own in (["flow", "decay"], ["diffusion"])]
+
+
 class Spectra:
     def __init__(self, problem: TransportProblem, geometry: Geometry) -> None:
         self._problem, mesh = problem, problem.mesh

@@ -77,6 +77,9 @@ class ModeFilter:
             np.array(problem.design["mode_shapes"], order="C"),
             problem.mesh.pattern,
         )
+        # Linear elements diffuse a wave too fast, and with a lumped mass about as much too slowly.
+        lumped = problem.mesh.node_weights @ self.shapes**2
+        self._of_part = (self.shapes, self.shapes * np.sqrt(2 / (1 + lumped)))
         self._lengths, self._length_of = durations(problem.times)
         self._gains = self._lengths[self._length_of] / problem.interval
         self.step = nearest_step(problem.times, problem.observed["time"].to_numpy())
@@ -92,9 +95,12 @@ class ModeFilter:
         self._counts = np.bincount(self.step, minlength=len(problem.times))
 
     def reduced(self, operator: np.ndarray) -> np.ndarray:
-        """The finite elements' operator, which is on the mesh's pattern, between the modes."""
-        matrix = sparse.csr_array((operator, self._pattern.indices, self._pattern.indptr))
-        return self.shapes.T @ (matrix @ self.shapes)
+        """Between the modes, from the entries of the operator's two parts on the mesh's pattern."""
+        where = (self._pattern.indices, self._pattern.indptr)
+        parts = zip(self._of_part, operator, strict=True)
+        return sum(
+            shapes.T @ (sparse.csr_array((entries, *where)) @ shapes) for shapes, entries in parts
+        )
 
     def log_likelihood(self, values: np.ndarray, operator: np.ndarray, noise: Noise) -> float:
         return self._forward(values, operator, noise).log_likelihood
@@ -121,12 +127,11 @@ class ModeFilter:
         d_reduced = sum(
             own.pulled_back(d) for own, d in zip(filtered.transitions, d_matrices, strict=True)
         )
+        where = (self._pattern.indptr, self._pattern.indices)
         return [
             np.array(filtered.log_likelihood),
             -residuals / variances[self.step],
-            _on_pattern(
-                self.shapes @ d_reduced, self.shapes, self._pattern.indptr, self._pattern.indices
-            ),
+            np.array([_on_pattern(own @ d_reduced, own, *where) for own in self._of_part]),
             d_process,
             (np.outer(pulls[0], pulls[0]) - curvature) / 2,
             ((squares + explained) / variances - self._counts) / variances / 2,

@@ -11,7 +11,7 @@ from models.advection_diffusion.equations import inflow
 from models.advection_diffusion.known_flow import KnownFlow
 from models.advection_diffusion.mesh_posterior import MeshPosterior
 from models.advection_diffusion.problem import TransportProblem
-from models.advection_diffusion.projected.equations import Noise, Scales, Spectra
+from models.advection_diffusion.projected.equations import Noise, Scales, Spectra, apart
 from models.advection_diffusion.projected.filter import ModeFilter, Transition
 from models.advection_diffusion.trajectories import Stepper
 from models.core.bases.gaussian import LeaveOneOut
@@ -35,7 +35,10 @@ class ProjectedPosterior(MeshPosterior):
 
     def _law(self, draw: Draw) -> tuple[np.ndarray, Noise]:
         entering = inflow(self._geometry, draw.get("velocity_field", draw.get("velocity", 0.0)))
-        return self._operator(draw, 0 * entering), self._spectra.noise(_scales(draw), entering)
+        parts = apart(self._coefficients(draw, 0 * entering), len(self.problem.axes))
+        return np.array([self._assembled(own) for own in parts]), self._spectra.noise(
+            _scales(draw), entering
+        )
 
     def _leave_one_out(self, draw: Draw, anomaly: np.ndarray) -> LeaveOneOut:
         return self._modes.leave_one_out(anomaly, *self._law(draw))

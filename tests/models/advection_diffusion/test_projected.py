@@ -27,7 +27,9 @@ def case(request):
 def joint_covariance(problem, posterior, draw):
     """Of the amplitudes at all steps, and the matrix that takes those to the rows."""
     (operator, noise), shapes = posterior._law(draw), problem.design["mode_shapes"].to_numpy()
-    reduced, size = shapes.T @ problem.mesh.pattern.dense(operator) @ shapes, shapes.shape[1]
+    flow, diffusion = (shapes.T @ problem.mesh.pattern.dense(own) @ shapes for own in operator)
+    easing = (0.5 + problem.mesh.node_weights @ shapes**2 / 2) ** -0.5
+    reduced, size = flow + easing[:, None] * diffusion * easing, shapes.shape[1]
     gaps = np.diff(problem.times)
     recursion = np.eye(size * len(problem.times))
     for t, gap in enumerate(gaps):
@@ -111,6 +113,17 @@ def test_a_fit_says_whether_its_modes_are_enough(modes, is_enough):
     draw |= {"process_sd": 1e-3, "process_range": 300.0, "initial_sd": 3.0, "inflow_sd": 1e-3}
     finding = ProjectedPosterior(problem).transport_findings(draw)[-1]
     assert (finding.level == "ok") == is_enough and f"{modes} modes" in finding.message
+
+
+def test_the_modes_damp_a_wave_at_the_true_rate_on_a_coarse_mesh():
+    """Plain linear elements on this mesh would damp it 4% too fast."""
+    problem = SPEC.prepare(plume(0, side=28, steps=3).data, nodes=784, modes=140)
+    posterior, mesh = ProjectedPosterior(problem), problem.mesh
+    draw = dict.fromkeys(["process_sd", "process_range", "initial_sd", "observation_sd"], 1.0)
+    reduced = posterior._modes.reduced(posterior._law(draw | {"diffusion": np.full(2, 60.0)})[0])
+    number, shapes = 6 * np.pi / 1000, problem.design["mode_shapes"].to_numpy()
+    wave = shapes.T @ (mass_matrix(mesh) @ np.cos(number * mesh.nodes[:, 0]))
+    assert wave @ reduced @ wave / (wave @ wave) == pytest.approx(-60 * number**2, rel=0.01)
 
 
 def test_a_fine_mesh_is_projected_unless_that_is_ruled_out():
