@@ -4,7 +4,7 @@ import ast
 import hashlib
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.util import resolve_name
 from typing import TYPE_CHECKING, Any
@@ -70,9 +70,11 @@ def kernel[F: Callable](function: F, **options: Any) -> F:
 def _merge_constants(compiled: "Dispatcher") -> None:
     """Numba would compile a kernel again for each constant that another one calls it with."""
     typed_call = compiled.get_call_template
-    compiled.get_call_template = lambda kinds, keywords: typed_call(
-        tuple(map(numba.types.unliteral, kinds)), keywords
-    )
+
+    def without_constants(kinds: Sequence[numba.types.Type], keywords: dict) -> tuple:
+        return typed_call(tuple(map(numba.types.unliteral, kinds)), keywords)
+
+    vars(compiled)["get_call_template"] = without_constants
 
 
 def tight[F: Callable](function: F) -> F:

@@ -12,7 +12,7 @@ from models.core.sampling.learnt_coordinates import LearntCoordinates
 class Leading:
     first: Coordinates | LearntCoordinates
     size: int
-    reach: float = 2.0
+    reach: float = 1.6
     is_nearly_normal: bool = False
 
     @property

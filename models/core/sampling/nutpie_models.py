@@ -21,10 +21,14 @@ def nutpie_model(density: Density, coordinates: AnyCoordinates) -> object:
     is_native = has_private("nutpie._lib", *_PARTS, otherwise=_SLOWER) and has_private(
         "nutpie.sample", "CompiledModel._make_sampler", otherwise=_SLOWER
     )
+
+    def start(seed: int) -> np.ndarray:
+        z = np.random.default_rng(seed).uniform(-reach, reach, size)
+        # nutpie's first scales are 1 / |gradient|, which near a normal's centre are far too wide.
+        return z if coordinates.factor is None else (2 * z + reach * np.sign(z)) / 3
+
     return (_native if is_native else _through_python)(
-        density,
-        coordinates.packed(density.address),
-        lambda seed: np.random.default_rng(seed).uniform(-reach, reach, size),
+        density, coordinates.packed(density.address), start
     )
 
 

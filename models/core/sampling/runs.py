@@ -159,6 +159,13 @@ class _Expander:
         return self._summary
 
 
+def _relearnt(earlier: AnyCoordinates, learnt: LearntCoordinates, is_last: bool) -> AnyCoordinates:
+    """A nested model's states are as normal as they were, so its orbits stay short for one try."""
+    if isinstance(earlier, Leading):
+        return replace(earlier, first=learnt, is_nearly_normal=not is_last)
+    return learnt
+
+
 def _with_restarts(
     run: Callable[..., Chains],
     coordinates: AnyCoordinates,
@@ -167,11 +174,11 @@ def _with_restarts(
     progress: bool,
 ) -> tuple[Chains, Sampling]:
     """A run that diverges or mixes slowly is repeated, in coordinates learnt from its draws."""
-    size = len(coordinates.centre)
+    # Of a nested model, only the parameters' coordinates are learnt.
+    size = len((coordinates.first if isinstance(coordinates, Leading) else coordinates).centre)
     learnable = sampling.chains * sampling.draws >= _DRAWS_PER_DIMENSION * size
     # Unwhitened chains adapt their own scales, which suit many latent variables better.
-    has_latents = coordinates.factor is None or isinstance(coordinates, Leading)
-    learnable &= not has_latents or size <= _MOST_LEARNT
+    learnable &= coordinates.factor is not None or size <= _MOST_LEARNT
     retries, chains = list(_CAREFUL_ACCEPT if sampling.extend else ()), None
 
     def verdict(chains: Chains) -> str:
@@ -193,9 +200,10 @@ def _with_restarts(
                 return chains, sampling
             cause = "Some transitions diverged" if chains.diverged else "The chains mix slowly"
             say(progress, f"{cause}, so sampling starts again")
-            draws = np.unique(chains.points.reshape(-1, size), axis=0) if learnable else np.empty(0)
-            if len(draws) > _DRAWS_PER_DIMENSION / 2 * size:
-                coordinates = LearntCoordinates.from_draws(draws)
+            draws = chains.points[..., :size].reshape(-1, size) if learnable else np.empty((0, 1))
+            if len(draws := np.unique(draws, axis=0)) > _DRAWS_PER_DIMENSION / 2 * size:
+                learnt = LearntCoordinates.from_draws(draws)
+                coordinates = _relearnt(coordinates, learnt, is_last=len(retries) == 1)
             else:
                 coordinates = replace(coordinates, is_nearly_normal=False)
                 del retries[:-1]

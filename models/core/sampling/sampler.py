@@ -11,7 +11,7 @@ import numpy as np
 from models.core.contract.options import Sampling
 from models.core.runtime.threads import single_blas_thread
 from models.core.sampling.density import Density
-from models.core.sampling.leading import AnyCoordinates
+from models.core.sampling.leading import AnyCoordinates, Leading
 from models.core.sampling.nutpie_models import nutpie_model
 
 _STATISTICS = ("diverging", "energy", "n_steps", "depth", "step_size", "maxdepth_reached")
@@ -24,6 +24,7 @@ _WHITENED = {"exact_normal_trajectory": True, "max_step_size": 1.0}
 # where the draw's mirror image adds nothing to what is known of the spread. The depth is capped
 # for the first draws of the warm-up, whose steps are needlessly short.
 _NEARLY_NORMAL = _WHITENED | {"max_step_size": 0.8, "target_integration_time": 2.3, "maxdepth": 4}
+_DEEPEST_LEADING = 5  # each of such a model's gradients is a factorisation
 
 
 class Chains(NamedTuple):
@@ -128,7 +129,10 @@ class _Chain:
         coordinates, sampling, seed = setup
         self._tune, self._longest, self._finished = sampling.tune, longest, None
         self._counts = counts = [0]  # the callback must not keep the chain alive
-        shaped = _NEARLY_NORMAL if coordinates.is_nearly_normal else _WHITENED
+        shaped = _WHITENED | (
+            {"maxdepth": _DEEPEST_LEADING} if isinstance(coordinates, Leading) else {}
+        )
+        shaped = _NEARLY_NORMAL if coordinates.is_nearly_normal else shaped
         self._sampler = nutpie.sample(
             nutpie_model(density, coordinates),
             draws=longest,
