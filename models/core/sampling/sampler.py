@@ -21,9 +21,9 @@ _MOST_TIMES, _ALWAYS_ALLOWED = 8, 4000  # of the draws asked for; draws
 # then limits the step, but one near pi would only flip signs.
 _WHITENED = {"exact_normal_trajectory": True, "max_step_size": 1.0}
 # A normal's orbit makes a draw independent after a quarter turn. NUTS would go on to a half turn,
-# where the draw's mirror image adds nothing to what is known of the spread. The depth is capped
-# for the first draws of the warm-up, whose steps are needlessly short.
-_NEARLY_NORMAL = _WHITENED | {"max_step_size": 0.8, "target_integration_time": 2.3, "maxdepth": 4}
+# where the draw's mirror image adds nothing to what is known of the spread. nutpie's
+# target_integration_time must not stand in for the depth: it skips some checks, and biases draws.
+_NEARLY_NORMAL = _WHITENED | {"max_step_size": 0.8, "maxdepth": 2}
 _DEEPEST_LEADING = 5  # each of such a model's gradients is a factorisation
 
 

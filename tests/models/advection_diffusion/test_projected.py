@@ -117,7 +117,7 @@ def test_a_fit_says_whether_its_modes_are_enough(modes, is_enough):
 
 def test_the_modes_damp_a_wave_at_the_true_rate_on_a_coarse_mesh():
     """Plain linear elements on this mesh would damp it 4% too fast."""
-    problem = SPEC.prepare(plume(0, side=28, steps=3).data, nodes=784, modes=140)
+    problem = SPEC.prepare(plume(0, side=28, steps=3).data, nodes=784, modes=140, edges="closed")
     posterior, mesh = ProjectedPosterior(problem), problem.mesh
     draw = dict.fromkeys(["process_sd", "process_range", "initial_sd", "observation_sd"], 1.0)
     reduced = posterior._modes.reduced(posterior._law(draw | {"diffusion": np.full(2, 60.0)})[0])

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from models import cross_validate, kriging, load, separable_counts
 from models.core.cli import model_command, zoo_command
@@ -18,12 +19,9 @@ def fit():
 
 
 def test_it_agrees_with_nuts_and_says_how_it_was_made(fit):
-    chains = kriging.fit(DATA, seed=1, draws=1500, progress=False).summary()
-    summary = fit.summary()
-    assert (np.abs(summary["mean"] - chains["mean"]) < 0.15 * chains["sd"]).all()
-    np.testing.assert_allclose(
-        summary["upper"] - summary["lower"], chains.eval("upper - lower"), 0.25
-    )
+    exact, summary = kriging.fit(DATA, seed=1, draws=1500, progress=False), fit.summary()
+    for name in summary.index:  # the range's long tail leaves its mean and sd too noisy to compare
+        assert stats.ks_2samp(fit.samples(name), exact.samples(name)).statistic < 0.06
     assert fit.check().converged and "not Markov chains" in str(fit.check())
     # Resampled draws always look well mixed, so that is not what is reported.
     assert summary["r_hat"].isna().all()

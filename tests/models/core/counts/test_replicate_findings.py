@@ -12,7 +12,9 @@ def findings(counts, rate):
     fit = SimpleNamespace(
         problem=SimpleNamespace(
             response=counts * 1.0,
-            schema=SimpleNamespace(responses=["count"], columns={"count": "cod"}),
+            schema=SimpleNamespace(
+                responses=["count"], columns={"count": "cod"}, kinds={"count": "count"}
+            ),
         ),
         map_draws=lambda function, draws: [function({}, rng) for _ in range(draws)],
     )

@@ -194,8 +194,8 @@ def test_points_drawn_in_the_wrong_place_are_not_relied_on():
 def test_short_orbits_leave_the_posterior_alone():
     density = Skewed()
     where = dataclasses.replace(coordinates(density), is_nearly_normal=True)
-    chains = run_nuts(density, where, Sampling(draws=3000), 1, lambda _: False, False)
+    sampling = Sampling(draws=30_000, chains=1, extend=False)
+    chains = run_nuts(density, where, sampling, 1, lambda _: False, False)
+    x = np.exp(chains.points[0, :, 0])
     assert chains.statistics["n_steps"].max() == 3
-    assert (
-        stats.kstest(np.exp(chains.points[..., 0].ravel()), stats.gamma(1.5).cdf).statistic < 0.02
-    )
+    assert stats.kstest(x, stats.gamma(1.5).cdf).statistic < 0.012 and abs(x.var() - 1.5) < 0.09
