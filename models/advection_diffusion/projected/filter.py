@@ -20,6 +20,7 @@ from models.core.bases.gaussian import LeaveOneOut, square_root
 from models.core.ops.compilation import kernel
 
 _HALVINGS = 4
+_MOST_GAIN = 1e13  # of the data's precision over the state's, beyond which no digits are left
 
 
 class Transition:
@@ -97,10 +98,11 @@ class ModeFilter:
     def reduced(self, operator: np.ndarray) -> np.ndarray:
         """Between the modes, from the entries of the operator's two parts on the mesh's pattern."""
         where = (self._pattern.indices, self._pattern.indptr)
-        parts = zip(self._of_part, operator, strict=True)
-        return sum(
-            shapes.T @ (sparse.csr_array((entries, *where)) @ shapes) for shapes, entries in parts
+        flow, diffusion = (
+            shapes.T @ (sparse.csr_array((entries, *where)) @ shapes)
+            for shapes, entries in zip(self._of_part, operator, strict=True)
         )
+        return flow + diffusion
 
     def log_likelihood(self, values: np.ndarray, operator: np.ndarray, noise: Noise) -> float:
         return self._forward(values, operator, noise).log_likelihood
@@ -197,13 +199,20 @@ class ModeFilter:
             pull = sums[t] / variance - gram @ mean
             score = kept.T @ pull
             deviance += self._counts[t] * np.log(2 * np.pi * variance)
-            deviance += np.log(np.abs(lu.diagonal())).sum() - pull @ covariance @ score
-            deviance += (squares[t] - sums[t] @ mean) / variance - pull @ mean
+            # The innovations' size as a least sum of squares, which rounding can only overstate
+            moved_by = covariance @ score
+            updated, log_ratio = mean + moved_by, np.log(np.abs(lu.diagonal())).sum()
+            misfit = (squares[t] - 2 * sums[t] @ updated) / variance + updated @ gram @ updated
+            deviance += log_ratio + misfit + score @ moved_by
+            is_sound = (
+                np.vdot(covariance, gram) < _MOST_GAIN and min(log_ratio, score @ moved_by) > -1e-6
+            )
+            deviance = deviance if is_sound else np.inf
             is_last = t == len(self._gains)
             matrix = identity if is_last else transitions[self._length_of[t]].matrix
             steps.append(_Step(mean, covariance, gram @ kept, score, onward := matrix @ kept))
             if not is_last:
-                mean, moved = matrix @ (mean + covariance @ score), onward @ covariance @ matrix.T
+                mean, moved = matrix @ updated, onward @ covariance @ matrix.T
                 covariance = (moved + moved.T) / 2 + self._gains[t] * noise.process
         return _Filtered(-deviance / 2 if np.isfinite(deviance) else -np.inf, steps, transitions)
 

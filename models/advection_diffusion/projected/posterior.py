@@ -85,4 +85,4 @@ class ProjectedPosterior(MeshPosterior):
 
 
 def _scales(draw: Draw) -> Scales:
-    return Scales(*(draw[name] for name in Scales._fields[:-1]), draw.get("inflow_sd"))
+    return Scales._make(draw.get(name) for name in Scales._fields)

@@ -69,6 +69,11 @@ def test_density_and_leave_one_out_are_those_of_the_joint_normal(case):
     np.testing.assert_allclose(terms.log_likelihood, left_out, atol=1e-7)
 
 
+def test_a_filter_that_has_lost_its_digits_gives_no_density(case):
+    _, density, _ = case
+    assert not density.value(density.flatten({"inflow_sd": 1e12})) > -np.inf
+
+
 def test_the_gradient_matches_differences(case):
     _, density, point = case
     steps = 1e-5 * np.eye(density.size)
