@@ -17,7 +17,7 @@ from benchmarks.held_out import cross_validation
 from benchmarks.measuring import RESULTS
 from benchmarks.seeds import seeds
 from benchmarks.sweep import options
-from models.core.workflow.spec import find_spec
+from models.core.workflow.spec import find_spec, model_names
 
 
 def main(kind: str, model: str | None = None, *parts: str) -> int:
@@ -26,7 +26,7 @@ def main(kind: str, model: str | None = None, *parts: str) -> int:
     for name in [model] if model else sorted(path.parent.name for path in folders):
         module = importlib.import_module(f"benchmarks.{name}.{kind}")
         available = dict(module.PARTS)
-        if kind == "validate":
+        if kind == "validate" and name in model_names():
             design = getattr(module, "CALIBRATION", Design())
             available["calibration"] = partial(calibration, name, design)
             if find_spec(name).whiten:

@@ -25,6 +25,6 @@ for installed in from_git from_wheel; do
     "$python" -S -m models list | grep cylindrical_field >/dev/null
     "$python" -S -m models.kriging --dry-run >/dev/null
 done
-"$python" -S -m models.harmonic_regression --seed 1 --out fit >/dev/null
+"$python" -S from_wheel/bin/fieldzoo harmonic_regression --seed 1 --out fit >/dev/null
 test -s fit/report.html
 echo "The installed package works."

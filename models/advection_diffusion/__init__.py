@@ -5,6 +5,7 @@ from models.advection_diffusion.options import Options
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.simulate import example, simulate
 from models.core.contract.options import Sampling
+from models.core.contract.publications import ARAB_2007
 from models.core.workflow.spec import ModelSpec
 
 __all__ = ["Options", "build", "fit", "simulate"]
@@ -12,6 +13,8 @@ __all__ = ["Options", "build", "fit", "simulate"]
 SPEC = ModelSpec(
     package=__name__,
     summary="Flow velocity, diffusion, a filled-in field and a forecast, from values with gaps",
+    question="How fast does it flow and spread, and where will it be?",
+    publication=ARAB_2007,
     roles=(
         Role("x", "coordinate", "position, in any unit"),
         Role("y", "coordinate", "second coordinate; without it the model is 1-D", required=False),

@@ -8,10 +8,10 @@ from models.advection_diffusion.plot_data import (
     axis_label,
     coefficient_draws,
     coefficient_names,
-    colour_limits,
 )
 from models.advection_diffusion.problem import TransportProblem
 from models.core.reporting.figures import ACCENT, band, panels
+from models.core.reporting.maps import colour_bar, covering
 from models.core.results.summaries import describe_draws
 from models.core.workflow.fit import Fit
 
@@ -28,23 +28,21 @@ def figures(fit: Fit[TransportProblem]) -> dict[str, Figure]:
 def _field(fit: Fit[TransportProblem]) -> Figure:
     problem, rows = fit.problem, fit.problem.observed
     figure, (axes,) = panels(1, 3, 4.0, sharex=True, sharey=True)
-    dates, limits = problem.schema.time_axis.from_numbers, colour_limits(fit)
+    dates = problem.schema.time_axis.from_numbers
     x, times = problem.mesh.nodes[:, 0], dates(problem.times)
-    sd = as_frames(fit, "field", "sd")
-    spread = limits["vmax"] - limits["vmin"]
+    sd, spread = as_frames(fit, "field", "sd"), np.ptp(problem.modelled)
+    # Far from all data the mean is only simulation noise, so it is left blank.
+    frames = {"mean": np.where(sd > spread, np.nan, as_frames(fit, "field", "mean")), "sd": sd}
+    limits = covering(np.append(problem.modelled, frames["mean"]), problem.modelled)
     limits_of = {"mean": limits, "sd": {"vmin": 0, "vmax": min(sd.max(), spread / 2)}}
     size = np.clip(3e4 / len(rows), 1, 14)
     time = dates(rows["time"].to_numpy())
     axes[0].scatter(rows["x"], time, size, problem.modelled, marker="s", linewidths=0, **limits)
     axes[0].set(title="data", xlabel=axis_label(fit, "x"), ylabel=axis_label(fit, "time"))
     for panel, column, colours in zip(axes[1:], ("mean", "sd"), ("viridis", "magma"), strict=True):
-        # Far from all data the mean is only simulation noise, so it is left blank.
-        frames = np.ma.masked_where(
-            (sd > spread) & (column == "mean"), as_frames(fit, "field", column)
-        )
-        image = panel.pcolormesh(x, times, frames, cmap=colours, **limits_of[column])
+        image = panel.pcolormesh(x, times, frames[column], cmap=colours, **limits_of[column])
         panel.set(title=f"posterior {column}", xlabel=axis_label(fit, "x"))
-        figure.colorbar(image, ax=panel, label=axis_label(fit, "value"))
+        colour_bar(image, [panel], axis_label(fit, "value"))
     return figure
 
 

@@ -13,13 +13,12 @@ from models.advection_diffusion.plot_data import (
     axis_label,
     coefficient_draws,
     coefficient_names,
-    colour_limits,
 )
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.timing import nearest_step
 from models.core.reporting.figures import ACCENT, INK, WIDTH, panels
 from models.core.reporting.geography import show_geography
-from models.core.reporting.maps import evenly
+from models.core.reporting.maps import colour_bar, covering, evenly
 from models.core.workflow.fit import Fit
 
 _FRAMES = 5
@@ -54,7 +53,7 @@ def _paint_row(
     style = {"vmin": frames.min(), "vmax": frames.max()} | style
     for panel, frame in zip(row, frames, strict=True):
         image = panel.tripcolor(_triangles(fit), frame, shading="gouraud", **style)
-    row[0].figure.colorbar(image, ax=list(row), label=label, pad=0.015)
+    colour_bar(image, row, label)
 
 
 def _paint_data(
@@ -74,18 +73,20 @@ def _paint_data(
 
 
 def _field(fit: Fit[TransportProblem]) -> Figure:
-    problem, rows, limits = fit.problem, fit.problem.observed, colour_limits(fit)
+    problem, rows = fit.problem, fit.problem.observed
     step = nearest_step(problem.times, rows["time"].to_numpy())
     shown = np.unique(step)[evenly(len(np.unique(step)), _FRAMES)]
+    mean = as_frames(fit, "field", "mean")[shown]
+    limits = covering(problem.modelled, *([] if problem.covariates.names else [mean]))
     figure, axes = _maps(fit, 3, len(shown))
     for panel, k in zip(axes[0], shown, strict=True):
         dots = _paint_data(
             panel, problem.table, rows[step == k], problem.modelled[step == k], limits
         )
         panel.set_title(problem.schema.time_axis.label(problem.times[k]))
-    figure.colorbar(dots, ax=list(axes[0]), label=axis_label(fit, "value"), pad=0.015)
+    colour_bar(dots, axes[0], axis_label(fit, "value"))
     own = {} if problem.covariates.names else limits
-    _paint_row(fit, axes[1], as_frames(fit, "field", "mean")[shown], "posterior mean", **own)
+    _paint_row(fit, axes[1], mean, "posterior mean", **own)
     _paint_row(fit, axes[2], as_frames(fit, "field", "sd")[shown], "posterior sd", cmap="magma")
     return figure
 
@@ -94,9 +95,8 @@ def _forecast(fit: Fit[TransportProblem]) -> Figure:
     times = np.unique(fit.tidy_tables["forecast"]["time"])
     shown = evenly(len(times), _FRAMES)
     figure, axes = _maps(fit, 2, len(shown))
-    _paint_row(
-        fit, axes[0], as_frames(fit, "forecast", "mean")[shown], "mean", **colour_limits(fit)
-    )
+    mean = as_frames(fit, "forecast", "mean")[shown]
+    _paint_row(fit, axes[0], mean, "mean", **covering(fit.problem.modelled, mean))
     _paint_row(fit, axes[1], as_frames(fit, "forecast", "sd")[shown], "sd", cmap="magma")
     for panel, k in zip(axes[0], shown, strict=True):
         panel.set_title(fit.problem.schema.time_axis.label(times[k]))

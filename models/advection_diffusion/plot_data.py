@@ -39,8 +39,3 @@ def axis_label(fit: Fit[TransportProblem], role: str) -> str:
         offset = f" + {options.log_offset:g}" if options.log_offset else ""
         return f"log({schema.columns[role]}{offset})"
     return f"{role} (km)" if schema.projection and role in "xy" else schema.columns[role]
-
-
-def colour_limits(fit: Fit[TransportProblem]) -> dict[str, float]:
-    low, high = np.quantile(fit.problem.modelled, [0.005, 0.995])
-    return {"vmin": low, "vmax": high}

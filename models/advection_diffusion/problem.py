@@ -274,6 +274,10 @@ class TransportProblem(Problem):
         refuse_rows(late, time, f"is over {_LONGEST_FORECAST} steps ahead; check its unit")
         self.covariates.matrix(rows)
 
+    @property
+    def model_module(self) -> str:
+        return "river.model" if self.river else "model"
+
     def units(self) -> dict[str, str]:
         length, time = self.schema.length_unit, self.schema.time_axis.unit
         interval = "" if self.interval == 1 else f"{self.interval:.4g} x "

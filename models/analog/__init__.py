@@ -4,6 +4,7 @@ from models.analog.options import Options
 from models.analog.problem import AnalogProblem
 from models.analog.simulate import example, simulate
 from models.core.contract.options import Sampling
+from models.core.contract.publications import MCDERMOTT_2018
 from models.core.surveys.problem import ROLES
 from models.core.workflow.spec import ModelSpec
 
@@ -12,6 +13,8 @@ __all__ = ["Options", "build", "fit", "simulate"]
 SPEC = ModelSpec(
     package=__name__,
     summary="Counts forecast from past years whose climate took a similar course",
+    question="What were the counts in past years with a climate like this one's?",
+    publication=MCDERMOTT_2018,
     roles=ROLES,
     options=Options,
     problem=AnalogProblem,

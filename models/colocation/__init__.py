@@ -2,6 +2,7 @@
 
 from models.colocation.problem import ROLES, Options, PairProblem
 from models.colocation.simulate import example, simulate
+from models.core.contract.publications import NEGRI_2018
 from models.core.workflow.spec import ModelSpec
 
 __all__ = ["Options", "build", "fit", "simulate"]
@@ -9,6 +10,8 @@ __all__ = ["Options", "build", "fit", "simulate"]
 SPEC = ModelSpec(
     package=__name__,
     summary="Split satellite-station differences into noise, bias and mismatch",
+    question="Why do a satellite and a ground station disagree?",
+    publication=NEGRI_2018,
     roles=ROLES,
     options=Options,
     problem=PairProblem,

@@ -1,6 +1,7 @@
 """Regimes of direction and speed on a hidden Markov field (Lagona, 2018)."""
 
 from models.core.contract.options import Sampling
+from models.core.contract.publications import LAGONA_2018
 from models.core.workflow.spec import ModelSpec
 from models.cylindrical_field.problem import ROLES, Options, VectorProblem
 from models.cylindrical_field.simulate import example, simulate
@@ -10,6 +11,8 @@ __all__ = ["Options", "build", "fit", "simulate"]
 SPEC = ModelSpec(
     package=__name__,
     summary="Segment a map of currents or winds into regimes",
+    question="Which regimes does a map of currents or winds have?",
+    publication=LAGONA_2018,
     roles=ROLES,
     options=Options,
     problem=VectorProblem,

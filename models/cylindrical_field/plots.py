@@ -15,7 +15,12 @@ def figures(fit: Fit[VectorProblem]) -> dict[str, Figure]:
     table = fit.tidy_tables["segments"]
     points, colours = table[["x", "y"]].to_numpy(), [f"C{k - 1}" for k in table["regime"]]
     figure, ((arrows, doubt),) = map_panels(fit.problem.schema, points, 1, 2)
-    arrows.quiver(*points.T, table["u"], table["v"], color=colours)
+    # Dots too, or the slow regimes' arrows would be too short to see.
+    arrows.scatter(*points.T, np.clip(6e3 / len(points), 1, 12), colours, linewidth=0)
+    usual = np.quantile(np.hypot(table["u"], table["v"]), 0.9)
+    scale = usual * np.sqrt(len(points)) / (2 * np.ptp(points, axis=0).max())
+    lengths = {"angles": "xy", "scale_units": "xy", "scale": scale, "width": 0.004}
+    arrows.quiver(*points.T, table["u"], table["v"], color=colours, **lengths)
     paint(doubt, points, table.filter(like="p_").max(axis=1), "its probability", vmax=1)
     return {
         "Each vector in its likeliest class": figure,

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 from models.core.reporting.areas import risk_figure
-from models.core.reporting.maps import map_panels, paint
+from models.core.reporting.maps import colour_bar, map_panels, paint
 from models.core.workflow.fit import Fit
 from models.disease_clusters.problem import ClusterProblem
 
@@ -20,12 +20,12 @@ def figures(fit: Fit[ClusterProblem]) -> dict[str, Figure]:
         np.bincount(problem.cells[1], v) for v in (problem.response, problem.expected)
     )
     figure, ((left, right),) = map_panels(problem.schema, points, 1, 2)
-    ratios = np.clip(observed / expected, 1 / 3, 3)
+    ratios = np.maximum(observed / expected, 1 / 3)  # or an area without cases would be blank
     image = paint(
         left, points, ratios, "observed / expected", False, cmap="RdBu_r", norm=LogNorm(1 / 3, 3)
     )
-    bar = figure.colorbar(image, ax=left, shrink=0.8)
-    bar.set_ticks([1 / 3, 0.5, 1, 2, 3], labels=["1/3", "1/2", "1", "2", "3"])
+    bar = colour_bar(image, [left])
+    bar.set_ticks([1 / 3, 0.5, 1, 2, 3], labels=["≤ 1/3", "1/2", "1", "2", "3"])
     bar.minorticks_off()
     right.scatter(*points.T, 8, "0.8", linewidth=0)
     for k, row in fit.tidy_tables["clusters"][:_MOST_SHOWN].iterrows():

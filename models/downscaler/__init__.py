@@ -1,6 +1,7 @@
 """Numerical model output corrected by stations (Lindstrom and others, 2014)."""
 
 from models.core.contract.options import Sampling
+from models.core.contract.publications import NICOLIS_2018
 from models.core.workflow.spec import ModelSpec
 from models.downscaler.options import ROLES, Options
 from models.downscaler.problem import DownscalerProblem
@@ -11,6 +12,8 @@ __all__ = ["Options", "build", "fit", "simulate"]
 SPEC = ModelSpec(
     package=__name__,
     summary="Numerical model output corrected by stations, in space and time",
+    question="What is a numerical model's output once stations have corrected it?",
+    publication=NICOLIS_2018,
     roles=ROLES,
     options=Options,
     problem=DownscalerProblem,

@@ -1,6 +1,7 @@
 """Seasons, trend and climate indices behind a series or a grid (Cameletti and Finazzi, 2018)."""
 
 from models.core.contract.options import Sampling
+from models.core.contract.publications import ABDELFATTAH_2018
 from models.core.workflow.spec import ModelSpec
 from models.harmonic_regression.options import Options
 from models.harmonic_regression.problem import ROLES, HarmonicProblem
@@ -11,6 +12,8 @@ __all__ = ["Options", "build", "fit", "simulate"]
 SPEC = ModelSpec(
     package=__name__,
     summary="Seasons, trend and climate indices behind a series, or a grid's patterns",
+    question="Is there a trend, and what do seasons and climate indices explain?",
+    publication=ABDELFATTAH_2018,
     roles=ROLES,
     options=Options,
     problem=HarmonicProblem,

@@ -1,6 +1,7 @@
 """The ages of a hunted population, from those of its harvest (Nadeem, Chen and Zhang, 2018)."""
 
 from models.core.contract.options import Sampling
+from models.core.contract.publications import NADEEM_2018
 from models.core.workflow.spec import ModelSpec
 from models.harvest_age.problem import ROLES, HarvestProblem, Options
 from models.harvest_age.simulate import example, simulate
@@ -10,6 +11,8 @@ __all__ = ["Options", "build", "fit", "simulate"]
 SPEC = ModelSpec(
     package=__name__,
     summary="A hunted population's ages, and how hunters select, from the harvest's",
+    question="How old is a hunted population, given the ages of its harvest?",
+    publication=NADEEM_2018,
     roles=ROLES,
     options=Options,
     problem=HarvestProblem,

@@ -1,6 +1,7 @@
 """Gridded fields as thin-plate splines with fixed and moving knots (Arab, 2007)."""
 
 from models.core.contract.options import Sampling
+from models.core.contract.publications import ARAB_2007
 from models.core.frames.problem import ROLES
 from models.core.workflow.spec import ModelSpec
 from models.moving_knots.problem import KnotProblem, Options
@@ -11,6 +12,8 @@ __all__ = ["Options", "build", "fit", "simulate"]
 SPEC = ModelSpec(
     package=__name__,
     summary="Fill and nowcast a gridded field by splines whose knots move",
+    question="Where will the few features in a sequence of images go?",
+    publication=ARAB_2007,
     roles=ROLES,
     options=Options,
     problem=KnotProblem,

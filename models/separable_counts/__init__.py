@@ -1,6 +1,7 @@
 """Counts over a field whose covariance is space times time (Hsu, 2022)."""
 
 from models.core.contract.options import Sampling
+from models.core.contract.publications import HSU_2022
 from models.core.surveys.problem import ROLES
 from models.core.workflow.spec import ModelSpec
 from models.separable_counts.problem import Options, SeparableProblem
@@ -11,6 +12,8 @@ __all__ = ["Options", "build", "fit", "simulate"]
 SPEC = ModelSpec(
     package=__name__,
     summary="Counts over a field that is correlated in space and persists in time",
+    question="What will be counted next, where nearby sites are alike?",
+    publication=HSU_2022,
     roles=ROLES,
     options=Options,
     problem=SeparableProblem,

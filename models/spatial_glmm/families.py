@@ -14,7 +14,7 @@ from models.core.counts.limits import LARGEST_RATE
 from models.core.ops.records import Floats, Number
 from models.core.ops.tensors import gammaln, is_tensor, library_of
 from models.spatial_glmm.structures.base import Parameters
-from models.spatial_glmm.tweedie_kernels import tweedie_series
+from models.spatial_glmm.tweedie.kernels import tweedie_series
 
 type Slopes = tuple[np.ndarray, np.ndarray]
 
@@ -289,7 +289,7 @@ class Tweedie(Family):
         phi, power = self.phi(given), given["power"]
         if not is_tensor(phi):
             return tweedie_series(np.array(y), np.array(phi), np.array(power)).log_sum
-        from models.spatial_glmm.tweedie import TweedieSeries
+        from models.spatial_glmm.tweedie.op import TweedieSeries
 
         return TweedieSeries.of(y, phi, power).log_sum
 

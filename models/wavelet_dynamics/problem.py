@@ -108,6 +108,10 @@ class WaveletProblem(FrameProblem):
     def has_useful_mode(self) -> bool:
         return self.moving is not None
 
+    @property
+    def model_module(self) -> str:
+        return "moving.model" if self.moving else "model"
+
     def units(self) -> dict[str, str]:
         pixels = dict.fromkeys(("flow_correction", "flow_sd"), "pixels per step")
         return super().units() | pixels | {"velocity": f"{self.schema.length_unit} per step"}

@@ -1,6 +1,7 @@
 """Counts of several species that share one component, with excess zeros (Arab, 2007)."""
 
 from models.core.contract.options import Sampling
+from models.core.contract.publications import ARAB_2007
 from models.core.counts.options import EXPOSURE
 from models.core.workflow.spec import ModelSpec
 from models.zip_bivariate.problem import Options, SharedProblem
@@ -11,6 +12,8 @@ __all__ = ["Options", "build", "fit", "simulate"]
 SPEC = ModelSpec(
     package=__name__,
     summary="Zero-inflated counts of two or more species, correlated through a shared count",
+    question="What drives the counts of species that are caught together?",
+    publication=ARAB_2007,
     roles=(EXPOSURE,),
     options=Options,
     problem=SharedProblem,

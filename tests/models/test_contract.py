@@ -199,6 +199,24 @@ def test_criteria_are_finite_and_loo_agrees_with_arviz(fit):
     assert criteria["elpd_loo"] == pytest.approx(az.loo(fit.idata, reff=1.0).elpd, abs=1.0)
 
 
+def test_conclusions_are_sentences_and_begin_with_any_failure(fit):
+    verdict, *said = fit.conclusions()
+    assert verdict == fit.check().verdict and "has not converged" in verdict
+    assert said and all(re.fullmatch(r"[A-Z].*\.", sentence) for sentence in said)
+    assert not re.search(r"\b(nan|inf|None)\b", " ".join(said))
+
+
+def test_no_colour_scale_hides_values_without_saying_so(fit):
+    for title, figure in fit.plot().items():
+        painted = [c for axes in figure.axes for c in axes.collections if c.get_array() is not None]
+        bars = {c.get_clim(): c.colorbar for c in painted if c.colorbar}
+        for own in (c for c in painted if c.get_clim() in bars and np.ma.count(c.get_array())):
+            (low, high), values = own.get_clim(), np.ma.masked_invalid(own.get_array())
+            slack, extend = 1e-4 * max(abs(low), abs(high)), bars[own.get_clim()].extend
+            assert values.max() <= high + slack or extend in ("max", "both"), title
+            assert values.min() >= low - slack or extend in ("min", "both"), title
+
+
 def test_saved_fit_opens_whole(fit, example, tmp_path):
     fit.save(tmp_path / "fit.nc")
     again, rows = load(tmp_path), example.data.tail(8)

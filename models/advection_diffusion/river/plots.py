@@ -9,6 +9,7 @@ from models.advection_diffusion.plot_data import as_frames, axis_label
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.river.posterior import RiverPosterior
 from models.core.reporting.figures import ACCENT, INK, band, panels
+from models.core.reporting.maps import colour_bar
 from models.core.results.summaries import describe_draws
 from models.core.workflow.fit import Fit
 
@@ -68,5 +69,5 @@ def _field(fit: Fit[TransportProblem]) -> Figure:
     # A root scale, or a diluted pulse would vanish.
     image = panel.pcolormesh(problem.mesh.nodes[:, 0], times, field, norm=PowerNorm(0.4))
     panel.set(xlabel=axis_label(fit, "x"), ylabel=axis_label(fit, "time"))
-    figure.colorbar(image, ax=panel, label=axis_label(fit, "value"))
+    colour_bar(image, [panel], axis_label(fit, "value"))
     return figure

@@ -1,7 +1,6 @@
 """--by and --vary: a fit for each species, region or variant, in a folder of its own."""
 
 import re
-import sys
 from collections.abc import Callable, Collection
 from itertools import product
 from pathlib import Path
@@ -22,6 +21,7 @@ from models.core.contract.options import Sampling
 from models.core.contract.problem import Problem
 from models.core.runtime.executor import run_tasks
 from models.core.runtime.files import write_csv
+from models.core.runtime.progress import say
 from models.core.workflow.fit import Fit, load
 from models.core.workflow.spec import ModelSpec, find_spec
 
@@ -98,7 +98,7 @@ def fit_groups(
             if fresh or not (own[group].folder / "report.html").exists():
                 write(group, result, own[group])
             outcomes[group] = "converged" if result.check().converged else "not converged"
-        print(f"{group}: {outcomes[group]}", file=sys.stderr, flush=True)
+        say(True, f"{group}: {outcomes[group]}")
 
     for group in groups:
         try:
@@ -113,7 +113,7 @@ def fit_groups(
         except InputError as error:
             finish(group, error)
     tasks = {group: (spec.name, problem.bare(), *settings) for group, problem in problems.items()}
-    for group, result in run_tasks(_sample, tasks, scheduler):
+    for group, result in run_tasks(_sample, tasks, scheduler, label="Fits"):
         problem = problems.pop(group)
         finish(group, result if isinstance(result, BaseException) else Fit(spec, problem, *result))
     table = pd.DataFrame({"folder": folders, "outcome": outcomes}).rename_axis("group")

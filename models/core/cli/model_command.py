@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import secrets
+import shlex
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -33,9 +34,14 @@ from models.core.workflow.fit import Fit
 from models.core.workflow.spec import ModelSpec
 
 
-def main(spec: ModelSpec, argv: Sequence[str] | None = None) -> int:
-    arguments = model_parser(spec).parse_args(argv)
-    return console.guarded(lambda: _run(spec, arguments))
+def main(spec: ModelSpec, argv: Sequence[str] | None = None, program: str | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments = model_parser(spec, program).parse_args(words)
+    if arguments.seed is None:
+        arguments.seed = secrets.randbelow(2**31)
+        words = ["--seed", str(arguments.seed), *words]
+    command = shlex.join(["fieldzoo", spec.name, *words])
+    return console.guarded(lambda: _run(spec, arguments, command))
 
 
 def _given(arguments: argparse.Namespace, names: dict[str, str]) -> dict[str, Any]:
@@ -80,8 +86,8 @@ def _take_second_conditions(spec: ModelSpec, arguments: argparse.Namespace) -> l
     return [text.removeprefix(prefix) for text in given if text.startswith(prefix)]
 
 
-def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
-    seed = secrets.randbelow(2**31) if arguments.seed is None else arguments.seed
+def _run(spec: ModelSpec, arguments: argparse.Namespace, command: str) -> int:
+    seed = arguments.seed
     if not 0 <= seed < 2**63:
         raise InputError(f"--seed is {seed}; it must be a whole number from 0")
     if malformed := [text for text in arguments.prior if "=" not in text.partition("(")[0]]:
@@ -110,7 +116,7 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     result_files.require_grid_for_its_flags(arguments)
     gis = result_files.read_gis(arguments, arguments.file, arguments.site_table)
     if arguments.by or arguments.vary:
-        return _run_many(spec, arguments, data, prepare, (sampling, seed), gis)
+        return _run_many(spec, arguments, data, prepare, (sampling, seed), gis, command)
     problem = prepare(data)
     rows = grid = None
     if arguments.grid:
@@ -142,6 +148,7 @@ def _run(spec: ModelSpec, arguments: argparse.Namespace) -> int:
     from models.core.workflow.fitting import run_fit
 
     fit = run_fit(spec, problem, sampling, seed, True, arguments.scheduler)
+    fit.run["command"] = command
     if known := set(truth) & set(fit.draws["posterior"].data_vars):
         fit.run["truth"] = {name: np.asarray(truth[name]).tolist() for name in sorted(known)}
     _write_results(fit, outputs, rows, gis, arguments.report)
@@ -177,6 +184,7 @@ def _run_many(
     prepare: Callable[..., Problem],
     settings: tuple[Sampling, int],
     gis: Gis | None,
+    command: str,
 ) -> int:
     if arguments.grid:
         raise InputError("--grid is for a single fit; use python -m models predict --grid")
@@ -201,6 +209,7 @@ def _run_many(
         return problem
 
     def write(name: str, fit: Fit, outputs: Outputs) -> None:
+        fit.run.setdefault("command", command)
         _write_results(fit, outputs, wanted.get(cases[name][0]), gis, arguments.report)
 
     if arguments.dry_run:

@@ -10,9 +10,9 @@ from models.core.contract.options import Option, Sampling
 from models.core.workflow.spec import ModelSpec
 
 
-def model_parser(spec: ModelSpec) -> argparse.ArgumentParser:
+def model_parser(spec: ModelSpec, program: str | None = None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog=f"python -m {spec.package}",
+        prog=program or f"python -m {spec.package}",
         description=f"{spec.summary}. With no input, the model fits its own simulation.",
         epilog="Exit status: 0 done, 2 bad input, 3 written but not converged.",
         allow_abbrev=False,  # or a new flag could break a script that abbreviates an old one

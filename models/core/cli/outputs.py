@@ -17,6 +17,7 @@ from models.core.contract.definition import find_spec, model_names
 from models.core.runtime.files import write_text
 
 RECORD = "run.json"
+_LASTING = ("files", "exports", "cross_validation")  # outlive a new description of the run
 OF_EVERY_FIT = ("fit.nc", RECORD, "summary.csv", "report.html")
 # A run.json beside a fit of format 1 lists no files. These names, and the model's, were its own.
 _UNLISTED = (*OF_EVERY_FIT, "predictions.csv", "grid.nc", "grid.png", "nowcast.nc")
@@ -24,11 +25,11 @@ _UNLISTED_CV = ("cv.csv", "cv_rows.csv", "cv.png", "folds/*_of_*.parquet")
 
 
 def named_files(arguments: argparse.Namespace) -> list[Path]:
-    """Every existing file that an argument other than --out names, whichever flag it follows.
+    """Every existing file that an argument names, other than those of --out and --report.
 
     That includes those which are read with it, such as a shapefile's parts.
     """
-    values = [value for name, value in vars(arguments).items() if name != "out"]
+    values = [value for name, value in vars(arguments).items() if name not in ("out", "report")]
     words = [word for value in values for word in (value if isinstance(value, list) else [value])]
     names = [word for word in words if isinstance(word, str | Path)]
     return [file for name in names for file in files_behind(name)]
@@ -52,7 +53,7 @@ class Outputs:
                 )
             if path.is_dir():
                 raise InputError(f"{path} is a folder, where a file is to be written")
-            if path.exists() and not self.overwrite and not self._is_ours(path):
+            if path.exists() and not self.overwrite and not self.is_ours(path):
                 raise InputError(
                     f"{path} exists, and is not as fieldzoo wrote it; "
                     "move it, write elsewhere, or replace it with --overwrite"
@@ -76,7 +77,17 @@ class Outputs:
     def describe_run(self, facts: Mapping[str, object]) -> None:
         """Write run.json, keeping its lists."""
         record = self._record()
-        self._save({**facts} | {name: record[name] for name in ("files", "exports")})
+        self._save({**facts} | {name: record[name] for name in _LASTING if name in record})
+
+    def remember_scores(self, facts: Mapping[str, str]) -> None:
+        """How cv_rows.csv was made, which a later report needs to know."""
+        self._save(self._record() | {"cross_validation": {**facts}})
+
+    def remembered_scores(self) -> dict[str, str]:
+        """Nothing, if that file is not as it was written."""
+        path = self.folder / "cv_rows.csv"
+        is_intact = path.exists() and self.is_ours(path)
+        return self._record().get("cross_validation", {}) if is_intact else {}
 
     def remove_earlier_fit(self) -> None:
         """All but its fit.nc, which stays until the new one takes its place."""
@@ -103,7 +114,7 @@ class Outputs:
     def _is_input(self, path: Path) -> bool:
         return path.exists() and any(path.samefile(own) for own in self.inputs if own.exists())
 
-    def _is_ours(self, path: Path) -> bool:
+    def is_ours(self, path: Path) -> bool:
         if self._name(path) == RECORD:
             return self._stored() is not None
         record = self._record()

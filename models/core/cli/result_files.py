@@ -18,11 +18,13 @@ from models.core.cli import console
 from models.core.cli.outputs import OF_EVERY_FIT, Outputs
 from models.core.contract.definition import read_new_rows
 from models.core.contract.problem import Problem
+from models.core.reporting.scores import CrossValidation
 from models.core.reporting.tables import format_table
 from models.core.results.gis import UNPLACED, Gis, is_evenly_spaced, write_geopackage, write_geotiff
 from models.core.results.grid_rows import grid_rows
 from models.core.results.grids import GRID_MAPPING, Grid, index_table
 from models.core.runtime.files import write_bytes, write_csv, write_netcdf
+from models.core.workflow.cross_validation import fold_stamp
 from models.core.workflow.fit import Fit
 
 _GIS_SUFFIXES = {".nc": ".tif", ".csv": ".gpkg"}
@@ -157,5 +159,14 @@ def write_report(fit: Fit, outputs: Outputs, gis: Gis | None = None) -> None:
             outputs.write(folder / f"{name}.gpkg", write_geopackage, layer)
     for name, field in fit.fields().items():
         write_maps(folder / f"{name}.nc", field, outputs, gis)
-    outputs.write(folder / "report.html", lambda path, own: own.report(path), fit)
-    print(f"Report: {(folder / 'report.html').resolve()}")
+    write_html(fit, outputs)
+
+
+def write_html(fit: Fit, outputs: Outputs) -> None:
+    """With the scores of any cross-validation of this very fit."""
+    facts, scores, path = outputs.remembered_scores(), None, outputs.folder / "report.html"
+    if facts.get("fit") == fold_stamp(fit):
+        rows = pd.read_csv(outputs.folder / "cv_rows.csv", converters={"response": str})
+        scores = CrossValidation(facts["scheme"], rows, facts["baseline"])
+    outputs.write(path, lambda own, _: fit.report(own, cv=scores), None)
+    print(f"Report: {path.resolve()}")

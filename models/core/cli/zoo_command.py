@@ -1,53 +1,63 @@
-"""python -m models"""
+"""fieldzoo, which is also python -m models."""
 
 import argparse
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
 from data_prep.errors import InputError
 from data_prep.formats.rasters import RASTER_SUFFIXES
 from data_prep.notes import CRS
-from models.core.cli import console, result_files
+from models.core.cli import console, model_command, result_files, suggest
 from models.core.cli.outputs import RECORD, Outputs, named_files
 from models.core.contract.definition import find_spec, model_names
+from models.core.reporting.rankings import NOT_RANKED, ranked_blocks
+from models.core.reporting.scores import CrossValidation
 from models.core.reporting.tables import format_table
 from models.core.results.folds import SCHEMES
 from models.core.runtime.files import write_bytes, write_csv
-from models.core.workflow.comparison import columns_of, compare
-from models.core.workflow.cross_validation import CrossValidation, cross_validate, fold_stamp
+from models.core.workflow.comparison import compare
+from models.core.workflow.cross_validation import cross_validate, fold_stamp
 from models.core.workflow.fit import Fit, load
-
-_TITLES = {
-    "loo": "PSIS-LOO (higher is better)",
-    "waic": "WAIC",
-    "dic": "DIC",
-    "loss": "Posterior predictive loss",
-}
+from models.core.workflow.spec import ModelSpec
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    program = "fieldzoo" if Path(sys.argv[0]).stem == "fieldzoo" else "python -m models"
+    if words and words[0] in model_names():
+        spec = cast(ModelSpec, find_spec(words[0]))
+        return model_command.main(spec, words[1:], f"{program} {spec.name}")
+    arguments = zoo_parser(program).parse_args(words)
+    return console.guarded(lambda: arguments.run(arguments))
+
+
+def zoo_parser(program: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="python -m models", description="Work with saved fits. To fit: python -m models.NAME"
+        prog=program,
+        description=f"To fit a file: {program} MODEL FILE. These commands do the rest.",
+        epilog=f"The models are {', '.join(model_names())}.",
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, run: object, help: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=help, description=help, allow_abbrev=False)
         added.set_defaults(run=run)
-        if run is not _list:
+        if run not in (_list, suggest.run):
             what = "replace files that are not as fieldzoo wrote them"
             added.add_argument("--overwrite", action="store_true", help=what)
         return added
 
     command("list", _list, "name the models")
+    suggest.add_flags(command("suggest", suggest.run, "name the models that can take a file"))
     add = command("compare", _compare, "rank fits to the same observations").add_argument
     add("folders", nargs="+", metavar="DIR")
     add("--k", type=float, default=1.0, help="weight of the Gelfand-Ghosh loss (default: 1)")
     add("--out", type=Path, metavar="FILE", help="also write the table as CSV")
+    add("--report", type=Path, metavar="FILE", help="also write an HTML report")
     add("--cv", action="store_true", help="rank by cross-validation too, running what is not done")
     _add_folds(add)
     add = command("cv", _cv, "refit without some rows, and score their predictions").add_argument
@@ -70,9 +80,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     report = command("report", _report, "write a saved fit's report and tables again")
     report.add_argument("folder", type=Path, metavar="DIR")
     result_files.add_map_flags(report, grids=False)
-
-    arguments = parser.parse_args(argv)
-    return console.guarded(lambda: arguments.run(arguments))
+    return parser
 
 
 def _add_folds(add: Any) -> None:
@@ -110,7 +118,12 @@ def _cv(arguments: argparse.Namespace) -> int:
     outputs.write(outputs.folder / "cv_rows.csv", write_csv, result.rows)
     outputs.write(outputs.folder / "cv.png", write_bytes, png(result.plot()))
     print(f"Held out: {result.scheme}\nBaseline: {result.baseline}")
-    print(format_table(result.scores()).to_string())
+    print(format_table(result.scores()).to_string(), *result.verdicts(), sep="\n")
+    facts = {"fit": fold_stamp(fit), "scheme": result.scheme, "baseline": result.baseline}
+    outputs.remember_scores(facts)
+    report = outputs.folder / "report.html"
+    if report.is_file() and outputs.is_ours(report):
+        result_files.write_html(fit, outputs)
     return console.DONE if result.rows["converged"].all() else console.NOT_CONVERGED
 
 
@@ -121,30 +134,26 @@ def _list(arguments: argparse.Namespace) -> int:
 
 def _compare(arguments: argparse.Namespace) -> int:
     fits = {folder: load(folder) for folder in arguments.folders}
+    wanted = [path for path in (arguments.out, arguments.report) if path]
     outputs = _outputs(Path(arguments.folders[0]), arguments)
-    if arguments.out:
-        _require_output(outputs, [arguments.out])
+    _require_output(outputs, wanted)
     cv = {k: _cross_validate(fit, Path(k), arguments) for k, fit in fits.items() if arguments.cv}
-    _print_comparison(table := compare(fits, k=arguments.k, cv=cv or None))
+    table = compare(fits, k=arguments.k, cv=cv or None, report=arguments.report)
+    _print_comparison(table)
+    if arguments.report:
+        outputs.adopt([arguments.report])
+        print(f"Report: {arguments.report.resolve()}")
     if arguments.out:
         outputs.write(arguments.out, write_csv, table.reset_index())
     return console.DONE
 
 
 def _print_comparison(table: pd.DataFrame) -> None:
-    if "rank_cv" in table:
-        block = table.filter(regex="_cv$").rename(columns=lambda name: name.removesuffix("_cv"))
-        print(f"Cross-validation\n{format_table(block).to_string(index_names=False)}\n")
-    ranked = {name: title for name, title in _TITLES.items() if table[f"rank_{name}"].notna().all()}
-    for criterion, title in ranked.items():
-        names = [name for name in columns_of(criterion, table) if name != "se_loo"]
-        short = {f"{word}_{criterion}": word for word in ("delta", "se_delta", "tie", "rank")}
-        block = table[names].sort_values(f"rank_{criterion}").rename(columns=short)
-        print(f"{title}\n{format_table(block).to_string(index_names=False)}\n")
-    if ranked or "rank_cv" in table:
-        print("delta is the shortfall from the best; a tie is too small to tell from noise.")
-    else:
-        print("These fits are not ranked: no in-sample criterion holds for all of them. Use --cv.")
+    blocks = ranked_blocks(table)
+    for ranking, block in blocks.items():
+        print(f"{ranking.title}\n{format_table(block).to_string(index_names=False)}\n")
+    legend = "delta is the shortfall from the best; a tie is too small to tell from noise."
+    print(legend if blocks else NOT_RANKED)
 
 
 def _require_output(outputs: Outputs, paths: list[Path]) -> None:

@@ -1,8 +1,11 @@
 """What a model's folder hands to the core, and how a table becomes its `Problem`."""
 
+import ast
 import dataclasses
 import importlib
+import inspect
 import pkgutil
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -41,7 +44,8 @@ class Simulation:
 class Definition:
     """Heavy parts are imported on first use from the folder's other modules.
 
-    Those are `model.build(problem)`, `posterior.Posterior(problem)` and `plots.figures(fit)`.
+    Those are `model.build(problem)`, `posterior.Posterior(problem)`, `plots.figures(fit)` and
+    `conclusions.conclusions(say)`.
     """
 
     package: str
@@ -59,6 +63,8 @@ class Definition:
     grids: bool = False  # whether its Posterior has `field`
     usage: str = ""  # the arguments of a call of `fit`, for its help
     results: tuple[str, ...] = ()  # the files of its own tables and fields; * stands for any text
+    question: str = ""  # that it answers, for those who are choosing a model
+    publication: str = ""  # that it follows, in full
 
     @property
     def name(self) -> str:
@@ -71,6 +77,12 @@ class Definition:
 
     def part(self, module: str) -> ModuleType:
         return importlib.import_module(f"{self.package}.{module}")
+
+    def equations(self, module: str = "model") -> str:
+        """That module's docstring. It is read as text, since importing it would load PyMC."""
+        folder = Path(inspect.getfile(sys.modules[self.package])).parent
+        source = folder.joinpath(*module.split(".")).with_suffix(".py")
+        return ast.get_docstring(ast.parse(source.read_text(encoding="utf-8"))) or ""
 
     def offset(self, record: ModelOptions) -> Offset | None:
         return Offset.of(_formulas(record), self.column_roles)
@@ -186,14 +198,17 @@ def _formulas(record: ModelOptions) -> dict[str, str]:
     return {name: text for name, text in options.items() if name.endswith("formula") and text}
 
 
-def read_new_rows(problem: Problem, rows: TableLike) -> tuple[pd.DataFrame, pd.DataFrame]:
+def read_new_rows(
+    problem: Problem, rows: TableLike, *, with_responses: bool = False
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Rows to predict, as given and tidy."""
     raw = as_table(rows)
     with naming(raw.attrs.get("source", "rows to predict")):
         if raw.empty:
             raise InputError("has no rows of data")
         offset = Offset.of(_formulas(problem.options), problem.schema.columns)
-        tidy = problem.schema.tidy(offset.added_to(raw) if offset else raw, with_responses=False)
+        whole = offset.added_to(raw) if offset else raw
+        tidy = problem.schema.tidy(whole, with_responses=with_responses)
         problem.check_new_rows(tidy)
     for sentence in far_rows(problem, tidy):
         warnings.warn(sentence, stacklevel=3)

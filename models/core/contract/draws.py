@@ -50,4 +50,4 @@ class Draws[P: Problem]:
             return function(draw, np.random.default_rng([self.run["seed"], 2, index]))
 
         count = min(count, total)
-        return thread_map(apply, (k * total // count for k in range(count)))
+        return thread_map(apply, (k * total // count for k in range(count)), "Using the draws")

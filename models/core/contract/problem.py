@@ -135,6 +135,11 @@ class Problem:
         """For a form that can be whitened, in a model whose spec says that others cannot."""
         return False
 
+    @property
+    def model_module(self) -> str:
+        """The one, within the model's folder, whose docstring has the equations of this form."""
+        return "model"
+
     def starts(self) -> list[Mapping[str, ArrayLike]]:
         """Values of free variables from which to look for the mode; the rest start centrally."""
         return [{}]

@@ -92,15 +92,20 @@ def _rootograms(fit: Fit[CountProblem], counts: np.ndarray, replicates: np.ndarr
     figure, (axes,) = panels(1, counts.shape[1], 2.9)
     for k, (panel, name) in enumerate(zip(axes, fit.problem.schema.responses, strict=True)):
         seen = ~np.isnan(counts[:, k])
-        top = int(min(counts[seen, k].max(), _MOST_BARS))
-        edges, at = [*range(top + 1), np.inf], np.arange(top + 1)
+        # Bars are one count wide, unless most counts would then share the last one.
+        width = max(int(np.ceil(np.quantile(counts[seen, k], 0.9) / _MOST_BARS)), 1)
+        at = width * np.arange(int(min(counts[seen, k].max() // width, _MOST_BARS)) + 1)
+        edges = [*at, np.inf]
         observed = np.sqrt(np.histogram(counts[seen, k], edges)[0])
         expected = np.sqrt(np.histogram(replicates[:, seen, k], edges)[0] / len(replicates))
-        panel.bar(at, observed, bottom=expected - observed, color=INK, alpha=0.5, label="observed")
+        panel.bar(
+            at, observed, 0.8 * width, expected - observed, color=INK, alpha=0.5, label="observed"
+        )
         panel.plot(at, expected, ".-", color=ACCENT, label="expected")
         panel.axhline(0, color="k", linewidth=0.6)
-        ticks = np.unique(np.linspace(0, top, 5).astype(int))
-        panel.set(title=name, xlabel="count", xticks=ticks, xticklabels=[*ticks[:-1], f"{top}+"])
+        ticks = at[np.unique(np.linspace(0, len(at) - 1, 5).astype(int))]
+        panel.set(title=name, xticks=ticks, xticklabels=[*ticks[:-1], f"{at[-1]}+"])
+        panel.set_xlabel("count" + f", in bins of {width}" * (width > 1))
     axes[0].set_ylabel("square root of frequency")
     axes[0].legend()
     return figure

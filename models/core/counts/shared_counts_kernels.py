@@ -39,7 +39,7 @@ def log_factorial(count: float) -> float:
 
 
 @kernel
-def _digamma(x: float) -> float:
+def digamma(x: float) -> float:
     shift = 0.0
     while x < 10.0:
         shift -= 1.0 / x
@@ -81,7 +81,7 @@ def _component(
             log_f += z * math.log(mu / (alpha + mu)) - log_factorial(z)
             if math.isnan(rising):
                 rising = math.lgamma(z + alpha) - math.lgamma(alpha)
-                d_rising = _digamma(z + alpha) - _digamma(alpha)
+                d_rising = digamma(z + alpha) - digamma(alpha)
             log_f, d_mu, d_alpha = log_f + rising, d_mu + z / mu, d_alpha + d_rising
     if z > 0.0:
         return log_f + (math.log(1.0 - p) if p > 0.0 else 0.0), d_mu, -1.0 / (1.0 - p), d_alpha

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from data_prep.errors import InputError, refuse_rows
 from models.core.bases.formulas import split_formula
+from models.core.reporting.wording import Effect
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,10 @@ class Scale:
         if self.name == "sqrt":
             return -np.log(2 * np.sqrt(np.maximum(values, values[values > 0].min() / 2)))
         return np.zeros(len(values)) if self.name == "identity" else -self.forward(values)
+
+    def effect(self, column: str) -> Effect:
+        """What a coefficient on this scale does to the column."""
+        return Effect(column, multiplies=True) if self.name == "log" else Effect(self.label(column))
 
     def label(self, column: str) -> str:
         return column if self.name == "identity" else f"{self.name}({column})"

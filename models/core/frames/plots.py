@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from models.core.frames.posterior import FramePosterior
 from models.core.frames.problem import FrameProblem
 from models.core.reporting.figures import ACCENT, INK, panels
-from models.core.reporting.maps import evenly, map_panels, paint
+from models.core.reporting.maps import colour_bar, covering, evenly, map_panels, paint
 from models.core.results.grids import Grid
 from models.core.workflow.fit import Fit
 
@@ -28,13 +28,13 @@ def field_maps(fit: Fit[FrameProblem]) -> tuple[Figure, np.ndarray, np.ndarray]:
         np.minimum(steps, known)
     ]
     figure, axes = map_panels(problem.schema, points, 3, len(steps))
-    shared = {"vmin": np.nanmin(seen), "vmax": np.nanmax(seen)}
+    shared = covering(seen, mean)
     styles = {"data": shared, "mean": shared, "sd": {"cmap": "magma", "vmin": 0, "vmax": sd.max()}}
     for row, frames, (name, style) in zip(axes, (seen, mean, sd), styles.items(), strict=True):
         for panel, frame, step in zip(row, frames, steps, strict=True):
             title = problem.schema.time_axis.label(times[step]) if name == "data" else ""
             image = paint(panel, points, frame, title, bar=False, **style)
-        figure.colorbar(image, ax=list(row), label=name, shrink=0.85, pad=0.02)
+        colour_bar(image, row, name)
     return figure, axes[1], steps
 
 

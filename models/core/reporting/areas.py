@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 from data_prep.schema import Schema
-from models.core.reporting.maps import evenly, map_panels, paint
+from models.core.reporting.maps import colour_bar, evenly, map_panels, paint
 
 _MOST_TIMES = 4
 
@@ -64,5 +64,5 @@ def risk_figure(schema: Schema, whole: pd.DataFrame, shapes: np.ndarray | None) 
             else:
                 image = paint_areas(panel, shapes[table["area"]], values, cmap, norm)
             panel.set_title(title)
-        figure.colorbar(image, ax=list(row), label=label, shrink=0.85, pad=0.02)
+        colour_bar(image, row, label)
     return figure

@@ -1,5 +1,6 @@
 """Maps of values at points."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 
 from data_prep.schema import Schema
@@ -49,8 +51,38 @@ def paint(
         )
     panel.set_title(title)
     if bar:
-        panel.figure.colorbar(painted, ax=panel, shrink=0.8, pad=0.02)
+        colour_bar(painted, [panel], shrink=0.8)
     return painted
+
+
+def colour_bar(
+    image: Collection, axes: Iterable[Axes], label: str = "", shrink: float = 0.85
+) -> Colorbar:
+    """Where values in `axes` lie beyond the scale, it ends in an arrow and its label gives them."""
+    axes, (low, high) = list(axes), image.get_clim()
+    alike = [c for panel in axes for c in panel.collections if c.get_clim() == (low, high)]
+    arrays = [np.ma.masked_invalid(c.get_array()) for c in alike if c.get_array() is not None]
+    values = np.concatenate([[low, high], *(array.compressed() for array in arrays)])
+    below = values.min() < low and not np.isclose(values.min(), low, atol=0)
+    above = values.max() > high and not np.isclose(values.max(), high, atol=0)
+    beyond = [f"down to {values.min():.3g}"] * bool(below) + [f"up to {values.max():.3g}"] * bool(
+        above
+    )
+    label += f"\n({', '.join(beyond)})" * bool(beyond)
+    extend = "both" if below and above else "min" if below else "max" if above else "neither"
+    style = {"label": label.strip(), "shrink": shrink, "pad": 0.02, "extend": extend}
+    return axes[0].figure.colorbar(image, ax=axes, **style)
+
+
+def covering(*arrays: np.ndarray) -> dict[str, float]:
+    """The limits of a scale for these values, but for a few that would wash out the rest."""
+    quantiles = [np.nanquantile(array, [0, 0.005, 0.995, 1]) for array in arrays]
+    least, low = np.min(quantiles, axis=0)[:2]
+    high, most = np.max(quantiles, axis=0)[2:]
+    return {
+        "vmin": low if low - least > high - low > 0 else least,
+        "vmax": high if most - high > high - low > 0 else most,
+    }
 
 
 def about_zero(values: np.ndarray) -> dict[str, Any]:
@@ -76,20 +108,14 @@ def grid_figure(schema: Schema, grid: xr.Dataset) -> Figure:
     figure, axes = map_panels(schema, corners, *shape, system)
     for row, name in zip(axes if stacked else axes.T, names, strict=True):
         frames = grid[name].to_numpy().reshape(-1, *grid[name].shape[-2:])[shown]
-        low, most, high = np.nanquantile(frames, [0, 0.995, 1])
-        # A few extreme cells would leave all others one colour. The bar's arrow says so.
-        is_cut = high - low > 2 * (most - low) > 0
-        style = {"vmin": low, "vmax": most if is_cut else high}
-        style["cmap"] = {"sd": "magma", "p_exceed": "cividis"}.get(name)
+        style = covering(frames) | {"cmap": {"sd": "magma", "p_exceed": "cividis"}.get(name)}
         for panel, frame, k in zip(row, frames, shown, strict=True):
             image = panel.pcolormesh(grid[across], grid[down], frame, **style)
             if "time" in grid.dims and (name == "mean" or not stacked):
                 panel.set_title(
                     str(grid.indexes["time"][k]).removesuffix(" 00:00:00").removesuffix(".0")
                 )
-        label = grid[name].attrs["long_name"] + f" (up to {high:.3g})" * bool(is_cut)
-        extend = "max" if is_cut else "neither"
-        figure.colorbar(image, ax=list(row), label=label, shrink=0.85, pad=0.02, extend=extend)
+        colour_bar(image, row, grid[name].attrs["long_name"])
     return figure
 
 

@@ -86,7 +86,7 @@ def sampler_findings(fit: Draws, summary: pd.DataFrame) -> list[Finding]:
 def _importance_findings(weights: Mapping[str, float]) -> list[Finding]:
     how = (
         f"The draws are resampled from {weights['points']} points about the mode, each weighted "
-        "by the exact density, and are not Markov chains."
+        "by its posterior density, and are not Markov chains."
     )
     k, ess, advice = weights["pareto_k"], weights["ess"], "Fit it with --method nuts."
     return [
@@ -161,11 +161,14 @@ def prior_findings(posterior: xr.Dataset, prior: xr.Dataset) -> list[Finding]:
 
     unmoved = []
     for name in filter(prior.__contains__, headline_names(posterior)):
+        if name.endswith("smooth_weight"):  # one weight of a curve is no result in any case
+            continue
         after, before = (
             g[name].to_numpy().reshape(-1, g[name][0, 0].size) for g in (posterior, prior)
         )
         gaps = stats.ks_2samp(after, before, method="asymp").statistic
-        unmoved += list(pd.Index(element_names(posterior[name]))[gaps < _SAME_AS_PRIOR])
+        same = list(pd.Index(element_names(posterior[name]))[gaps < _SAME_AS_PRIOR])
+        unmoved += same if len(same) <= 3 else [f"{name} ({len(same)} of its {len(gaps)} elements)"]
     if not unmoved:
         return []
     message = f"The posterior of {', '.join(unmoved)} is little more than its prior."

@@ -70,7 +70,14 @@ def headline_names(posterior: xr.Dataset, longest: int = 24) -> list[str]:
 
 
 def headline(summary: pd.DataFrame, posterior: xr.Dataset) -> pd.DataFrame:
-    return summary.loc[[e for k in headline_names(posterior) for e in element_names(posterior[k])]]
+    """Those, and the coefficients of a formula however many they are."""
+    short = headline_names(posterior)
+    names = [
+        name
+        for name, variable in reported(posterior).data_vars.items()
+        if name in short or str(variable.dims[-1]).endswith("term")
+    ]
+    return summary.loc[[element for name in names for element in element_names(posterior[name])]]
 
 
 def with_truth(summary: pd.DataFrame, posterior: xr.Dataset, truth: dict) -> pd.DataFrame:

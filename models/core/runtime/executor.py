@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
+from models.core.runtime.progress import Progress
 from models.core.runtime.threads import available_cores
 
 _TRIES = 3
@@ -18,20 +19,33 @@ type Tasks = Mapping[str, tuple[Any, ...]]
 
 
 def run_tasks(
-    function: Callable[..., Any], tasks: Tasks, scheduler: str | None = None, cores_each: int = 4
+    function: Callable[..., Any],
+    tasks: Tasks,
+    scheduler: str | None = None,
+    cores_each: int = 4,
+    label: str = "",
 ) -> Iterator[tuple[str, Any]]:
     """Each task's name and its result, or the exception that it raised, as it finishes.
 
     A task whose worker dies is run again. Workers need no shared disk. A fit runs its chains side
-    by side, so local tasks get `cores_each`.
+    by side, so local tasks get `cores_each`. With a `label`, their progress is shown.
     """
     if not tasks:
         return iter(())
     if scheduler:
         from models.core.runtime.cluster import on_cluster
 
-        return on_cluster(function, tasks, scheduler)
-    return _locally(function, tasks, max(available_cores() // cores_each, 1))
+        results = on_cluster(function, tasks, scheduler)
+    else:
+        results = _locally(function, tasks, max(available_cores() // cores_each, 1))
+    return _counted(results, label, len(tasks)) if label else results
+
+
+def _counted[T](results: Iterator[T], label: str, total: int) -> Iterator[T]:
+    with Progress(label, total) as progress:
+        for done, result in enumerate(results, 1):
+            progress.reach(done)
+            yield result
 
 
 def _locally(function: Callable[..., Any], tasks: Tasks, workers: int) -> Iterator[tuple[str, Any]]:

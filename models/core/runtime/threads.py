@@ -11,6 +11,8 @@ from contextlib import AbstractContextManager
 import scipy.linalg  # noqa: F401  threadpoolctl limits only the libraries already loaded
 from threadpoolctl import threadpool_limits
 
+from models.core.runtime.progress import Progress
+
 _IS_GLIBC = platform.libc_ver()[0] == "glibc"
 
 
@@ -59,10 +61,14 @@ def release_freed_memory(threads: int) -> None:
     keep_freed_memory()
 
 
-def thread_map[T, R](function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+def thread_map[T, R](function: Callable[[T], R], items: Iterable[T], label: str = "") -> list[R]:
+    """With a `label`, a long one shows its progress."""
     keep_freed_memory()
-    threads = min(available_cores(), 8)
-    with single_blas_thread(), ThreadPoolExecutor(threads) as pool:
-        results = list(pool.map(function, items))
+    threads, items, results = min(available_cores(), 8), list(items), []
+    progress = Progress(label, len(items), shown=bool(label))
+    with single_blas_thread(), ThreadPoolExecutor(threads) as pool, progress:
+        for result in pool.map(function, items):
+            results.append(result)
+            progress.reach(len(results))
     release_freed_memory(threads)
     return results

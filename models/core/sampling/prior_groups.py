@@ -48,14 +48,21 @@ def log_prior(model: pm.Model, posterior: xr.Dataset, added: Collection[str] = (
     return group.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
 
 
+def simulated_responses(
+    model: pm.Model, posterior: BasePosterior, count: int, seed: int
+) -> np.ndarray:
+    """(data set, observation, response) from the priors, on the scale of the user's response."""
+    drawn = draw_from_prior(model.observed_RVs, count, seed)
+    with np.errstate(over="ignore"):
+        each = [posterior.as_observed(list(own)) for own in zip(*drawn.values(), strict=True)]
+    return np.reshape(each, (count, len(posterior.problem.observed), -1))
+
+
 def _prior_predictive(model: pm.Model, fit: Draws, posterior: BasePosterior) -> xr.Dataset:
     """Numbered on from the draws of `prior`, since they are not made from those."""
     names, rows = fit.problem.schema.responses, fit.problem.observed.index.to_numpy()
     count = int(np.clip(_CELLS // len(rows), _FEWEST, _MOST))
-    drawn = draw_from_prior(model.observed_RVs, count, fit.run["seed"] + 1)
-    with np.errstate(over="ignore"):
-        each = [posterior.as_observed(list(own)) for own in zip(*drawn.values(), strict=True)]
-    values = np.reshape(each, (1, count, len(rows), len(names)))
+    values = simulated_responses(model, posterior, count, fit.run["seed"] + 1)[None]
     draws = fit.draws["prior"].sizes["draw"] + np.arange(count)
     return xr.Dataset(
         {name: (("chain", "draw", "observation"), values[..., k]) for k, name in enumerate(names)},

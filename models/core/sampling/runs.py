@@ -1,7 +1,6 @@
 """From a density to draws: find the mode, sample, and start again where that helps."""
 
-import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from models.core.contract.definition import Definition
 from models.core.contract.draws import Run
@@ -22,6 +20,7 @@ from models.core.results.checks import (
     mixes_slowly,
     sampler_summary,
 )
+from models.core.runtime.progress import say
 from models.core.sampling.building import labelled
 from models.core.sampling.coordinates import Coordinates
 from models.core.sampling.density import Density
@@ -55,26 +54,15 @@ def sample(
     elsewhere: Elsewhere | None = None,
 ) -> Sampled:
     nested = nested_model(spec, problem)
-    outer, start = _outer_density(problem, density, nested)
-    coordinates: AnyCoordinates = Coordinates(density.flatten(start), reach=spec.start_reach)
-    pairs: list[list[dict[str, np.ndarray]]] = []
-    weighted = None
+    outer = _outer_density(problem, density, nested)
+    first = Coordinates(density.flatten(problem.starts()[0]), reach=spec.start_reach)
+    coordinates, weighted, pairs = _Whitened(first, None, [])
     record: Run = {}
     if outer and (spec.whiten or problem.has_useful_mode):
         say(progress, "Finding the mode")
-        best, others = find_mode(outer, [outer.flatten(values) for values in problem.starts()])
-        # Now, since retuning changes what a point means.
-        pairs = [[outer.expand(mode.point) for mode in (best, other)] for other in others]
-        if nested:
-            nested.anchor(outer.expand(best.point), density.model)
-            density.refresh()
-        coordinates = Coordinates.fitted(outer, retune_pooling(outer, best))
-        if sampling.method == "laplace" or outer.size <= MOST_PILOTED:
-            weighted = adapted(outer, coordinates, seed)
-            coordinates = replace(weighted.coordinates, is_nearly_normal=weighted.is_even)
-        coordinates = (
-            Leading(coordinates, density.size, is_nearly_normal=True) if nested else coordinates
-        )
+        is_piloted = sampling.method == "laplace" or outer.size <= MOST_PILOTED
+        pilot_seed = seed if is_piloted else None
+        coordinates, weighted, pairs = _whitened(problem, density, outer, nested, pilot_seed)
 
     if outer and weighted and sampling.method == "laplace":
         say(progress, "Weighting points about the mode")
@@ -104,16 +92,43 @@ def sample(
 
 def _outer_density(
     problem: Problem, density: Density, nested: NestedModel | None
-) -> tuple[Density | None, Mapping[str, ArrayLike]]:
-    """The one whose mode is sought, which is None if there is nothing but states; and a start."""
-    start = problem.starts()[0]
+) -> Density | None:
+    """The one whose mode is sought, which is None if there is nothing but states."""
     if nested is None:
-        return density, start
-    nested.anchor(density.expand(density.flatten(start)), density.model)
+        return density
+    nested.anchor(density.expand(density.flatten(problem.starts()[0])), density.model)
     if nested.model.free_RVs:
-        return Density(nested.model), start
+        return Density(nested.model)
     density.refresh()
-    return None, start
+    return None
+
+
+class _Whitened(NamedTuple):
+    coordinates: AnyCoordinates
+    pilot: Weighted | None
+    pairs: list[list[dict[str, np.ndarray]]]  # the best mode beside each of its rivals
+
+
+def _whitened(
+    problem: Problem,
+    density: Density,
+    outer: Density,
+    nested: NestedModel | None,
+    pilot_seed: int | None,
+) -> _Whitened:
+    best, others = find_mode(outer, [outer.flatten(values) for values in problem.starts()])
+    # Now, since retuning changes what a point means.
+    pairs = [[outer.expand(mode.point) for mode in (best, other)] for other in others]
+    if nested:
+        nested.anchor(outer.expand(best.point), density.model)
+        density.refresh()
+    coordinates, pilot = Coordinates.fitted(outer, retune_pooling(outer, best)), None
+    if pilot_seed is not None:
+        pilot = adapted(outer, coordinates, pilot_seed)
+        coordinates = replace(pilot.coordinates, is_nearly_normal=pilot.is_even)
+    if nested:
+        return _Whitened(Leading(coordinates, density.size, is_nearly_normal=True), pilot, pairs)
+    return _Whitened(coordinates, pilot, pairs)
 
 
 def _why_not_laplace(weighted: Weighted | None, has_parameters: bool) -> str:
@@ -126,11 +141,6 @@ def _why_not_laplace(weighted: Weighted | None, has_parameters: bool) -> str:
             f"Pareto k of {weighted.pareto_k:.2f}"
         )
     return f"NUTS takes the place of the Laplace method, since {cause}."
-
-
-def say(progress: bool, message: str) -> None:
-    if progress:
-        print(message, file=sys.stderr, flush=True)
 
 
 class _Expander:

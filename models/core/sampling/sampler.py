@@ -1,7 +1,5 @@
 """Run nutpie's NUTS on a density."""
 
-import sys
-import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from typing import NamedTuple
@@ -9,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.core.contract.options import Sampling
+from models.core.runtime.progress import Progress, say
 from models.core.runtime.threads import single_blas_thread
 from models.core.sampling.density import Density
 from models.core.sampling.leading import AnyCoordinates, Leading
@@ -64,7 +63,6 @@ def run_nuts(
     lengths = [n for n in lengths if n <= max(_MOST_TIMES * sampling.draws, _ALWAYS_ALLOWED)]
     seeds = np.random.SeedSequence(seed).generate_state(sampling.chains)
     setups = [ChainSetup(coordinates, sampling, int(own)) for own in seeds]
-    meter = _Meter(sampling.tune, progress)
     traces: list[Trace] = []
     with single_blas_thread(), ExitStack() as stack:
         here = [] if elsewhere else [_Chain(density, setup, lengths[-1]) for setup in setups]
@@ -72,14 +70,14 @@ def run_nuts(
             stack.callback(chain.cancel)
         try:
             for length in lengths:
-                _advance(here, length, meter)
+                _advance(here, length, sampling.tune, progress)
                 if elsewhere and (not traces or len(traces[0]["z"]) < length):
                     # A finished task cannot be resumed, so each runs further than is asked.
                     traces = elsewhere(setups, min(2 * length, lengths[-1]))
                 chains = _cut(traces or map(_Chain.trace, here), setups, length)
                 if length == lengths[-1] or not needs_more(chains):
                     break
-                meter.say("  R-hat or ESS falls short, so the chains go on")
+                say(progress, "  R-hat or ESS falls short, so the chains go on")
                 chains = chains._replace(points=np.empty(0))  # or they would be held twice
         except KeyboardInterrupt:
             return _end_to_end(traces or [chain.trace() for chain in here], coordinates)
@@ -89,16 +87,20 @@ def run_nuts(
 def run_chain(density: Density, setup: ChainSetup, length: int) -> Trace:
     with single_blas_thread():
         chain = _Chain(density, setup, length)
-        _advance([chain], length, _Meter(0, False))
+        _advance([chain], length, setup.sampling.tune, shown=False)
     return chain.trace()
 
 
-def _advance(chains: list["_Chain"], length: int, meter: "_Meter") -> None:
-    for chain in chains:
-        chain.resume()
-    while running := [chain for chain in chains if not chain.pauses_at(length)]:
-        meter.show(min(chain.done for chain in running), length)
-        running[0].wait()
+def _advance(chains: list["_Chain"], length: int, tune: int, shown: bool) -> None:
+    def done() -> int:
+        return sum(min(chain.done, tune + length) for chain in chains)
+
+    with Progress("Draws", len(chains) * (tune + length), shown, done()) as progress:
+        for chain in chains:
+            chain.resume()
+        while running := [chain for chain in chains if not chain.pauses_at(length)]:
+            progress.reach(done())
+            running[0].wait()
 
 
 def _cut(traces: Iterable[Trace], setups: list[ChainSetup], length: int) -> Chains:
@@ -180,20 +182,3 @@ class _Chain:
             return {}
         statistics = {name: tree["sample_stats"][name].to_numpy()[0] for name in _STATISTICS}
         return statistics | {"z": tree["posterior"]["z"].to_numpy()[0]}
-
-
-class _Meter:
-    """Follows the slowest chain: redrawn on a terminal, a line now and then elsewhere."""
-
-    def __init__(self, tune: int, shown: bool) -> None:
-        self._tune, self._shown, self._last = tune, shown, time.monotonic()
-
-    def show(self, done: int, length: int) -> None:
-        total, redrawn = self._tune + length, sys.stderr.isatty()
-        if time.monotonic() - self._last > (0.3 if redrawn else 30.0):
-            self._last = time.monotonic()
-            self.say(f"  {min(done, total)} of {total}", end="\r" if redrawn else "\n")
-
-    def say(self, message: str, end: str = "\n") -> None:
-        if self._shown:
-            print(message, end=end, file=sys.stderr, flush=True)

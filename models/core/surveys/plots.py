@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from models.core.counts.plots import count_figures
 from models.core.reporting.figures import band, panels
-from models.core.reporting.maps import about_zero, evenly, map_panels, paint
+from models.core.reporting.maps import about_zero, colour_bar, evenly, map_panels, paint
 from models.core.results.summaries import describe_draws
 from models.core.surveys.problem import SurveyProblem
 from models.core.workflow.fit import Fit
@@ -20,8 +20,9 @@ def survey_figures(fit: Fit[SurveyProblem], own: dict[str, Figure]) -> dict[str,
 
 def _intensity(fit: Fit[SurveyProblem], dots: bool) -> Figure:
     problem, table, rows = fit.problem, fit.tidy_tables["intensity"], fit.problem.observed
-    frames, top = list(table.groupby("time")), table["median"].max()
-    norm, rates = LogNorm(top / 1000, top, clip=True), problem.response / problem.exposure
+    frames, rates = list(table.groupby("time")), problem.response / problem.exposure
+    top = max(table["median"].max(), np.quantile(rates, 0.9) * dots)
+    norm = LogNorm(np.clip(table["median"].min(), top / 1000, top / 5), top)
     shown = evenly(len(frames), 8)
     figure, axes = map_panels(problem.schema, problem.places, 2, 4)
     size = np.clip(2000 / len(problem.sites.points), 1, 16)
@@ -30,11 +31,19 @@ def _intensity(fit: Fit[SurveyProblem], dots: bool) -> Figure:
     for panel, k in zip(axes.flat, shown, strict=False):
         (time, frame), now = frames[k], problem.steps(rows) == k
         title = problem.schema.time_axis.label(time)
-        image = paint(panel, problem.places, frame["median"], title, bar=False, norm=norm)
+        image = paint(
+            panel,
+            problem.places,
+            np.maximum(frame["median"], norm.vmin),
+            title,
+            bar=False,
+            norm=norm,
+        )
         if dots:
-            x, y, seen = rows["x"][now], rows["y"][now], np.maximum(rates[now], top / 1000)
+            x, y, seen = rows["x"][now], rows["y"][now], np.maximum(rates[now], norm.vmin)
             panel.scatter(x, y, size, seen, norm=norm, edgecolors="w", linewidths=0.3)
-    figure.colorbar(image, ax=axes, label="count per exposure", shrink=0.7)
+    label = f"count per exposure, from {norm.vmin:.2g} or less"
+    colour_bar(image, axes.flat, label, shrink=0.7)
     return figure
 
 

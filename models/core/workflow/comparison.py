@@ -1,29 +1,30 @@
 """Rank fits to the same observations."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from os import PathLike
 
 import numpy as np
 import pandas as pd
 
 from data_prep.errors import InputError
 from models.core.contract.validity import CRITERIA, described
+from models.core.reporting.rankings import columns_of, write_comparison
+from models.core.reporting.scores import CrossValidation
 from models.core.results.criteria import standard_error
-from models.core.workflow.cross_validation import CrossValidation, rank_by_folds
+from models.core.workflow.cross_validation import rank_by_folds
 from models.core.workflow.fit import Fit
 
 _NEGLIGIBLE_ELPD = 4.0  # below this the standard error itself is unreliable
 _NEGLIGIBLE_DIC = 5.0
-_TOTALS = {
-    "loo": ("elpd_loo", "se_loo", "p_loo", "high_k"),
-    "waic": ("waic", "p_waic"),
-    "dic": ("dic", "p_dic"),
-    "loss": ("G", "P", "D"),
-}
 
 
 def compare(
-    fits: Mapping[str, Fit], *, k: float = 1.0, cv: Mapping[str, CrossValidation] | None = None
+    fits: Mapping[str, Fit],
+    *,
+    k: float = 1.0,
+    cv: Mapping[str, CrossValidation] | None = None,
+    report: str | PathLike[str] | None = None,
 ) -> pd.DataFrame:
     """A row per fit, best first by the first criterion that holds for all of them.
 
@@ -31,6 +32,7 @@ def compare(
     `delta_*` is the shortfall from the best, and `tie_*` says that it is too small to matter.
     A criterion that does not hold for one of the fits is left blank, and a warning says why.
     With `cv`, each fit's `cross_validate`, the held-out scores are added and set the order.
+    `report` names an HTML file to write.
     """
     if len(fits) < 2:
         raise InputError("give at least two fits to compare")
@@ -62,29 +64,34 @@ def compare(
     invalid = {criterion for fit in fits.values() for criterion in fit.problem.invalid_criteria()}
     for criterion in invalid:
         table[columns_of(criterion, table)] = np.nan
-    for name, row in table.iterrows():
-        for sentence in described(fits[name].problem.invalid_criteria()):
-            advice = "" if cv else " Rank by cross-validation, with --cv or cv=."
-            warnings.warn(f"{name}: {sentence}{advice}", stacklevel=2)
-        if row["high_k"] > 0:
-            message = f"{name}: LOO is unreliable at {row['high_k']} observations (high Pareto k)"
-            warnings.warn(message, stacklevel=2)
-        if not row["converged"]:
-            warnings.warn(
-                f"{name}: has not converged, so its criteria are unreliable", stacklevel=2
-            )
+    cautions = list(_cautions(fits, table, has_cv=bool(cv)))
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=2)
     if cv is not None:
         if set(cv) != set(fits):
             raise InputError("cv needs a result for each fit, under the same name")
         table = table.join(rank_by_folds(dict(cv)))
     order = ["rank_cv"] if cv else [f"rank_{c}" for c in CRITERIA if c not in invalid][:1]
-    return table.sort_values(order).rename_axis("fit")
+    table = table.sort_values(order).rename_axis("fit")
+    if report is not None:
+        write_comparison(report, table, cautions, {n: _facts(fit) for n, fit in fits.items()})
+    return table
 
 
-def columns_of(criterion: str, table: pd.DataFrame) -> list[str]:
-    """Those of a comparison that belong to one criterion."""
-    own = _TOTALS[criterion]
-    return [c for c in table if c.partition("[")[0] in own or c.endswith(f"_{criterion}")]
+def _cautions(fits: Mapping[str, Fit], table: pd.DataFrame, has_cv: bool) -> Iterator[str]:
+    advice = "" if has_cv else " Rank by cross-validation, with --cv or cv=."
+    for name, row in table.iterrows():
+        for sentence in described(fits[name].problem.invalid_criteria()):
+            yield f"{name}: {sentence}{advice}"
+        if row["high_k"] > 0:
+            yield f"{name}: LOO is unreliable at {row['high_k']} observations (high Pareto k)"
+        if not row["converged"]:
+            yield f"{name}: has not converged, so its criteria are unreliable"
+
+
+def _facts(fit: Fit) -> dict[str, str]:
+    facts = {"model": fit.spec.name, "data": fit.problem.source, "checks": fit.check().verdict}
+    return facts | ({"command": fit.run["command"]} if "command" in fit.run else {})
 
 
 def _common_order(fits: Mapping[str, Fit]) -> dict[str, np.ndarray]:

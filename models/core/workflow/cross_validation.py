@@ -5,11 +5,11 @@ import importlib.util
 import json
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -19,47 +19,14 @@ from models.core.baselines.draws import Baselines, Practice
 from models.core.contract.definition import Definition, find_spec
 from models.core.contract.options import Sampling
 from models.core.contract.problem import Problem
+from models.core.reporting.scores import CrossValidation
 from models.core.results.folds import Fold, make_folds, without
 from models.core.results.storage import FORMAT_VERSION
 from models.core.runtime.executor import run_tasks
 from models.core.runtime.files import replacing
 from models.core.workflow.fit import Fit
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _CHUNK_ROWS = 5000
-
-
-@dataclass(frozen=True, eq=False)
-class CrossValidation:
-    """`rows` scores each held-out value, by the model and by the baseline."""
-
-    scheme: str
-    rows: pd.DataFrame
-    baseline: str = ""  # in words
-
-    def scores(self) -> pd.DataFrame:
-        """Pooled over the folds. Lower is better, except that coverage should be 95%."""
-        means = self.rows.groupby(["response", "method"])[
-            ["squared_error", "crps", "log_score", "coverage"]
-        ].mean()
-        return means.assign(squared_error=np.sqrt(means["squared_error"])).rename(
-            columns={"squared_error": "rmse"}
-        )
-
-    def plot(self) -> "Figure":
-        """Histograms of the PIT, which are flat for honest intervals."""
-        from models.core.reporting.figures import ACCENT, INK, house_style, panels
-
-        groups = self.rows.groupby(["response", "method"])
-        with house_style():
-            figure, axes = panels(len(groups) // 2, 2, 1.2 * len(groups), sharey=True)
-            for panel, (names, own) in zip(axes.flat, groups, strict=True):
-                panel.hist(own["pit"], np.linspace(0, 1, 11), density=True, color=INK)
-                panel.axhline(1, color=ACCENT)
-                panel.set(title=": ".join(names), xlabel="predictive quantile")
-        return figure
 
 
 def cross_validate(
@@ -111,7 +78,7 @@ def cross_validate(
     done = {name: pd.read_parquet(path) for name, path in paths.items() if path.exists()}
     failed = {}
     for name, result in run_tasks(
-        _score_fold, {k: v for k, v in tasks.items() if k not in done}, scheduler
+        _score_fold, {k: v for k, v in tasks.items() if k not in done}, scheduler, label="Folds"
     ):
         if isinstance(result, BaseException):
             failed[name] = result
@@ -161,10 +128,17 @@ def _score_fold(
     responses = problem.schema.responses
     left.check_new_rows(problem.table.loc[fold.predicted].drop(columns=responses))
     fit, rng = run_fit(spec, left, sampling, seed, progress=False), np.random.default_rng(seed)
-    baselines, parts = baselines_of(spec, left, scheme), []
-    for start in range(0, len(fold.predicted), _CHUNK_ROWS):
-        rows = problem.table.loc[fold.predicted[start : start + _CHUNK_ROWS]]
-        blind = rows.drop(columns=responses)
+    return score_tidy(fit, left, problem.table.loc[fold.predicted], scheme, rng)
+
+
+def score_tidy(
+    fit: Fit, left: Problem, held: pd.DataFrame, scheme: str, rng: np.random.Generator
+) -> pd.DataFrame:
+    """By the fit and by every rule of thumb. `left` has the `held` rows, without responses."""
+    baselines, parts = baselines_of(fit.spec, left, scheme), []
+    for start in range(0, len(held), _CHUNK_ROWS):
+        rows = held.iloc[start : start + _CHUNK_ROWS]
+        blind = rows.drop(columns=left.schema.responses)
         draws = np.atleast_3d(fit.map_draws(fit.posterior.predictor(blind))).astype(float)
         for k, baseline in enumerate(baselines):
             if (seen := rows[baseline.response].notna().to_numpy()).any():

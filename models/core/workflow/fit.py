@@ -19,7 +19,9 @@ from models.core.contract.posterior import BasePosterior
 from models.core.contract.problem import Problem
 from models.core.contract.reach import stretch_findings
 from models.core.contract.validity import described
+from models.core.reporting.scores import CrossValidation
 from models.core.reporting.tables import estimates, fit_html
+from models.core.reporting.wording import Sentences, Wording
 from models.core.results import storage
 from models.core.results.checks import Checks, prior_findings, repeat_findings, sampler_findings
 from models.core.results.criteria import Criteria, compute_criteria
@@ -46,9 +48,9 @@ class Forecast(NamedTuple):
 class Fit[P: Problem](Draws[P]):
     """Made by a model's `fit`, by `load` or by `from_draws`.
 
-    The public members are `idata`, `run`, `summary`, `check`, `criteria`, `sensitivity`, `predict`,
-    `predictive_draws`, `predict_grid`, `update`, `tables`, `fields`, `plot`, `report` and `save`.
-    The rest serve the models.
+    The public members are `idata`, `run`, `summary`, `check`, `conclusions`, `criteria`,
+    `sensitivity`, `predict`, `predictive_draws`, `predict_grid`, `update`, `tables`, `fields`,
+    `plot`, `report` and `save`. The rest serve the models.
     """
 
     def __init__(self, spec: Definition, problem: P, draws: xr.DataTree, run: Run) -> None:
@@ -77,6 +79,11 @@ class Fit[P: Problem](Draws[P]):
     def check(self) -> Checks:
         """Convergence, and warnings about the model, each with what to do next."""
         return self._checks
+
+    def conclusions(self) -> Sentences:
+        """What the fit says, in a few sentences with 95% intervals. Read `check` first."""
+        said = self.spec.part("conclusions").conclusions(Wording(self, self.tables))
+        return Sentences(said if self.check().converged else [self.check().verdict, *said])
 
     def criteria(self, k: float = 1.0) -> pd.Series:
         """PSIS-LOO, WAIC, DIC, and the Gelfand-Ghosh G, P and D at weight `k`.
@@ -183,12 +190,20 @@ class Fit[P: Problem](Draws[P]):
         with house_style():
             return Figures(self.spec.part("plots").figures(self))
 
-    def report(self, path: str | PathLike[str]) -> None:
-        """Write a self-contained HTML report."""
-        from models.core.reporting.report import write_report
+    def report(self, path: str | PathLike[str], *, cv: CrossValidation | None = None) -> None:
+        """Write a self-contained HTML report, with the result of `cross_validate` or `score`."""
+        from models.core.reporting.report import Results, write_report
 
-        results = (self.summary(), self.check(), self.tables(), self.pointwise_criteria.totals())
-        write_report(path, self.spec, self, *results, self.plot())
+        results = Results(
+            summary=self.summary(),
+            checks=self.check(),
+            conclusions=self.conclusions(),
+            tables=self.tables(),
+            criteria=self.pointwise_criteria.totals(),
+            figures=self.plot(),
+            held_out=cv,
+        )
+        write_report(path, self.spec, self, results)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write everything to one NetCDF file, which `load` and `arviz.from_netcdf` open."""

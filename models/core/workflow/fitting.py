@@ -13,11 +13,12 @@ from data_prep.errors import InputError
 from models.core.contract.definition import Definition
 from models.core.contract.options import Sampling
 from models.core.contract.problem import Problem
+from models.core.runtime.progress import say
 from models.core.runtime.threads import release_freed_memory, single_blas_thread
 from models.core.sampling.building import double_precision, labelled, model_of, prior_group
 from models.core.sampling.density import Density
 from models.core.sampling.remote_chains import on_cluster
-from models.core.sampling.runs import sample, say
+from models.core.sampling.runs import sample
 from models.core.workflow.fit import Fit
 
 _LIBRARIES = ("fieldzoo", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy")

@@ -7,11 +7,19 @@ import numpy as np
 import xarray as xr
 
 from data_prep.errors import InputError
-from models.core.contract.definition import find_spec
+from models.core.contract.definition import Definition, find_spec
+from models.core.contract.problem import Problem
 from models.core.workflow.fit import Fit
 
 if TYPE_CHECKING:
     import pymc as pm
+
+
+def origin_of(model: "pm.Model") -> tuple[Definition, Problem]:
+    if not hasattr(model, "fieldzoo_origin"):
+        raise InputError("give the very model that a `build` returned, and not a copy of it")
+    name, problem = model.fieldzoo_origin
+    return find_spec(name), problem
 
 
 def from_draws(model: "pm.Model", draws: xr.DataTree, *, seed: int = 0) -> Fit:
@@ -31,12 +39,9 @@ def from_draws(model: "pm.Model", draws: xr.DataTree, *, seed: int = 0) -> Fit:
     from models.core.sampling.prior_groups import log_prior
     from models.core.workflow.fitting import versions_in_use
 
-    if not hasattr(model, "fieldzoo_origin"):
-        raise InputError("give the very model that a `build` returned, and not a copy of it")
+    spec, problem = origin_of(model)
     if not isinstance(draws, xr.DataTree) or "posterior" not in draws.children:
         raise InputError("the draws need a group 'posterior', as in what pm.sample returns")
-    name, problem = model.fieldzoo_origin
-    spec = find_spec(name)
     with double_precision():
         original = model_of(spec, problem)
         _require_same_data(original, model, draws)

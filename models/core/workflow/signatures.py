@@ -1,11 +1,8 @@
 """The signatures and help of a model's `build`, `fit` and `Options`, from its definition."""
 
-import ast
 import inspect
-import sys
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
 from typing import Any, Literal
 
 from models.core.contract.definition import Definition
@@ -41,7 +38,7 @@ def documented[T](spec: Definition, method: Callable[..., T]) -> Callable[..., T
     signature, helps = general.replace(parameters=[data, *own, *common]), helps | _COMMON
     parts = [
         f"{spec.summary}.\n\n{method.__doc__}",
-        _section("Model", _equations(spec)),
+        _section("Model", spec.equations()),
         _section("Columns", _columns(spec)),
         _section("Parameters", _entries((key, helps[key]) for key in signature.parameters)),
         _section("Examples", _example(spec, name)),
@@ -75,12 +72,6 @@ def _annotation(option: Option) -> object:
 def _help(option: Option) -> str:
     choices = f"one of {', '.join(map(repr, option.choices))}; " if option.choices else ""
     return choices + option.help + ("" if option.default is None else f" ({option.default!r})")
-
-
-def _equations(spec: Definition) -> str:
-    """Read from model.py, since importing it would load PyMC."""
-    source = Path(inspect.getfile(sys.modules[spec.package])).with_name("model.py")
-    return ast.get_docstring(ast.parse(source.read_text(encoding="utf-8"))) or ""
 
 
 def _columns(spec: Definition) -> str:

@@ -9,6 +9,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from models.core.counts.shared_counts_kernels import digamma
 from models.core.ops.compilation import kernel
 from models.core.ops.records import Floats
 
@@ -26,13 +27,7 @@ class Series(NamedTuple):
 @kernel
 def _term(j: float, a: float) -> tuple[float, float]:
     """log(j! Gamma(j a)), and its derivative in a."""
-    x, digamma = j * a, 0.0
-    while x < 10.0:
-        digamma -= 1.0 / x
-        x += 1.0
-    r = 1.0 / x**2
-    digamma += math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
-    return math.lgamma(j + 1.0) + math.lgamma(j * a), j * digamma
+    return math.lgamma(j + 1.0) + math.lgamma(j * a), j * digamma(j * a)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from models.core.ops.kernel_op import KernelOp, Tensors
 from models.core.ops.records import Tensor
-from models.spatial_glmm.tweedie_kernels import tweedie_series
+from models.spatial_glmm.tweedie.kernels import tweedie_series
 
 
 class TweedieSeries(KernelOp):

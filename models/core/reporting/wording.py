@@ -1,0 +1,174 @@
+"""Estimates as parts of sentences, for each model's conclusions.py."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from data_prep import crs
+from models.core.contract.draws import Draws
+from models.core.contract.problem import Problem
+from models.core.results.summaries import interval
+
+_MOST_STATED, _MOST_LISTED = 4, 6
+_COLUMN = re.compile(r"`[^`]*`|\b[^\W\d][\w.]*\b(?![\w.]*[(=])")  # and not a function or keyword
+
+
+def with_interval(centre: float, lower: float, upper: float, unit: str = "") -> str:
+    """As in '0.386 m (0.384 to 0.387)', to the digits that the interval can bear."""
+    scale = min(upper - lower, abs(centre) or math.inf)
+    if not 0 < scale < math.inf:
+        return f"{centre:.3g} {unit}".strip()
+    digits = 1 - math.floor(math.log10(max(scale, (upper - lower) / 10)))
+
+    def shown(value: float) -> str:
+        if not -9 < digits < 7:
+            return f"{value:.3g}"
+        return f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}"
+
+    gap = " " * (unit not in ("", "%", "°"))
+    return f"{shown(centre)}{gap}{unit} ({shown(lower)} to {shown(upper)})"
+
+
+def of_draws(draws: np.ndarray, unit: str = "") -> str:
+    """By the median, which is the same statement on any scale."""
+    lower, upper = interval(draws)
+    return with_interval(float(np.median(draws)), lower, upper, unit)
+
+
+def listed(items: Sequence[object]) -> str:
+    words = [str(item) for item in items[:_MOST_LISTED]]
+    if len(items) > len(words):
+        words.append(f"{len(items) - len(words)} more")
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+class Sentences(list[str]):
+    """A list that prints, and shows in a notebook, as one sentence to a line."""
+
+    def __str__(self) -> str:
+        return "\n".join(self)
+
+    def _repr_html_(self) -> str:
+        items = "".join(f"<li>{escape(sentence)}</li>" for sentence in self)
+        return f'<ul class="tex2jax_ignore">{items}</ul>'
+
+
+class Effect(NamedTuple):
+    """What a coefficient does to what. Under a log or logit link it `multiplies`."""
+
+    target: str
+    multiplies: bool = False
+
+    def of(self, term: str, draws: np.ndarray) -> str:
+        cause = term if term.endswith("]") else f"one unit more of {term}"
+        if self.multiplies:
+            return f"{cause} multiplies {self.target} by {of_draws(np.exp(draws))}"
+        verb, sign = ("raises", 1) if np.median(draws) > 0 else ("lowers", -1)
+        return f"{cause} {verb} {self.target} by {of_draws(sign * draws)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Wording[P: Problem]:
+    fit: Draws[P]
+    tables: Callable[[], Mapping[str, pd.DataFrame]]  # as the user gets them
+
+    @property
+    def problem(self) -> P:
+        return self.fit.problem
+
+    def has(self, name: str) -> bool:
+        return name in self.fit.draws["posterior"].data_vars
+
+    def column(self, role: str) -> str:
+        return self.problem.schema.columns[role]
+
+    def labels(self, name: str, axis: int = 0) -> list[str]:
+        variable = self.fit.draws["posterior"][name]
+        return [str(label) for label in variable[variable.dims[2 + axis]].to_numpy()]
+
+    def unit(self, name: str) -> str:
+        """Of a variable, with whatever the table tells of its lengths and times."""
+        unit = self.problem.units().get(name, "").replace("^2", "²")
+        return unit.replace("length unit", self.length_unit).replace("time unit", self.time_unit)
+
+    @property
+    def length_unit(self) -> str:
+        schema = self.problem.schema
+        if schema.crs and not schema.projection:
+            name = crs.horizontal(schema.crs).axis_info[0].unit_name
+            return {"metre": "m", "kilometre": "km"}.get(name, name)
+        return "km" if schema.projection else "map units"
+
+    @property
+    def time_unit(self) -> str:
+        schema = self.problem.schema
+        if schema.time_axis.origin:
+            return schema.time_axis.unit
+        times = self.problem.table.get("time")
+        are_years = times is not None and times.between(1000, 2150).all() and not (times % 1).any()
+        return "year" if are_years else "time unit"
+
+    def duration(self, draws: np.ndarray) -> str:
+        """Of draws in the table's unit of time."""
+        count, _, unit = self.time_unit.partition(" ")
+        if count[0].isdigit():  # as in 10 minutes
+            return of_draws(draws * float(count), unit)
+        return of_draws(draws, f"{self.time_unit}s")
+
+    def number(self, name: str, *at: int) -> str:
+        """A variable, or one element of it, with its interval."""
+        return of_draws(self.fit.samples(name)[:, *at])
+
+    def quantity(self, name: str, *at: int) -> str:
+        """The same with its unit."""
+        return of_draws(self.fit.samples(name)[:, *at], self.unit(name))
+
+    def coefficients(self, effect: Effect, name: str = "coefficient", *at: int) -> list[str]:
+        """The clearest terms in full, and the rest by name. `at` picks, say, one species."""
+        if not self.has(name):
+            return []
+        draws = dict(zip(self.labels(name, len(at)), self.fit.samples(name)[:, *at].T, strict=True))
+        posterior = self.fit.draws["posterior"]
+        smooths = posterior["smooth"].to_numpy().tolist() if "smooth" in posterior.coords else []
+        curved = {_bare(label) for label in smooths}
+        tangled = [term for term in _tangled(list(draws)) if _bare(term) not in curved]
+        plain = {k: v for k, v in draws.items() if _bare(k) not in curved and k not in tangled}
+        clear = [term for term, own in plain.items() if np.prod(interval(own)) > 0]
+        clear.sort(key=lambda term: -abs(plain[term].mean()) / plain[term].std())
+        stated = (effect.of(term, plain[term]) for term in clear[:_MOST_STATED])
+        sentences = [f"With the other terms held fixed, {clause}." for clause in stated]
+        if others := clear[_MOST_STATED:]:
+            sentences.append(
+                f"There is also a clear effect on {effect.target} of {listed(others)}."
+            )
+        if unclear := [term for term in plain if term not in clear]:
+            sentences.append(
+                f"The data show no clear effect of {listed(unclear)} on {effect.target}."
+            )
+        if tangled:
+            sentences.append(f"The terms {listed(tangled)} must be read together.")
+        if smooths:
+            sentences.append(f"The figures show how {effect.target} varies with {listed(smooths)}.")
+        return sentences
+
+
+def _tangled(terms: list[str]) -> list[str]:
+    """Those that cannot change alone: parts of a spline, or terms that share a column."""
+    stems = {term: re.sub(r"\[.*?\]", "", term) for term in terms}
+    uses = Counter(name for stem in set(stems.values()) for name in set(_COLUMN.findall(stem)))
+    return [
+        term
+        for term, stem in stems.items()
+        if re.search(r"\b(bs|cr|poly)\(", stem) or any(uses[k] > 1 for k in _COLUMN.findall(stem))
+    ]
+
+
+def _bare(term: str) -> str:
+    return re.sub(r"^I\((.*)\)$", r"\1", term.replace(" ", "").replace("`", ""))
