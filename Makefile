@@ -2,7 +2,7 @@ VENV := .venv
 PYTHON := $(VENV)/bin/python
 INSTALLED := $(VENV)/installed
 
-.PHONY: setup demo test lint check-install validate bench notebooks
+.PHONY: setup demo test lint check-install validate bench notebooks docs
 
 setup: $(INSTALLED)
 
@@ -12,7 +12,8 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@touch $@
 
 demo: setup
-	$(PYTHON) -m models.advection_diffusion --seed 1 --out results/demo --overwrite
+	$(PYTHON) -m models kriging --seed 1 --out results/demo --overwrite
+	$(PYTHON) -m models cv results/demo --scheme sites --method laplace
 
 test: setup
 	$(PYTHON) -m pytest --numprocesses 2 --dist loadgroup
@@ -31,6 +32,9 @@ validate: setup
 
 bench: setup
 	$(PYTHON) -m benchmarks bench $(MODEL) $(PART)
+
+docs: setup
+	$(PYTHON) scripts/build_docs.py
 
 notebooks: setup
 	$(PYTHON) scripts/run_notebooks.py $(NOTEBOOK)

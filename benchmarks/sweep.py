@@ -108,7 +108,7 @@ def _run(spec: ModelSpec, data: pd.DataFrame, options: Options) -> str:
 
     try:
         fit = spec.fit(data, **_SHORT, **spec.example().options | options)
-        fit.check(), fit.tables(), fit.fields(), fit.plot(), fit.predict(data.tail(3))
+        fit.conclusions(), fit.tables(), fit.fields(), fit.plot(), fit.predict(data.tail(3))
         if not np.isfinite(fit.idata["joint_log_likelihood"]["at_draws"]).all():
             return "the likelihood is not finite"
     except Exception as error:  # even a refusal is a fault here, after `prepare` has accepted

@@ -86,7 +86,8 @@ def main() -> int:
     shutil.copytree(ROOT / "notebooks", SOURCE / "notebooks", ignore=shutil.ignore_patterns(".*"))
     for path in [*SOURCE.rglob("*.md"), *SOURCE.rglob("*.ipynb")]:  # the two now share a folder
         text = path.read_text(encoding="utf-8").replace("../notebooks/", "notebooks/")
-        path.write_text(text.replace("](../docs/", "](../"), encoding="utf-8")
+        text = text.replace("](../docs/", "](../").replace("](README.md", "](index.md")
+        path.write_text(text, encoding="utf-8")
     index = (SOURCE / "README.md").read_text(encoding="utf-8")
     sidebar = contents(index)
     index = index.replace("(reference.md)", "(reference/index.rst)")

@@ -54,7 +54,18 @@ def hindcast() -> dict[str, Any]:
     return fit_figures(fit) | surveys.scored(year["count"], fit.predictive_draws(year))
 
 
-PARTS = {part.__name__: part for part in (simulation, hindcast)} | {
+def mallards() -> dict[str, Any]:
+    """The test of McDermott and others (2018), on strata in place of their segments."""
+    data, rivals = datasets.load("waterfowl_strata"), {analog: _forced(month=5), poisson_var: {}}
+    figures = {
+        f"{year} {model.SPEC.name}": surveys.forecast(model, data, year - 1, 1, **options)[1]
+        for year in (1999, 2009, 2014)
+        for model, options in rivals.items()
+    }
+    return figures | {"targets": {"converged": all(f["converged"] for f in figures.values())}}
+
+
+PARTS = {part.__name__: part for part in (simulation, hindcast, mallards)} | {
     "simulation_eof": lambda: isolated(_simulated, "eof"),
     "simulation_laplacian": lambda: isolated(_simulated, "laplacian"),
     "robins_eof": lambda: _robins(analog, **_forced()),

@@ -12,7 +12,7 @@ def conclusions(say: Wording[PairProblem]) -> list[str]:
     bias = say.fit.samples("bias")
     biased = np.flatnonzero(np.prod(interval(bias), axis=0) > 0)
     if len(biased):
-        worst = max(biased, key=lambda k: abs(bias[:, k].mean()))
+        worst = max(biased.tolist(), key=lambda k: abs(bias[:, k].mean()))
         where = say.labels("bias")[worst].removesuffix(", all")
         said.append(
             f"The satellite is clearly biased in {len(biased)} of {bias.shape[1]} stations and "

@@ -31,7 +31,7 @@ _MOST_CELLS, _DIFFUSION_RANK = 2000, 8
 @dataclass(frozen=True)
 class Options(SurveyOptions):
     form: Literal["abundance", "log_intensity"] = option(
-        "abundance", "what diffuses and grows; the thesis has log_intensity"
+        "abundance", "what diffuses and grows; Hsu (2022) has log_intensity"
     )
     rank: int | None = option(None, "reduce the state to this many eigenvectors", above=1)
     formula: str = option("~ 1", "log diffusion; a cell takes its nearest site's covariates")

@@ -6,15 +6,15 @@ from models.tree_rings.problem import RingProblem
 
 def conclusions(say: Wording[RingProblem]) -> list[str]:
     tables = say.tables()
-    regional, said = tables["regional"], []
-    years = regional["time"]
-    for word, at in (
-        ("lowest", regional["median"].idxmin()),
-        ("highest", regional["median"].idxmax()),
-    ):
-        value = with_interval(*regional.loc[at, ["median", "lower", "upper"]])
+    # Measured years would win any such contest, since a reconstruction shrinks towards the mean.
+    first = say.problem.observed["time"][~say.problem.is_ring].min()
+    earlier, said = tables["regional"].query(f"time < {first}").sort_values("median"), []
+    for word, at in {"lowest": 0, "highest": -1}.items() if len(earlier) else ():
+        year = earlier.iloc[at]
+        value = with_interval(year["median"], year["lower"], year["upper"])
         said.append(
-            f"The region's {word} value since {years.min():g} is {value}, in {years[at]:g}."
+            f"Before the fitted climate begins in {first:g}, the region's {word} reconstructed "
+            f"value is {value}, in {year['time']:g}."
         )
     if "held_out_skill" in tables:
         skill = tables["held_out_skill"].set_index("scored").loc["region"]

@@ -5,7 +5,7 @@
     ring[i, t] - intercept_i = ring_persistence_i (ring[i, t - 1] - intercept_i)
                                + slope_i field[s_i, t] + signals + Normal(0, ring_sd_i^2)
 
-The signals are AR(1) series that all trees share, or all of one species. In the thesis's form
+The signals are AR(1) series that all trees share, or all of one species. In Yin's own form
 there are none, rings have no persistence, and all chronologies have the same parameters.
 """
 

@@ -100,9 +100,9 @@ def _offer(spec: Definition, table: pd.DataFrame, responses: list[str], insist: 
         quoted = (name if name.isidentifier() else f"`{name}`" for name in responses)
         options["formula"] = f"{' + '.join(quoted)} ~ 1"
     elif len(roles) == len(responses):
-        for role, column in zip(roles, responses, strict=True):
-            if column.casefold() != role and (insist or not find_column(table, role)):
-                columns[role] = column
+        for name, column in zip(roles, responses, strict=True):
+            if column.casefold() != name and (insist or not find_column(table, name)):
+                columns[name] = column
     elif insist:
         raise InputError(f"models {len(roles) or 'two or more'} at a time, not {len(responses)}")
     label = next(filter(_names_a_label, map(str, table)), None)

@@ -61,7 +61,7 @@ def colour_bar(
     """Where values in `axes` lie beyond the scale, it ends in an arrow and its label gives them."""
     axes, (low, high) = list(axes), image.get_clim()
     alike = [c for panel in axes for c in panel.collections if c.get_clim() == (low, high)]
-    arrays = [np.ma.masked_invalid(c.get_array()) for c in alike if c.get_array() is not None]
+    arrays = [np.ma.masked_invalid(own) for c in alike if (own := c.get_array()) is not None]
     values = np.concatenate([[low, high], *(array.compressed() for array in arrays)])
     below = values.min() < low and not np.isclose(values.min(), low, atol=0)
     above = values.max() > high and not np.isclose(values.max(), high, atol=0)
@@ -70,8 +70,8 @@ def colour_bar(
     )
     label += f"\n({', '.join(beyond)})" * bool(beyond)
     extend = "both" if below and above else "min" if below else "max" if above else "neither"
-    style = {"label": label.strip(), "shrink": shrink, "pad": 0.02, "extend": extend}
-    return axes[0].figure.colorbar(image, ax=axes, **style)
+    figure, label = axes[0].figure, label.strip()
+    return figure.colorbar(image, ax=axes, label=label, shrink=shrink, pad=0.02, extend=extend)
 
 
 def covering(*arrays: np.ndarray) -> dict[str, float]:

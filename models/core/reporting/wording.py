@@ -91,7 +91,7 @@ class Wording[P: Problem]:
 
     def labels(self, name: str, axis: int = 0) -> list[str]:
         variable = self.fit.draws["posterior"][name]
-        return [str(label) for label in variable[variable.dims[2 + axis]].to_numpy()]
+        return [str(label) for label in variable[str(variable.dims[2 + axis])].to_numpy()]
 
     def unit(self, name: str) -> str:
         """Of a variable, with whatever the table tells of its lengths and times."""
@@ -122,19 +122,25 @@ class Wording[P: Problem]:
             return of_draws(draws * float(count), unit)
         return of_draws(draws, f"{self.time_unit}s")
 
+    def _draws(self, name: str, at: tuple[int, ...]) -> np.ndarray:
+        draws = self.fit.samples(name)
+        for position in at:
+            draws = draws[:, position]
+        return draws
+
     def number(self, name: str, *at: int) -> str:
         """A variable, or one element of it, with its interval."""
-        return of_draws(self.fit.samples(name)[:, *at])
+        return of_draws(self._draws(name, at))
 
     def quantity(self, name: str, *at: int) -> str:
         """The same with its unit."""
-        return of_draws(self.fit.samples(name)[:, *at], self.unit(name))
+        return of_draws(self._draws(name, at), self.unit(name))
 
     def coefficients(self, effect: Effect, name: str = "coefficient", *at: int) -> list[str]:
         """The clearest terms in full, and the rest by name. `at` picks, say, one species."""
         if not self.has(name):
             return []
-        draws = dict(zip(self.labels(name, len(at)), self.fit.samples(name)[:, *at].T, strict=True))
+        draws = dict(zip(self.labels(name, len(at)), self._draws(name, at).T, strict=True))
         posterior = self.fit.draws["posterior"]
         smooths = posterior["smooth"].to_numpy().tolist() if "smooth" in posterior.coords else []
         curved = {_bare(label) for label in smooths}

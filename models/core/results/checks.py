@@ -159,7 +159,7 @@ def describe_rival(posterior: xr.Dataset, modes: Sequence[Mapping[str, np.ndarra
 def prior_findings(posterior: xr.Dataset, prior: xr.Dataset) -> list[Finding]:
     from scipy import stats
 
-    unmoved = []
+    unmoved: list[str] = []
     for name in filter(prior.__contains__, headline_names(posterior)):
         if name.endswith("smooth_weight"):  # one weight of a curve is no result in any case
             continue

@@ -52,8 +52,14 @@ class Progress:
             self._bar.update(done - self._bar.n)
         elif self._shown and done < self._total and now - self._last_line > _BETWEEN_LINES:
             self._last_line = now
-            settings = {"prefix": self._label, "bar_format": _LINE, "initial": self._first}
-            line = tqdm.format_meter(done, self._total, now - self._began, **settings)
+            line = tqdm.format_meter(
+                done,
+                self._total,
+                now - self._began,
+                prefix=self._label,
+                bar_format=_LINE,
+                initial=self._first,
+            )
             print(line, file=sys.stderr, flush=True)
 
 

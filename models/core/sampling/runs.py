@@ -122,10 +122,9 @@ def _whitened(
     if nested:
         nested.anchor(outer.expand(best.point), density.model)
         density.refresh()
-    coordinates, pilot = Coordinates.fitted(outer, retune_pooling(outer, best)), None
-    if pilot_seed is not None:
-        pilot = adapted(outer, coordinates, pilot_seed)
-        coordinates = replace(pilot.coordinates, is_nearly_normal=pilot.is_even)
+    fitted = Coordinates.fitted(outer, retune_pooling(outer, best))
+    pilot = None if pilot_seed is None else adapted(outer, fitted, pilot_seed)
+    coordinates = replace(pilot.coordinates, is_nearly_normal=pilot.is_even) if pilot else fitted
     if nested:
         return _Whitened(Leading(coordinates, density.size, is_nearly_normal=True), pilot, pairs)
     return _Whitened(coordinates, pilot, pairs)

@@ -22,7 +22,8 @@ def _intensity(fit: Fit[SurveyProblem], dots: bool) -> Figure:
     problem, table, rows = fit.problem, fit.tidy_tables["intensity"], fit.problem.observed
     frames, rates = list(table.groupby("time")), problem.response / problem.exposure
     top = max(table["median"].max(), np.quantile(rates, 0.9) * dots)
-    norm = LogNorm(np.clip(table["median"].min(), top / 1000, top / 5), top)
+    floor = np.clip(table["median"].min(), top / 1000, top / 5)
+    norm = LogNorm(floor, top)
     shown = evenly(len(frames), 8)
     figure, axes = map_panels(problem.schema, problem.places, 2, 4)
     size = np.clip(2000 / len(problem.sites.points), 1, 16)
@@ -34,15 +35,15 @@ def _intensity(fit: Fit[SurveyProblem], dots: bool) -> Figure:
         image = paint(
             panel,
             problem.places,
-            np.maximum(frame["median"], norm.vmin),
+            np.maximum(frame["median"], floor),
             title,
             bar=False,
             norm=norm,
         )
         if dots:
-            x, y, seen = rows["x"][now], rows["y"][now], np.maximum(rates[now], norm.vmin)
+            x, y, seen = rows["x"][now], rows["y"][now], np.maximum(rates[now], floor)
             panel.scatter(x, y, size, seen, norm=norm, edgecolors="w", linewidths=0.3)
-    label = f"count per exposure, from {norm.vmin:.2g} or less"
+    label = f"count per exposure, from {floor:.2g} or less"
     colour_bar(image, axes.flat, label, shrink=0.7)
     return figure
 
