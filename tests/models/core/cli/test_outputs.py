@@ -20,7 +20,7 @@ def run(saved_fit, tmp_path, monkeypatch, capsys):
     """Runs a command in a folder that has data.csv; gives the exit status and the complaints."""
     fit = saved_fit("harvest_age")
     monkeypatch.setattr(fitting, "run_fit", lambda *_: fit)
-    monkeypatch.setattr(Fit, "report", lambda self, path: path.write_text("report"))
+    monkeypatch.setattr(Fit, "report", lambda self, path, cv: path.write_text("report"))
     monkeypatch.chdir(tmp_path)
     harvest_age.SPEC.example().data.to_csv("data.csv", index=False)
     (tmp_path / "a").mkdir()
