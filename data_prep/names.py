@@ -47,6 +47,11 @@ def is_row_number(column: pd.Series) -> bool:
     return bool(column.is_unique and np.all(column % 1 == 0) and column.min() >= 0)
 
 
-def listed(names: Sequence[object], most: int = 6) -> str:
-    shown = ", ".join(f"'{name}'" for name in names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+def listed(names: Sequence[object], most: int = 6, *, prose: bool = False) -> str:
+    """'a', 'b' and 3 more. In `prose` there are no quotes, and the last always follows an and."""
+    shown = [str(name) if prose else f"'{name}'" for name in names[:most]]
+    if len(names) > most:
+        shown.append(f"{len(names) - most} more")
+    elif not prose:
+        return ", ".join(shown)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -212,6 +212,10 @@ class Schema:
 
     @property
     def length_unit(self) -> str:
+        """Of the tidy x and y."""
+        if self.crs and not self.projection:
+            name = crs.horizontal(self.crs).axis_info[0].unit_name
+            return {"metre": "m", "kilometre": "km"}.get(name, name)
         return "km" if self.projection else "length unit"
 
     @property

@@ -122,12 +122,14 @@ class TimeAxis:
 
     origin: str | None = None
     seconds: float = 1.0
+    years: bool = False  # whether the numbers look like calendar years, which only names the unit
 
     @classmethod
     def for_times(cls, times: pd.Series) -> Self:
         """The unit is the spacing of regular dates, else the largest plain unit within it."""
         if not pd.api.types.is_datetime64_any_dtype(times := compact_dates(times)):
-            return cls()
+            known = times.dropna()
+            return cls(years=bool(known.between(1000, 2150).all() and not (known % 1).any()))
         gaps = times.drop_duplicates().sort_values().diff().dt.total_seconds().dropna().to_numpy()
         typical = float(np.quantile(gaps, 0.5, method="lower")) if len(gaps) else _UNITS["day"]
         if np.any(gaps % typical):
@@ -137,7 +139,7 @@ class TimeAxis:
     @property
     def unit(self) -> str:
         if self.origin is None:
-            return "time unit"
+            return "year" if self.years else "time unit"
         name = next((name for name, size in _UNITS.items() if self.seconds % size == 0), "second")
         count = self.seconds / _UNITS[name]
         return name if count == 1 else f"{count:g} {name}s"

@@ -10,19 +10,10 @@ def conclusions(say: Wording[TransportProblem]) -> list[str]:
     said = []
     if say.has("velocity"):
         besides = ", besides the known flow" * say.has("flow_factor")
-        said.append(f"On average, {carried} moves at {_by_axis(say, 'velocity')}{besides}.")
+        said.append(f"On average, {carried} moves at {say.by_axis('velocity')}{besides}.")
     if say.has("flow_factor"):
         said.append(f"The known flow carries it with a factor of {say.number('flow_factor')}.")
-    said.append(f"Its diffusion is {_by_axis(say, 'diffusion')}.")
+    said.append(f"Its diffusion is {say.by_axis('diffusion')}.")
     if say.has("decay"):
         said.append(f"Its rate of loss is {say.quantity('decay')}.")
-    if say.has("lasting_sd"):
-        said.append(f"Stations keep levels of their own, with an sd of {say.number('lasting_sd')}.")
-    return said + say.coefficients(Effect(carried))
-
-
-def _by_axis(say: Wording[TransportProblem], name: str) -> str:
-    axes = say.labels(name)
-    if len(axes) == 1:
-        return say.quantity(name, 0)
-    return " and ".join(f"{say.quantity(name, k)} along {axis}" for k, axis in enumerate(axes))
+    return said + say.lasting_levels() + say.coefficients(Effect(carried))

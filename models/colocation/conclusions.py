@@ -3,14 +3,14 @@
 import numpy as np
 
 from models.colocation.problem import PairProblem
-from models.core.reporting.wording import Wording, listed
+from models.core.reporting.wording import Wording, excludes_zero, listed
 from models.core.results.summaries import interval
 
 
 def conclusions(say: Wording[PairProblem]) -> list[str]:
     said = []
     bias = say.fit.samples("bias")
-    biased = np.flatnonzero(np.prod(interval(bias), axis=0) > 0)
+    biased = np.flatnonzero(excludes_zero(*interval(bias)))
     if len(biased):
         worst = max(biased.tolist(), key=lambda k: abs(bias[:, k].mean()))
         where = say.labels("bias")[worst].removesuffix(", all")

@@ -19,6 +19,4 @@ def conclusions(say: Wording[StationProblem]) -> list[str]:
             f"In the group '{group}', a station's error follows its neighbours' with a weight of "
             f"{say.number('rho', k)}."
         )
-    if say.has("lasting_sd"):
-        said.append(f"Stations keep levels of their own, with an sd of {say.number('lasting_sd')}.")
-    return said
+    return said + say.lasting_levels()

@@ -1,6 +1,6 @@
 """What a fit says, in words."""
 
-from models.core.reporting.wording import Wording, listed, with_interval
+from models.core.reporting.wording import Wording, excludes_zero, listed, with_interval
 from models.harmonic_regression.problem import HarmonicProblem
 
 
@@ -12,7 +12,7 @@ def conclusions(say: Wording[HarmonicProblem]) -> list[str]:
         target, unit = (
             ("the series", "") if mode == "series" else (f"the amplitude of {mode}", "sds")
         )
-        is_clear = own["lower"] * own["upper"] > 0
+        is_clear = excludes_zero(own["lower"], own["upper"])
         for row in own[is_clear].itertuples():
             size = with_interval(row.mean, row.lower, row.upper, unit)
             said.append(f"The effect of {row.term} on {target} is {size}.")

@@ -20,8 +20,4 @@ def conclusions(say: Wording[KrigingProblem]) -> list[str]:
         said.append(
             f"Its correlation from one usual step to the next is {say.number('persistence')}."
         )
-    if say.has("lasting_sd"):
-        said.append(
-            f"Sites also keep levels of their own, with an sd of {say.number('lasting_sd')}."
-        )
-    return said
+    return said + say.lasting_levels("Sites also")

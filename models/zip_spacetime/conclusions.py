@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.core.reporting.wording import Wording, listed, of_draws
+from models.core.reporting.wording import Wording, excludes_zero, listed, of_draws
 from models.core.results.summaries import interval
 from models.zip_spacetime.problem import CellProblem
 
@@ -17,7 +17,7 @@ def conclusions(say: Wording[CellProblem]) -> list[str]:
         )
     slopes = say.labels("effect", 1)[1:]
     for k, role in enumerate(("count1", "count2") if slopes else ()):
-        is_clear = np.prod(interval(say.fit.samples("effect")[:, k, 1:]), axis=0) > 0
+        is_clear = excludes_zero(*interval(say.fit.samples("effect")[:, k, 1:]))
         clear = [slope for slope, own in zip(slopes, is_clear, strict=True) if own]
         found = f"a clear average effect at {listed(clear)}" if clear else "no clear average effect"
         said.append(f"On {say.column(role)}, {say.column('index')} has {found}.")

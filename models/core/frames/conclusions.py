@@ -4,8 +4,7 @@ from models.core.reporting.wording import Wording, of_draws
 
 
 def motion(say: Wording, name: str, subject: str) -> str:
-    along = (f"{say.quantity(name, k)} along {axis}" for k, axis in enumerate(say.labels(name)))
-    return f"{subject} at {' and '.join(along)}."
+    return f"{subject} at {say.by_axis(name)}."
 
 
 def frame_conclusions(say: Wording) -> list[str]:

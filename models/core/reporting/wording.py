@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from data_prep import crs
+from data_prep import names
 from models.core.contract.draws import Draws
 from models.core.contract.problem import Problem
 from models.core.results.summaries import interval
 
-_MOST_STATED, _MOST_LISTED = 4, 6
+_MOST_STATED = 4
 _COLUMN = re.compile(r"`[^`]*`|\b[^\W\d][\w.]*\b(?![\w.]*[(=])")  # and not a function or keyword
 
 
@@ -43,10 +44,12 @@ def of_draws(draws: np.ndarray, unit: str = "") -> str:
 
 
 def listed(items: Sequence[object]) -> str:
-    words = [str(item) for item in items[:_MOST_LISTED]]
-    if len(items) > len(words):
-        words.append(f"{len(items) - len(words)} more")
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return names.listed(items, prose=True)
+
+
+def excludes_zero(lower: ArrayLike, upper: ArrayLike) -> np.ndarray:
+    """What makes an effect clear."""
+    return np.multiply(lower, upper) > 0
 
 
 class Sentences(list[str]):
@@ -94,26 +97,17 @@ class Wording[P: Problem]:
         return [str(label) for label in variable[str(variable.dims[2 + axis])].to_numpy()]
 
     def unit(self, name: str) -> str:
-        """Of a variable, with whatever the table tells of its lengths and times."""
         unit = self.problem.units().get(name, "").replace("^2", "²")
-        return unit.replace("length unit", self.length_unit).replace("time unit", self.time_unit)
+        return unit.replace("length unit", self.length_unit)
 
     @property
     def length_unit(self) -> str:
-        schema = self.problem.schema
-        if schema.crs and not schema.projection:
-            name = crs.horizontal(schema.crs).axis_info[0].unit_name
-            return {"metre": "m", "kilometre": "km"}.get(name, name)
-        return "km" if schema.projection else "map units"
+        """As it reads after a number."""
+        return self.problem.schema.length_unit.replace("length unit", "map units")
 
     @property
     def time_unit(self) -> str:
-        schema = self.problem.schema
-        if schema.time_axis.origin:
-            return schema.time_axis.unit
-        times = self.problem.table.get("time")
-        are_years = times is not None and times.between(1000, 2150).all() and not (times % 1).any()
-        return "year" if are_years else "time unit"
+        return self.problem.schema.time_axis.unit
 
     def duration(self, draws: np.ndarray) -> str:
         """Of draws in the table's unit of time."""
@@ -136,6 +130,18 @@ class Wording[P: Problem]:
         """The same with its unit."""
         return of_draws(self._draws(name, at), self.unit(name))
 
+    def by_axis(self, name: str) -> str:
+        """A quantity with an element for each axis, which goes unnamed if there is only one."""
+        axes = self.labels(name)
+        if len(axes) == 1:
+            return self.quantity(name, 0)
+        return " and ".join(f"{self.quantity(name, k)} along {axis}" for k, axis in enumerate(axes))
+
+    def lasting_levels(self, subject: str = "Stations") -> list[str]:
+        if not self.has("lasting_sd"):
+            return []
+        return [f"{subject} keep levels of their own, with an sd of {self.number('lasting_sd')}."]
+
     def coefficients(self, effect: Effect, name: str = "coefficient", *at: int) -> list[str]:
         """The clearest terms in full, and the rest by name. `at` picks, say, one species."""
         if not self.has(name):
@@ -146,7 +152,7 @@ class Wording[P: Problem]:
         curved = {_bare(label) for label in smooths}
         tangled = [term for term in _tangled(list(draws)) if _bare(term) not in curved]
         plain = {k: v for k, v in draws.items() if _bare(k) not in curved and k not in tangled}
-        clear = [term for term, own in plain.items() if np.prod(interval(own)) > 0]
+        clear = [term for term, own in plain.items() if excludes_zero(*interval(own))]
         clear.sort(key=lambda term: -abs(plain[term].mean()) / plain[term].std())
         stated = (effect.of(term, plain[term]) for term in clear[:_MOST_STATED])
         sentences = [f"With the other terms held fixed, {clause}." for clause in stated]

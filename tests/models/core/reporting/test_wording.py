@@ -1,15 +1,18 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
+from data_prep import notes
 from models.core.contract.draws import Draws
 from models.core.reporting.figures import panels
 from models.core.reporting.maps import colour_bar, covering
 from models.core.reporting.tables import estimates
 from models.core.reporting.wording import Effect, Wording, with_interval
 from models.core.results.summaries import summarise
+from models.core.workflow.spec import find_spec
 
 
 def draws_of(means, smooths=()):
@@ -75,3 +78,16 @@ def test_a_scale_that_is_cut_says_how_far_the_values_go():
     images = [a.pcolormesh(v, **covering(values)) for a, v in zip(axes, values, strict=True)]
     bar = colour_bar(images[0], axes, "zinc")
     assert bar.vmax < 2 and bar.extend == "max" and "up to 500" in bar.ax.get_ylabel()
+
+
+@pytest.mark.parametrize(
+    ("first", "system", "unit"),
+    [(1990, "EPSG:32610", "m per year"), (0, None, "length unit per time unit")],
+)
+def test_the_estimates_have_the_units_that_the_table_tells_of(first, system, unit):
+    spec = find_spec("advection_diffusion")
+    table = pd.DataFrame(np.argwhere(np.ones((3, 3, 4))), columns=["x", "y", "time"])
+    table = table.assign(time=first + table["time"], value=np.sin(table.index))
+    table[["x", "y"]] = 1000 * table[["x", "y"]] + [500_000, 5_000_000]
+    table.attrs = {notes.CRS: system} if system else {}
+    assert spec.prepare(table).units()["velocity"] == unit
