@@ -79,8 +79,8 @@ class Curve(NamedTuple):
 class UnseenGroups:
     """Draws each row's effects of groups that the fit never saw: one for all of a group's rows."""
 
-    def __init__(self, design: Design) -> None:
-        self._levels = design.levels
+    def __init__(self, design: Design, sd: str = "group_sd") -> None:
+        self._levels, self._sd = design.levels, sd
         pairs = zip(design.labels, design.levels, strict=True)
         self._unseen = [pd.factorize(labels[levels < 0]) for labels, levels in pairs]
 
@@ -90,7 +90,7 @@ class UnseenGroups:
         for k, (of_row, labels) in enumerate(self._unseen):
             streams = ([seed, k, zlib.crc32(label.encode())] for label in labels)
             normals = np.array([np.random.default_rng(own).normal() for own in streams])
-            effects[self._levels[k] < 0] += draw["group_sd"][k] * normals[of_row]
+            effects[self._levels[k] < 0] += draw[self._sd][k] * normals[of_row]
         return effects
 
 

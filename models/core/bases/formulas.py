@@ -73,8 +73,8 @@ def formula_columns(terms: str) -> set[str]:
     """The columns that the right side of a formula reads. Refuses all but plain arithmetic."""
     if re.search(r"(?<![\w.])s\(|\(\s*1\s*\|", re.sub(r"`[^`]*`", "", terms)):
         raise InputError(
-            f"formula '{terms}': this one takes neither s() nor (1|group). Write bs(x, df=4) or "
-            "C(group) in their place, or use spatial_glmm"
+            f"formula '{terms}': s() and (1|group) are terms of a response's mean, and this "
+            "formula is of something else. Write bs(x, df=4) or C(group) in their place"
         )
     try:
         parsed = Formula(translated(terms))

@@ -20,12 +20,15 @@ def with_pooled(
     parts, additive = [] if plain is None else [plain], mean.additive
     leading = (by,) if by else ()
     shape = tuple(len(pm.modelcontext(None).coords[dim]) for dim in leading)
+    smooth, group = f"{mean.prefix}smooth", f"{mean.prefix}group"
     if additive.smooths:
         blocks = np.zeros((*shape, 1), int) + additive.smooth_of_basis
-        weights = pooled_normal("smooth", prior("smooth_sd", dims="smooth"), blocks)
-        parts.append(pm.Deterministic("smooth_weight_raw", weights))
+        weights = pooled_normal(smooth, prior(f"{smooth}_sd", dims=smooth), blocks)
+        parts.append(pm.Deterministic(f"{smooth}_weight_raw", weights))
     if additive.groups:
         blocks = np.zeros((*shape, 1), int) + additive.group_of_level
-        effects = pooled_normal("group", prior("group_sd", dims="group"), blocks, overlapping=False)
-        parts.append(pm.Deterministic("group_effect", effects, dims=(*leading, "group_level")))
+        effects = pooled_normal(group, prior(f"{group}_sd", dims=group), blocks, overlapping=False)
+        parts.append(
+            pm.Deterministic(f"{group}_effect", effects, dims=(*leading, f"{group}_level"))
+        )
     return plain if len(parts) == (plain is not None) else pt.concatenate(parts, axis=-1)
