@@ -22,7 +22,7 @@ SPEC = ModelSpec(
     sampling=Sampling(draws=1000, tune=400),
     whiten=False,
     folds="sites",
-    results=("clusters.csv", "risks.csv", "adjustment.csv"),
+    results=("clusters.csv", "risks.csv", "adjustment.csv", "smooths.csv", "group_effects.csv"),
     usage='datasets.load("ny8"), formula="~ own_home + over_65"',
 )
 build, fit = SPEC.entry_points()

@@ -4,13 +4,15 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import expit, logit
 
 from data_prep.errors import InputError, refuse_rows
 from data_prep.times import parse_times
-from models.core.bases.formulas import Covariates, split_formula
+from models.core.bases.formulas import split_formula
+from models.core.bases.mean import Mean
 from models.core.contract.problem import Problem
-from models.disease_clusters.adjustment import Adjustment, regress
+from models.disease_clusters.adjustment import Adjustment, Columns, regress
 from models.disease_clusters.options import Options
 from models.disease_clusters.windows import Windows
 
@@ -131,8 +133,8 @@ class AreaProblem(Problem):
         return self.trials_of(self.observed)
 
     @cached_property
-    def covariates(self) -> Covariates:
-        return Covariates.learn(split_formula(self.options.formula)[1], self.observed)
+    def covariates(self) -> Mean:
+        return Mean.of(split_formula(self.options.formula)[1], self.observed, self.design)
 
     @property
     def by_time(self) -> bool:
@@ -148,17 +150,41 @@ class AreaProblem(Problem):
         if not self.by_time:
             return False
         time = self.elapsed(self.observed)
-        columns = np.column_stack([np.ones(len(time)), self.covariates.matrix(self.observed)])
+        plain = self.covariates.additive.covariates.matrix(self.observed)
+        columns = np.column_stack([np.ones(len(time)), plain])
         columns /= np.append(1, self.covariates.steps)
         return bool(np.std(time - columns @ np.linalg.lstsq(columns, time)[0]) > 1e-6 * time.std())
 
-    def _linear(self, rows: pd.DataFrame, expected: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-        """The link of the raw expected counts, and the columns that adjust it."""
+    def _link(self, rows: pd.DataFrame, expected: pd.Series) -> np.ndarray:
         mean = np.maximum(expected.to_numpy(), 1e-300)
         trials = np.maximum(self.trials_of(rows), 1e-9)
-        link = logit(mean / trials) if self.options.family == "binomial" else np.log(mean)
-        trend = [self.elapsed(rows)] if self.has_trend else []
-        return link, np.column_stack([np.ones(len(rows)), self.covariates.matrix(rows), *trend])
+        return logit(mean / trials) if self.options.family == "binomial" else np.log(mean)
+
+    @property
+    def terms(self) -> list[str]:
+        """The columns after the first that are not shrunk."""
+        return self.covariates.names + ["time"] * self.has_trend
+
+    @cached_property
+    def term_steps(self) -> np.ndarray:
+        """What each of those is divided by."""
+        return np.r_[self.covariates.steps, [np.ptp(self.times)] * self.has_trend]
+
+    def columns_of(self, rows: pd.DataFrame) -> Columns:
+        """Sparse, since every area may be a group. A group that was not fitted has no column."""
+        additive = self.covariates.additive
+        design, trend = additive.design(rows), [self.elapsed(rows)] if self.has_trend else []
+        plain = np.column_stack([design.fixed, *trend]) / self.term_steps
+        dense = np.column_stack([np.ones(len(rows)), plain, design.smooth])
+        group, row = np.nonzero(design.levels >= 0)
+        members = sparse.csr_array(
+            (np.ones(len(row)), (row, design.levels[group, row])),
+            (len(rows), len(additive.group_of_level)),
+        )
+        shrunk = additive.smooth_of_basis, len(additive.smooths) + additive.group_of_level
+        blocks = np.concatenate([np.full(1 + len(self.terms), -1), *shrunk])
+        values = sparse.hstack([sparse.csr_array(dense), members], format="csr")
+        return Columns(values, blocks, dense.shape[1])
 
     def moments(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each cell's count."""
@@ -166,19 +192,22 @@ class AreaProblem(Problem):
             return self.trials * expit(eta), self.trials * expit(eta) * expit(-eta)
         return np.exp(eta), np.exp(eta)
 
+    @property
+    def overdispersed(self) -> bool:
+        return self.options.family in ("area_effects", "zero_inflated")
+
     @cached_property
     def adjustment(self) -> Adjustment:
-        """Its estimates are the intercept, the formula's terms, and any trend."""
-        link, columns = self._linear(self.observed, self.observed["expected"])
-        steps = np.r_[1, self.covariates.steps, [np.ptp(self.times)] * self.has_trend]
-        made = regress(self.response, link, columns / steps, self.cells, self.moments, self.by_time)
-        return made._replace(estimates=made.estimates / steps, errors=made.errors / steps)
+        """Its estimates are of `columns_of`."""
+        rows, settings = self.observed, (self.by_time, self.overdispersed)
+        link, columns = self._link(rows, rows["expected"]), self.columns_of(rows)
+        return regress(self.response, link, columns, self.cells, self.moments, *settings)
 
     def offset_of(self, rows: pd.DataFrame, expected: pd.Series) -> np.ndarray:
         """A new time follows the trend."""
-        link, columns = self._linear(rows, expected)
+        regression = self.columns_of(rows).values @ self.adjustment.estimates
         deviations = np.append(self.adjustment.deviations, 0.0)[self.cells_of(rows)[0]]
-        return link + columns @ self.adjustment.estimates + deviations
+        return self._link(rows, expected) + regression + deviations
 
     @cached_property
     def offset(self) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from models.core.reporting.wording import Wording, with_interval
+from models.core.reporting.wording import Wording, listed, with_interval
+from models.disease_clusters.effects import group_sds
 from models.disease_clusters.problem import ClusterProblem
 
 _MOST_CLUSTERS = 4
@@ -28,4 +29,14 @@ def conclusions(say: Wording[ClusterProblem]) -> list[str]:
     for row in tables["adjustment"].itertuples() if "adjustment" in tables else ():
         factor = with_interval(*np.exp([row.estimate, row.lower, row.upper]))
         said.append(f"Each unit of {row.term} multiplies {target} by {factor}.")
+    if smooths := list(say.problem.covariates.additive.smooths):
+        said.append(
+            f"The figures show how the logarithm of {target} varies with {listed(smooths)}."
+        )
+    for group, sd in zip(
+        say.problem.covariates.additive.groups, group_sds(say.problem), strict=True
+    ):
+        said.append(
+            f"From one {group} to another, the logarithm of {target} has an sd of about {sd:.2f}."
+        )
     return said

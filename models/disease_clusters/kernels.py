@@ -133,6 +133,55 @@ def scan_maxima(
             least = best.min()
 
 
+@kernel
+def readjusted_maxima(
+    counts: np.ndarray,
+    expected: np.ndarray,
+    members: np.ndarray,
+    sizes: np.ndarray,
+    cases: float,
+    best: np.ndarray,
+) -> None:
+    """`scan_maxima` where each replicate has its own `expected`, which is shaped like `counts`."""
+    inside, usual = np.empty(len(best)), np.empty(len(best))
+    for centre in range(len(members)):
+        inside[:], usual[:] = 0.0, 0.0
+        for size in range(sizes[centre]):
+            area = members[centre, size]
+            if not _add_both(inside, usual, counts[area], expected[area], cases, best):
+                continue
+            for r in range(len(best)):
+                if _may_beat(inside[r], usual[r], cases, best[r]):
+                    rest = max(cases - inside[r], 1e-300)
+                    ratio = inside[r] * np.log(inside[r] / usual[r])
+                    best[r] = max(best[r], ratio + rest * np.log(rest / (cases - usual[r])))
+
+
+@tight
+def _may_beat(inside: float, usual: float, cases: float, best: float) -> bool:
+    """By a bound on the scan statistic of an excess that needs no logarithm."""
+    excess = inside - usual
+    return (excess > 0) & (excess**2 * (cases + usual) > 2 * best * usual * (cases - usual))
+
+
+@tight
+def _add_both(
+    inside: np.ndarray,
+    usual: np.ndarray,
+    counts: np.ndarray,
+    expected: np.ndarray,
+    cases: float,
+    best: np.ndarray,
+) -> int:
+    """Return how many replicates may now beat their best."""
+    hopeful = 0
+    for r in range(len(best)):
+        inside[r] += counts[r]
+        usual[r] += expected[r]
+        hopeful += _may_beat(inside[r], usual[r], cases, best[r])
+    return hopeful
+
+
 @tight
 def _add(totals: np.ndarray, counts: np.ndarray) -> np.uint32:
     """Return the largest total."""

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 from data_prep.errors import InputError
-from models.core.bases.formulas import formula_columns, split_formula
+from models.core.bases.additive import Terms
+from models.core.bases.formulas import split_formula
 from models.core.contract.options import ModelOptions, option
 
 
@@ -57,4 +58,4 @@ class Options(ModelOptions):
         return {} if self.left_side in ("", "count") else {"count": self.left_side}
 
     def covariates(self) -> set[str]:
-        return formula_columns(split_formula(self.formula)[1])
+        return Terms.parse(split_formula(self.formula)[1]).columns()

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from models.core.reporting.areas import risk_figure
 from models.core.reporting.maps import colour_bar, map_panels, paint
+from models.core.reporting.smooths import curve_figure
 from models.core.workflow.fit import Fit
 from models.disease_clusters.problem import ClusterProblem
 
@@ -36,7 +37,12 @@ def figures(fit: Fit[ClusterProblem]) -> dict[str, Figure]:
     if problem.design.sizes["found"]:
         right.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     title = "The areas, and the best clusters; those filled in pass the scan test"
-    return {title: figure, "Fitted risks, beside what is expected": _risks(fit)}
+    made = {title: figure, "Fitted risks, beside what is expected": _risks(fit)}
+    if "smooths" in fit.tidy_tables:
+        curves = fit.tidy_tables["smooths"].rename(columns={"estimate": "mean"})
+        by_name = {str(name): own for name, own in curves.groupby("smooth", sort=False)}
+        made["Smooth effects, with 95% bands"] = curve_figure(by_name)
+    return made
 
 
 def _risks(fit: Fit[ClusterProblem]) -> Figure:

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from models.core.bases.additive import UnseenGroups
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import (
     BasePosterior,
@@ -11,9 +11,10 @@ from models.core.contract.posterior import (
     Predictor,
     own_noise,
 )
-from models.core.results.summaries import INTERVAL, describe_draws
+from models.core.results.summaries import describe_draws
 from models.disease_clusters import families
 from models.disease_clusters.checks import search_finding, spread_findings
+from models.disease_clusters.effects import effect_tables, group_sds
 from models.disease_clusters.problem import ClusterProblem
 
 
@@ -52,18 +53,31 @@ class Posterior(BasePosterior):
         problem, log_risk = self.problem, self.log_risks(rows)
         offset = problem.offset_of(rows, problem.raw_expected(rows))
         trials = problem.trials_of(rows)
-
-        new_times = self._new_times(rows)
+        new_times, groups = self._new_times(rows), self._groups(rows)
 
         def predictor(draw: Draw, rng: np.random.Generator) -> np.ndarray:
             eta, p_zero = offset + log_risk(draw, rng), draw.get("p_zero", 0.0)
             if problem.by_time:
                 eta += new_times(draw, rng)
+            if problem.covariates.additive.groups:
+                eta += groups(draw, rng)
             return families.draw_counts(
                 problem.options.family, eta, trials, p_zero, own_noise(rng, rows)
             )
 
         return predictor
+
+    def _groups(self, rows: pd.DataFrame) -> Predictor:
+        """The error of a fitted group's effect, or a new group's whole effect."""
+        problem = self.problem
+        design, errors = problem.covariates.additive.design(rows), problem.adjustment.level_errors
+        unseen, sds = UnseenGroups(design), {"group_sd": group_sds(problem)}
+
+        def shift(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            fitted = np.append(rng.normal(0, errors), 0.0)[design.levels].sum(axis=0)
+            return fitted + unseen(sds, rng)
+
+        return shift
 
     def _new_times(self, rows: pd.DataFrame) -> Predictor:
         """The trend's error and a new time's deviation from it, alike in all areas and chunks."""
@@ -71,10 +85,13 @@ class Posterior(BasePosterior):
         new = np.flatnonzero(problem.cells_of(rows)[0] < 0)
         elapsed = problem.elapsed(rows)[new] if len(new) else np.empty(0)
         times, of_row = np.unique(elapsed + 0.0, return_inverse=True)
+        error = 0.0
+        if problem.has_trend:
+            error = adjustment.errors[len(problem.terms)] / problem.term_steps[-1]
 
         def shift(draw: Draw, rng: np.random.Generator) -> np.ndarray:
             seed, shifts = int(rng.integers(2**63)), np.zeros(len(rows))
-            slope = rng.normal(0, adjustment.errors[-1] * problem.has_trend)
+            slope = rng.normal(0, error)
             own = [np.random.default_rng([seed, key]).normal() for key in times.view(np.uint64)]
             shifts[new] = (slope * times + adjustment.deviation_sd * np.array(own))[of_row]
             return shifts
@@ -117,12 +134,7 @@ class Posterior(BasePosterior):
             p_above_overall=(drawn > 1).mean(axis=0),
         )
         tables = {"clusters": self._clusters(fit), "risks": risks.reset_index(drop=True)}
-        if names := problem.covariates.names + ["time"] * problem.has_trend:
-            estimate, error = problem.adjustment.estimates[1:], problem.adjustment.errors[1:]
-            reach = error * stats.t.ppf(INTERVAL[1], max(len(problem.areas) - len(names) - 1, 1))
-            table = pd.DataFrame({"term": names, "estimate": estimate, "se": error})
-            tables["adjustment"] = table.assign(lower=estimate - reach, upper=estimate + reach)
-        return tables
+        return tables | effect_tables(problem)
 
     def findings(self, fit: Draws) -> list[Finding]:
         names = {"level", "area_sd", "p_zero"} & set(self.problem.priors)

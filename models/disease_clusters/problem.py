@@ -49,7 +49,8 @@ class ClusterProblem(AreaProblem):
         from models.disease_clusters.search import find_clusters
 
         self.check_table()
-        return find_clusters(self).merge(self.design[[k for k in self.carried if k in self.design]])
+        outlines = self.design[[name for name in self.carried if name in self.design]]
+        return find_clusters(self).merge(outlines).merge(self.covariates.frozen)
 
     @cached_property
     def passing(self) -> np.ndarray:

@@ -18,13 +18,16 @@ from models.disease_clusters.kernels import (
     STEP,
     best_sizes,
     null_dic,
+    readjusted_maxima,
     scan_maxima,
     score_windows,
 )
+from models.disease_clusters.readjustment import Readjustment
 
 GAMMA_SD, AREA_SD, P_ZERO = 10.0, (np.log(0.3), 1.0), (1.0, 3.0)
 _SIGNIFICANT, _NUISANCE_NODES = 0.05, np.linspace(-12, 5, 24)
 _MOST_SCORED = 5_000_000  # with more windows, the scan statistic picks those worth a DIC
+_AT_ONCE = 128  # replicates with expected counts of their own
 
 
 class Scores(NamedTuple):
@@ -145,6 +148,10 @@ def _null_counts(problem: AreaProblem, nuisance: float) -> np.ndarray:
 def null_maxima(problem: AreaProblem, nuisance: float) -> np.ndarray:
     """The largest scan statistic of each replicate."""
     options, windows, counts = problem.options, problem.windows, _null_counts(problem, nuisance)
+    # An overdispersed family's nuisance is estimated from what the adjustment left, so its
+    # replicates lack that share of the variation already.
+    if problem.covariates.scales and not problem.overdispersed:
+        return _readjusted_maxima(problem, counts)
     cases, shares = max(int(counts[:, 0].sum()), 1), problem.expected / problem.expected.sum()
     counts, shares = problem.running_sums(counts), problem.running_sums(shares)
     inside, best = np.arange(cases + 1), np.zeros(options.replicates)
@@ -152,6 +159,22 @@ def null_maxima(problem: AreaProblem, nuisance: float) -> np.ndarray:
     for a, b in windows.spans:
         own = (counts[b] - counts[a], shares[b] - shares[a])
         scan_maxima(*own, windows.members, windows.sizes, entropy, best)
+    return best
+
+
+def _readjusted_maxima(problem: AreaProblem, counts: np.ndarray) -> np.ndarray:
+    windows, readjusted, best = problem.windows, Readjustment(problem), np.zeros(counts.shape[1])
+    rng = np.random.default_rng([zlib.crc32(problem.response.tobytes()), 1])
+    cases = float(max(counts[:, 0].sum(), 1))
+    size = 48 * len(problem.times) * len(problem.areas) * min(len(best), _AT_ONCE)
+    require_memory(size, "the scan test", "sum the counts over longer times")
+    for first in range(0, len(best), _AT_ONCE):
+        some = np.s_[first : first + _AT_ONCE]
+        expected = readjusted(counts[:, some], rng) * (cases / problem.expected.sum())
+        sums, expected = problem.running_sums(counts[:, some]), problem.running_sums(expected)
+        for a, b in windows.spans:
+            own = (sums[b] - sums[a], expected[b] - expected[a])
+            readjusted_maxima(*own, windows.members, windows.sizes, cases, best[some])
     return best
 
 

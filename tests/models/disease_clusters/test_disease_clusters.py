@@ -8,6 +8,7 @@ from data_prep import InputError, datasets
 from models.core.sampling.building import interpreted
 from models.disease_clusters import SPEC, fit, search, simulate
 from models.disease_clusters.checks import spread_findings
+from models.disease_clusters.effects import effect_tables
 from models.disease_clusters.model import build
 from models.disease_clusters.posterior import Posterior
 from models.disease_clusters.windows import Windows
@@ -157,7 +158,7 @@ def test_area_effects_widen_a_covariates_error_and_are_reported():
     def glm(rows):
         return sm.GLM(rows["count"], sm.add_constant(rows["z"]), sm.families.Poisson()).fit()
 
-    estimate, error = problem.adjustment.estimates[1], problem.adjustment.errors[1]
+    estimate, error = effect_tables(problem)["adjustment"].loc[0, ["estimate", "se"]]
     jackknife = np.linalg.norm([glm(table.drop(k)).params["z"] - estimate for k in table.index])
     assert estimate == pytest.approx(glm(table).params["z"], abs=1e-8)
     assert error == pytest.approx(jackknife, rel=0.05) and error > 2.5 * glm(table).bse["z"]
