@@ -31,6 +31,7 @@ class Role:
     response: bool = False  # may be missing, and is not asked of rows to predict
     has_flag: bool = True
     yearly: bool = False  # a time that is the year, even where a table gives the month too
+    instead: str = ""  # a sentence on what takes a table that lacks this column
 
 
 class Search:
@@ -134,6 +135,8 @@ def no_column(table: pd.DataFrame, name: str, role: Role | None) -> InputError:
     flag = f"; name one with --{role.name} COLUMN" if role and role.has_flag else ""
     purpose = f"({role.help}){flag}" if role else "for the formula"
     note = f" ({table.attrs['note']})" if "note" in table.attrs else ""
+    instead = f" {role.instead}" if role and role.instead else ""
     return InputError(
-        f"has no column '{name}' {purpose}. Its columns are {listed(list(table), 20)}{note}"
+        f"has no column '{name}' {purpose}.{instead} "
+        f"Its columns are {listed(list(table), 20)}{note}"
     )

@@ -10,6 +10,7 @@ from models.core.workflow.fit import Fit
 
 def figures(fit: Fit[TransportProblem]) -> dict[str, Figure]:
     if isinstance(fit.posterior, RiverPosterior):
-        return river_plots.figures(fit, fit.posterior)
-    made = (line_plots if fit.problem.mesh.dimension == 1 else plane_plots).figures(fit)
+        made = river_plots.figures(fit, fit.posterior)
+    else:
+        made = (line_plots if fit.problem.mesh.dimension == 1 else plane_plots).figures(fit)
     return made | smooth_figures(fit, fit.problem.covariates, fit.problem.observed)

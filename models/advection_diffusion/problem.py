@@ -23,6 +23,7 @@ from models.core.bases.sites import Sites
 from models.core.bases.smooth_fields import smooth_basis
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords, Problem
+from models.core.contract.referrals import refuse_presences
 from models.core.contract.validity import learnt_from_response
 from models.core.elements.mesh import Mesh
 from models.core.stations.lasting import lasting_priors, wants_lasting
@@ -35,6 +36,7 @@ class TransportProblem(Problem):
     options: Options
 
     def freeze(self) -> xr.Dataset:
+        refuse_presences(self.rows["value"], self.schema.columns["value"])
         options, values = self.options, self.observed["value"].rename(self.schema.columns["value"])
         if options.log:
             advice = "has no log; drop --log, or add --log-offset (a detection limit, say)"
@@ -43,9 +45,7 @@ class TransportProblem(Problem):
             raise InputError(f"column '{values.name}' is constant, so nothing can be seen to move")
         require_flow_columns(self.table, options.flow_columns, self.axes)
         design = river_design(self.table, self.observed, options)
-        if design is not None and self.covariates.scales:
-            raise InputError("on a river the formula takes no s() or (1|group); write bs() or C()")
-        design = self._mesh_design().merge(self.covariates.frozen) if design is None else design
+        design = (self._mesh_design() if design is None else design).merge(self.covariates.frozen)
         return design.assign(covariate_centres=("term", self.covariates.centres))
 
     def _mesh_design(self) -> xr.Dataset:
@@ -106,14 +106,7 @@ class TransportProblem(Problem):
         if "river_knots" not in self.design:
             return None
         course, nodes = Course.restored(self.design), self.mesh.nodes[:, 0]
-        return River(
-            course,
-            self.table,
-            self.observed,
-            self.options,
-            self.covariates.additive.covariates,
-            nodes,
-        )
+        return River(course, self.table, self.observed, self.options, self.covariates, nodes)
 
     @cached_property
     def known_flow(self) -> KnownFlow | None:

@@ -14,6 +14,7 @@ import pytensor.tensor as pt
 from models.core.fields.covariance import Correlation
 from models.core.fields.variables import regression
 from models.core.ops.tensors import shared
+from models.core.variables.mean import with_pooled
 from models.core.variables.priors import Priors
 from models.downscaler.distribution import VaryingCoefficients
 from models.downscaler.problem import DownscalerProblem
@@ -27,6 +28,8 @@ def build(problem: DownscalerProblem) -> pm.Model:
         # The mean. `level` and the basis functions' own terms hold at average output and covariates
         gamma = prior("gamma")
         by_function = prior("basis_coefficient", dims="basis_term", absent=np.empty(0))
+        for own in problem.basis_covariates:
+            by_function = with_pooled(prior, own, by_function)
         columns = shared(problem.own_columns(problem.observed))
         mean = regression(prior, problem) + columns @ pt.concatenate([gamma[None], by_function])
 

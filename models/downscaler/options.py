@@ -2,7 +2,8 @@ from dataclasses import dataclass
 
 from data_prep.errors import InputError
 from data_prep.schema import Role
-from models.core.bases.formulas import formula_columns, split_formula
+from models.core.bases.additive import Terms
+from models.core.bases.formulas import split_formula
 from models.core.contract.options import option
 from models.core.fields.options import COVARIANCES, PLANE
 from models.core.fields.regression import RegressionOptions
@@ -39,7 +40,7 @@ class Options(RegressionOptions):
             )
 
     def covariates(self) -> set[str]:
-        own = (formula_columns(split_formula(text)[1]) for text in _parts(self.basis_formula))
+        own = (Terms.parse(split_formula(text)[1]).columns() for text in _parts(self.basis_formula))
         return super().covariates().union(*own)
 
     def named_columns(self) -> dict[str, str]:

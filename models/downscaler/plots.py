@@ -1,11 +1,13 @@
 """Raw and corrected output against stations left out, the basis, and the coefficient fields."""
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from models.core.fields.plots import correlation_figure, field_figures
 from models.core.reporting.figures import ACCENT, INK, panels
 from models.core.reporting.maps import evenly
-from models.core.reporting.smooths import smooth_figures
+from models.core.reporting.smooths import curve_figure, smooth_figures
+from models.core.results.summaries import describe_draws
 from models.core.workflow.fit import Fit
 from models.downscaler.problem import DownscalerProblem
 
@@ -17,6 +19,8 @@ def figures(fit: Fit[DownscalerProblem]) -> dict[str, Figure]:
     made |= smooth_figures(fit, fit.problem.covariates, fit.problem.observed)
     if len(fit.problem.functions) > 1:
         made["Temporal basis functions"] = _basis(fit)
+    if curves := _basis_curves(fit):
+        made["Smooth effects on the functions' coefficients, with 95% bands"] = curve_figure(curves)
     return (
         made | field_figures(fit) | {"Correlation of the residual field": correlation_figure(fit)}
     )
@@ -50,3 +54,18 @@ def _basis(fit: Fit[DownscalerProblem]) -> Figure:
         panel.plot(table["time"], table[name], color=INK, linewidth=0.9)
         panel.set_ylabel(name)
     return figure
+
+
+def _basis_curves(fit: Fit[DownscalerProblem]) -> dict[str, pd.DataFrame]:
+    problem, curves = fit.problem, {}
+    for function, mean in zip(problem.functions[1:], problem.basis_covariates, strict=True):
+        if not mean.additive.smooths:
+            continue
+        own = problem.basis_terms.index.str.startswith(f"{function}: ")
+        slopes = fit.samples("basis_coefficient")[:, own]
+        weights = fit.samples(f"{mean.prefix}smooth_weight_raw")
+        for name, curve in mean.additive.curves(problem.observed, slopes, weights).items():
+            curves[f"{name}, on {function}"] = pd.DataFrame(
+                {"at": curve.at} | describe_draws(curve.draws)
+            )
+    return curves

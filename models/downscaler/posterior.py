@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from models.core.bases.gaussian import LeaveOneOut
+from models.core.bases.mean import slopes_at
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import Draw
 from models.core.fields.covariance import Correlation
@@ -29,9 +30,9 @@ class Posterior(FieldPosterior):
         return [Correlation.of(name, reach, draw.get("anisotropy")) for name, reach in pairs]
 
     def _mean(self, draw: Draw, columns: np.ndarray, own: np.ndarray) -> np.ndarray:
-        return regression_mean(draw, columns) + own @ np.append(
-            draw["gamma"], draw.get("basis_coefficient", [])
-        )
+        pooled = (slopes_at(draw, prefix=mean.prefix) for mean in self.problem.basis_covariates)
+        slopes = np.hstack([draw["gamma"], draw.get("basis_coefficient", []), *pooled])
+        return regression_mean(draw, columns) + own @ slopes
 
     def _inputs(self, draw: Draw) -> Coefficients:
         problem, series = self.problem, self.problem.series
@@ -102,14 +103,16 @@ class Posterior(FieldPosterior):
         problem, targets = self.problem, Targets(self.problem.sites, rows)
         columns, kind = problem.covariates.matrix(rows), problem.kind(rows)
         (own, function), usual = problem.basis_columns(rows), problem.basis_at(targets.times)
-        latent, new_groups = self._latent(targets), problem.covariates.new_groups(rows)
+        latent = self._latent(targets)
+        new_groups = [m.new_groups(rows) for m in (problem.covariates, *problem.basis_covariates)]
 
         def signal(draw: Draw, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-            by_group, (coefficients, residual) = new_groups(draw, rng), latent(draw, rng)
+            by_group = np.array([unseen(draw, rng) for unseen in new_groups])
+            coefficients, residual = latent(draw, rng)
             basis = (usual + problem.outlook.departures(targets.times, rng))[targets.step]
-            varying = np.sum(basis * coefficients.T[targets.places.of_row], axis=1)
+            varying = np.sum(basis * (coefficients[:, targets.places.of_row] + by_group).T, axis=1)
             mean = self._mean(draw, columns, own * basis[:, function])
-            return mean + by_group + varying + residual, draw["noise_sd"][kind]
+            return mean + varying + residual, draw["noise_sd"][kind]
 
         return signal
 

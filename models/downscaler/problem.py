@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from data_prep.errors import InputError, refuse_rows
-from models.core.bases.formulas import Covariates
+from models.core.bases.mean import Mean
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords
+from models.core.contract.referrals import refuse_presences
 from models.core.contract.validity import learnt_from_response
 from models.core.fields.options import covariance_priors
 from models.core.fields.regression import RegressionProblem
@@ -45,6 +46,7 @@ class DownscalerProblem(RegressionProblem):
     options: Options
 
     def freeze(self) -> xr.Dataset:
+        refuse_presences(self.rows["value"], self.schema.columns["value"])
         self.check_response()
         if not np.ptp(self.output(self.observed)) > 0:
             raise InputError(f"column '{self.schema.columns['output']}' is constant")
@@ -84,7 +86,9 @@ class DownscalerProblem(RegressionProblem):
         if len(cycle):
             design["cycle"] = (("periodic_term", "function"), cycle)
             design["frequency"] = ("period", cycles.frequencies)
-        return design.assign(scores.to_xarray()).merge(self.covariates.frozen)
+        for mean in (self.covariates, *self._basis_means(size)):
+            design = design.merge(mean.frozen)
+        return design.assign(scores.to_xarray())
 
     def _less_output(self) -> np.ndarray:
         """A basis made from the values themselves would copy the output's cycles, and steal gamma.
@@ -163,10 +167,13 @@ class DownscalerProblem(RegressionProblem):
         """The likelihood's data."""
         return self.basis_at(self.series.times), *self.series[-3:]
 
+    def _basis_means(self, size: int) -> list[Mean]:
+        terms = enumerate(self.options.basis_terms(size), 1)
+        return [Mean.of(text, self.observed, self.design, prefix=f"f{k}_") for k, text in terms]
+
     @cached_property
-    def basis_covariates(self) -> list[Covariates]:
-        terms = self.options.basis_terms(len(self.functions) - 1)
-        return [Covariates.learn(text, self.observed) for text in terms]
+    def basis_covariates(self) -> list[Mean]:
+        return self._basis_means(len(self.functions) - 1)
 
     @cached_property
     def output_centre(self) -> float:
@@ -187,13 +194,17 @@ class DownscalerProblem(RegressionProblem):
         return columns * self.basis_at(rows["time"].to_numpy())[:, function]
 
     def basis_columns(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """Those columns before they are multiplied, and the function that multiplies each."""
-        blocks = [self.output(rows)[:, None] - self.output_centre]
-        for own in self.basis_covariates:
-            blocks.append(
-                np.hstack([np.ones((len(rows), int(own.has_intercept))), own.matrix(rows)])
-            )
-        return np.hstack(blocks), np.repeat(range(len(blocks)), [b.shape[1] for b in blocks])
+        """Those columns before they are multiplied, and the function that multiplies each.
+
+        Those of `basis_terms` come before those of any function's smooths and groups.
+        """
+        plain, pooled = [(0, self.output(rows)[:, None] - self.output_centre)], []
+        for k, own in enumerate(self.basis_covariates, 1):
+            terms, rest = np.hsplit(own.matrix(rows), [len(own.names)])
+            plain += [(k, np.ones((len(rows), int(own.has_intercept)))), (k, terms)]
+            pooled.append((k, rest))
+        functions, blocks = zip(*plain, *pooled, strict=True)
+        return np.hstack(blocks), np.repeat(functions, [b.shape[1] for b in blocks])
 
     def check_new_rows(self, rows: pd.DataFrame) -> None:
         super().check_new_rows(rows)
@@ -205,7 +216,10 @@ class DownscalerProblem(RegressionProblem):
 
     @property
     def coords(self) -> Coords:
-        return super().coords | {
+        coords = super().coords
+        for own in self.basis_covariates:
+            coords |= own.coords if own.scales else {}
+        return coords | {
             "function": self.functions,
             "basis_term": self.basis_terms.index,
             "type": [name or "all" for name in self.types],
@@ -221,6 +235,8 @@ class DownscalerProblem(RegressionProblem):
             priors["basis_coefficient"] = Prior.of(
                 "Normal", 0, 2.5 * spread / self.basis_terms.to_numpy()
             )
+        for own in self.basis_covariates:
+            priors |= dict.fromkeys(own.scales, Prior.of("LogNormal", np.log(0.15 * spread), 1))
         sizes = np.log(spread * np.array([0.4] + [0.15] * (count - 1)))
         priors["basis_sd"] = Prior.of("LogNormal", sizes, 1)
         priors["basis_range"] = priors["range"]

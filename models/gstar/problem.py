@@ -15,6 +15,7 @@ from models.core.bases.sites import Sites
 from models.core.contract.options import ModelOptions, option
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords, Problem
+from models.core.contract.referrals import refuse_presences
 from models.core.fields.covariance import Lasting
 from models.core.fields.options import PLANE
 from models.core.stations.lasting import lasting_priors
@@ -86,6 +87,7 @@ class StationProblem(Problem):
     options: Options
 
     def freeze(self) -> xr.Dataset:
+        refuse_presences(self.rows["value"], self.schema.columns["value"])
         rows = self.observed
         if not self.schema.time_axis.origin:
             raise InputError(f"column '{self.schema.columns['time']}' must hold dates")

@@ -78,10 +78,12 @@ class Posterior(BasePosterior):
         problem, step = self.problem, self.problem.step_of(rows)
         regressors = terms.regressors(problem, problem.columns(rows), step)
         seasons = Seasons.over(max(step.max() + 1, len(problem.seen)), problem.options.period)
+        new_groups = problem.new_groups(rows)
 
         def amplitudes(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            by_group = np.array([new_groups(draw, rng) for _ in problem.modes])
             errors = np.array([draw_given(*inputs, rng) for inputs in self._errors(draw, seasons)])
-            mean = terms.coefficients_at(problem, draw) @ regressors
+            mean = terms.coefficients_at(problem, draw) @ regressors + by_group
             return mean + draw["shock_sd"][:, None] * errors[:, step]
 
         return amplitudes

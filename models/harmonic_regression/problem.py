@@ -11,12 +11,13 @@ import xarray as xr
 from data_prep.errors import InputError, refuse_rows
 from data_prep.monthly import month_numbers, monthly_series
 from data_prep.schema import Role
-from models.core.bases.additive import Terms
+from models.core.bases.additive import Terms, UnseenGroups
 from models.core.bases.mean import Mean
 from models.core.bases.sites import Sites
 from models.core.bases.steps import Steps
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Problem
+from models.core.contract.referrals import refuse_presences
 from models.core.contract.validity import learnt_from_response
 from models.core.fields.scale import Scale
 from models.harmonic_regression.eofs import decompose, seasonal_residual_sd
@@ -84,6 +85,7 @@ class HarmonicProblem(Problem):
         return self.options.seasonal_variance and self.options.period >= 2
 
     def freeze(self) -> xr.Dataset:
+        refuse_presences(self.rows["value"], self.schema.columns["value"])
         self.scale.check(self.rows["value"].rename(self.schema.columns["value"]))
         rows, step, options = self.rows, self.step_of(self.rows), self.options
         pixel = self.pixels.of_row if self.pixels else 0 * step
@@ -187,6 +189,9 @@ class HarmonicProblem(Problem):
         terms = self.covariates.matrix(self._complete(rows))
         return np.column_stack([np.ones(len(rows)), periods * self.options.trend, terms])
 
+    def new_groups(self, rows: pd.DataFrame) -> UnseenGroups:
+        return self.covariates.new_groups(self._complete(rows))
+
     @cached_property
     def fitted_columns(self) -> np.ndarray:
         """By step; zero at gaps."""
@@ -209,9 +214,6 @@ class HarmonicProblem(Problem):
 
     def check_new_rows(self, rows: pd.DataFrame) -> None:
         self.columns(rows)
-        design = self.covariates.additive.design(self._complete(rows))
-        for labels, levels in zip(design.labels, design.levels, strict=True):
-            refuse_rows(levels < 0, labels, "is a group that the fitted data do not have")
         self.pixel_of(rows)
 
     def residual_sd(self, rows: pd.DataFrame) -> np.ndarray:

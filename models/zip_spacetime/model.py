@@ -13,6 +13,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from models.core.ops.tensors import shared
+from models.core.variables.mean import with_pooled
 from models.core.variables.pooled import pooled_normal
 from models.core.variables.priors import Priors
 from models.zip_spacetime.distribution import CellCounts
@@ -46,8 +47,8 @@ def build(problem: CellProblem) -> pm.Model:
 
         # Structural zeros
         zero_logit = prior("zero_level", dims="kind") + pt.zeros(basis.shape[0])[:, None]
-        if problem.zero_covariates.names:
-            slopes = prior("zero_coefficient", dims=("kind", "zero_term"))
+        plain = prior("zero_coefficient", dims=("kind", "zero_term"), absent=None)
+        if (slopes := with_pooled(prior, problem.zero_covariates, plain, by="kind")) is not None:
             zero_logit += shared(problem.zero_design) @ slopes.T
 
         # Data model

@@ -6,6 +6,8 @@ from matplotlib.figure import Figure
 from models.core.counts.plots import count_figures
 from models.core.reporting.figures import band, panels
 from models.core.reporting.maps import about_zero, map_panels, paint
+from models.core.reporting.smooths import curve_figure
+from models.core.results.summaries import describe_draws
 from models.core.workflow.fit import Fit
 from models.zip_spacetime.problem import CellProblem
 
@@ -20,7 +22,21 @@ def figures(fit: Fit[CellProblem]) -> dict[str, Figure]:
         made[title] = _mean_and_sd(fit, quantity, table)
     if "year_effects" in fit.tidy_tables:
         made["Year effects on the log rate, with 95% bands"] = _years(fit)
+    if fit.problem.zero_covariates.additive.smooths:
+        made["Smooth effects on the log odds of a structural zero, with 95% bands"] = _smooths(fit)
     return made | count_figures(fit)
+
+
+def _smooths(fit: Fit[CellProblem]) -> Figure:
+    problem, tables = fit.problem, {}
+    slopes, weights = fit.samples("zero_coefficient"), fit.samples("zero_smooth_weight_raw")
+    for k, kind in enumerate(problem.components[:2]):
+        own = problem.zero_covariates.additive.curves(problem.observed, slopes[:, k], weights[:, k])
+        for name, curve in own.items():
+            tables[f"{name}, for {kind}"] = pd.DataFrame(
+                {"at": curve.at} | describe_draws(curve.draws)
+            )
+    return curve_figure(tables)
 
 
 def _years(fit: Fit) -> Figure:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from models.core.bases.mean import slopes_at
 from models.core.bases.sites import Sites
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import (
@@ -82,6 +83,7 @@ class Posterior(BasePosterior):
         basis = self.problem.surface.basis(places.points)
         cell = self.problem.cells.find(places.points)
         design = self.problem.zero_covariates.matrix(rows)
+        new_groups = self.problem.zero_covariates.new_groups(rows)
         keys = (places.points[cell < 0] + 0.0).view(np.uint64).tolist()
         years, year_of_row = np.unique(self.problem.year_of(rows), return_inverse=True)
 
@@ -89,7 +91,9 @@ class Posterior(BasePosterior):
             effects, seed = self._effects(draw, rng)[cell], int(rng.integers(2**63))
             new = [np.random.default_rng([seed, *key]).standard_normal(2) for key in keys]
             effects[cell < 0] = np.reshape(new, (-1, 2))  # the same in all of a new cell's chunks
-            p_zero = expit(_zero_logit(draw, design) + draw["cell_sd"] * effects[places.of_row])
+            by_group = np.column_stack([new_groups(draw, rng) for _ in draw["zero_level"]])
+            logit = _zero_logit(draw, design) + by_group
+            p_zero = expit(logit + draw["cell_sd"] * effects[places.of_row])
             eta = np.einsum("njk,nk->nj", _surfaces(draw, basis)[places.of_row], features)
             if self.problem.options.year_effects:
                 eta += self._year_effects(draw, years, seed)[year_of_row]
@@ -191,4 +195,4 @@ def _surfaces(draw: Draw, basis: np.ndarray) -> np.ndarray:
 
 
 def _zero_logit(draw: Draw, design: np.ndarray) -> np.ndarray:
-    return draw["zero_level"] + design @ draw.get("zero_coefficient", np.empty((2, 0))).T
+    return draw["zero_level"] + design @ slopes_at(draw, prefix="zero_").reshape(2, -1).T

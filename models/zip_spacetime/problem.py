@@ -11,19 +11,23 @@ import xarray as xr
 
 from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Role
-from models.core.bases.formulas import Covariates, formula_columns, split_formula
+from models.core.bases.additive import Terms
+from models.core.bases.formulas import split_formula
+from models.core.bases.mean import Mean
 from models.core.bases.sites import Sites
 from models.core.contract.options import ModelOptions, option
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords, Problem
 from models.zip_spacetime.surfaces import ThinPlateSurface
 
+_ONE_SURVEY = "For a single survey, use zip_bivariate, or spatial_glmm on each kind."
+_ONE_KIND = "For one kind of event, use spatial_glmm."
 ROLES = (
     Role("x", "coordinate", "the cell's centre"),
     Role("y", "coordinate", "the cell's centre"),
-    Role("time", "time", "numbers or dates"),
-    Role("count1", "count", "events of the first kind", response=True),
-    Role("count2", "count", "events of the second kind", response=True),
+    Role("time", "time", "numbers or dates", instead=_ONE_SURVEY),
+    Role("count1", "count", "events of the first kind", response=True, instead=_ONE_KIND),
+    Role("count2", "count", "events of the second kind", response=True, instead=_ONE_KIND),
     Role("index", "number", "a climate index, one value per time", required=False),
 )
 REGIMES = ("low", "middle", "high")
@@ -60,7 +64,7 @@ class Options(ModelOptions):
         return super().from_saved(values)
 
     def covariates(self) -> set[str]:
-        return formula_columns(split_formula(self.zero_formula)[1])
+        return Terms.parse(split_formula(self.zero_formula)[1]).columns()
 
 
 class CellProblem(Problem):
@@ -81,7 +85,7 @@ class CellProblem(Problem):
         self.check_cells(rows)
         times = np.unique(rows["time"])
         if len(times) < 2:
-            raise InputError("has one time only, so it shows no trend")
+            raise InputError(f"has one time only, so it shows no trend. {_ONE_SURVEY}")
         surface = ThinPlateSurface.learn(cells, self.options.knots)
         design = xr.Dataset(
             {
@@ -90,7 +94,7 @@ class CellProblem(Problem):
                 "time_centre": times.mean(),
                 "time_scale": 2 * times.std(),
             }
-        )
+        ).merge(self.zero_covariates.frozen)
         if len(times) > _MOST_YEARS:
             design["year_length"] = np.ptp(times) / (_MOST_YEARS - 1)
         return design.assign(self._regimes()) if "index" in rows else design
@@ -126,12 +130,13 @@ class CellProblem(Problem):
         return ThinPlateSurface(self.design["knots"].to_numpy(), self.design["surface"].to_numpy())
 
     @cached_property
-    def zero_covariates(self) -> Covariates:
-        return Covariates.learn(split_formula(self.options.zero_formula)[1], self.observed)
+    def zero_covariates(self) -> Mean:
+        terms = split_formula(self.options.zero_formula)[1]
+        return Mean.of(terms, self.observed, self.design, prefix="zero_")
 
     @cached_property
     def zero_design(self) -> np.ndarray:
-        """(cell, term), centred."""
+        """(cell, column), centred."""
         return self.zero_covariates.matrix(self.observed.iloc[self.cells.first_row])
 
     @property
@@ -193,7 +198,7 @@ class CellProblem(Problem):
             "regime": self.regimes,
             "axis": ["x", "y"],
             "basis": range(self.options.knots),
-            "zero_term": self.zero_covariates.names,
+            **self.zero_covariates.coords,
         }
 
     def default_priors(self) -> dict[str, Prior]:
@@ -212,7 +217,8 @@ class CellProblem(Problem):
             priors["year_sd"] = Prior.of("LogNormal", np.log(0.15), 0.8)
         if self.zero_covariates.names:
             priors["zero_coefficient"] = Prior.of("Normal", 0, 1.5 / self.zero_covariates.steps)
-        return priors
+        usual = Prior.of("LogNormal", np.log(0.5), 0.8)
+        return priors | dict.fromkeys(self.zero_covariates.scales, usual)
 
     def units(self) -> dict[str, str]:
         units = dict.fromkeys(
@@ -220,6 +226,7 @@ class CellProblem(Problem):
         )
         units |= dict.fromkeys(("effect", "effect_sd"), "log rate per 2 sd")
         units |= dict.fromkeys(("zero_level", "zero_coefficient", "cell_sd"), "log odds")
+        units |= dict.fromkeys(self.zero_covariates.scales, "log odds")
         return units | {"trend": f"log rate per {self.schema.time_axis.unit}"}
 
     def describe(self) -> dict[str, str]:

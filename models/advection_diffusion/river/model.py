@@ -27,6 +27,7 @@ from models.advection_diffusion.river.equations import (
 from models.advection_diffusion.river.problem import River
 from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
+from models.core.variables.mean import with_pooled
 from models.core.variables.pooled import pooled_normal
 from models.core.variables.priors import Priors
 
@@ -58,7 +59,8 @@ def build_river(river: River, prior: Priors) -> None:
     background = prior("background", dims="station", absent=pt.zeros(len(course.stations)))
     if "background" in prior:
         pm.Deterministic("mean", background.mean())
-    slopes = prior("coefficient", dims="term", absent=pt.zeros(0))
+    plain = prior("coefficient", dims="term", absent=pt.zeros(0))
+    slopes = with_pooled(prior, river.covariates, plain)
     passed, beyond = shared((course.shares_passed(course.stations), course.beyond(course.stations)))
     misfit = prior("misfit")
     errors = Errors(

@@ -21,6 +21,7 @@ from models.advection_diffusion.river.equations import (
 )
 from models.advection_diffusion.river.new_errors import NewErrors
 from models.advection_diffusion.river.problem import River
+from models.core.bases.mean import slopes_at
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import BasePosterior, Draw, Finding, Pointwise, Predictor
 from models.core.results.summaries import describe_draws
@@ -51,7 +52,9 @@ class RiverPosterior(BasePosterior):
         return Pointwise(log_density, rng.normal(mean, np.sqrt(variance)), joint)
 
     def predictor(self, rows: pd.DataFrame) -> Predictor:
-        return self.curves(rows, np.ones(len(rows)), self.river.covariates.matrix(rows))
+        curves = self.curves(rows, np.ones(len(rows)), self.river.covariates.matrix(rows))
+        new_groups = self.river.covariates.new_groups(rows)
+        return lambda draw, rng: new_groups(draw, rng) + curves(draw, rng)
 
     def curves(self, rows: pd.DataFrame, is_noisy: np.ndarray, design: np.ndarray) -> Predictor:
         """Rows that are not noisy give the routed curve itself."""
@@ -82,7 +85,7 @@ class RiverPosterior(BasePosterior):
             background += (
                 is_new * offset * np.interp(distance, stations, np.abs(np.gradient(at_stations)))
             )
-            values = background[place] + design @ _slopes(draw)
+            values = background[place] + design @ slopes_at(draw)
             values += gain * routed(knots, all_heights, seen)
             if not is_noisy.any():
                 return values
@@ -113,7 +116,7 @@ class RiverPosterior(BasePosterior):
             usual = river.table.groupby("x")[column].mean()
             flow = river.clock.pace[-1] * np.interp(rows["x"], usual.index, usual)
             rows = rows.assign(**{column: flow})
-        design = np.zeros((len(rows), len(river.covariates.names)))
+        design = np.zeros((len(rows), river.design.shape[1]))
         return self.curves(rows, np.full(len(rows), is_noisy), design)
 
     def findings(self, fit: Draws) -> list[Finding]:
@@ -131,9 +134,8 @@ class RiverPosterior(BasePosterior):
         return draw.get("background", np.zeros(len(self.river.course.stations)))
 
     def _background(self, draw: Draw) -> np.ndarray:
-        return self._at_stations(draw)[self.river.station_of_row] + self.river.design @ _slopes(
-            draw
-        )
+        river = self.river
+        return self._at_stations(draw)[river.station_of_row] + river.design @ slopes_at(draw)
 
     @staticmethod
     def _places(river: River, x: np.ndarray) -> _Places:
@@ -189,7 +191,3 @@ def _laws(draw: Draw) -> tuple[Inflow, Errors]:
     inflow = Inflow(draw["inflow_sd"], draw["inflow_growth"], draw["inflow_memory"])
     names = ("observation_sd", "observation_growth", "misfit", "tail_misfit", "persistence")
     return inflow, Errors(*(draw[name] for name in names))
-
-
-def _slopes(draw: Draw) -> np.ndarray:
-    return draw.get("coefficient", np.zeros(0))

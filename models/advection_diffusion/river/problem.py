@@ -16,7 +16,7 @@ from models.advection_diffusion.river.clock import Clock
 from models.advection_diffusion.river.course import Course
 from models.advection_diffusion.river.equations import Samples
 from models.advection_diffusion.river.lags import Curve, Travel, travel_along
-from models.core.bases.formulas import Covariates
+from models.core.bases.mean import Mean
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords
 from models.core.elements.meshing import mesh_along
@@ -83,7 +83,7 @@ class River:
     table: pd.DataFrame
     rows: pd.DataFrame  # the observed ones
     options: Options
-    covariates: Covariates
+    covariates: Mean
     nodes: np.ndarray
 
     @property
@@ -178,7 +178,7 @@ class River:
             priors["background"] = Prior.of("Normal", centres, doubts)
         if covariates.names:
             priors["coefficient"] = Prior.of("Normal", 0, 4 * size / covariates.steps)
-        return priors
+        return priors | dict.fromkeys(covariates.scales, around(size / 10, 1.5))
 
     def starts(self) -> list[Mapping[str, ArrayLike]]:
         """The whole river's speed as the lags give it, with blurs that overlap the true curves."""

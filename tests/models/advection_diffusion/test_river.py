@@ -165,3 +165,37 @@ def test_what_needs_a_mesh_gets_one_and_is_checked_against_the_lags(made):
     assert not _river_findings(problem, {"velocity": np.array([90.0])})
     with pytest.raises(InputError, match="cannot take --log"):
         SPEC.prepare(made.data, log=True, routing=True)
+
+
+def with_heat_and_teams(data):
+    rng = np.random.default_rng(0)
+    data = data.assign(heat=rng.uniform(-2, 2, len(data)), team=rng.integers(3, size=len(data)))
+    return data.assign(value=data["value"] + data["heat"] ** 2 + 2 * data["team"])
+
+
+def test_smooths_and_groups_add_to_the_naive_normals_mean(somewhere):
+    data = with_heat_and_teams(tracer_test(2, stations=STATIONS, hours=26).data)
+    problem = SPEC.prepare(data, formula="~ s(heat, k=4) + (1|team)")
+    model = SPEC.part("model").build(problem)
+    point, p = somewhere(model, 0)
+    values, mean, covariance = naive_law(problem, p)
+    rows = problem.observed.sort_values(["x", "time"])
+    heat, spline = rows["heat"].to_numpy(), problem.covariates.additive.smooths["heat"]
+    mean += p["coefficient"] * (heat - heat.mean()) + spline.basis(heat) @ p["smooth_weight_raw"]
+    mean += p["group_effect"][rows["team"].to_numpy(int)]
+    exact = stats.multivariate_normal(mean, covariance).logpdf(values)
+    logp = interpreted(model.value_vars, [model.observedlogp])(*point)[0]
+    pointwise = Posterior(problem).pointwise(p, np.random.default_rng(0))
+    np.testing.assert_allclose([logp, pointwise.joint_log_likelihood], exact, rtol=1e-8)
+
+
+def test_a_curve_and_the_groups_effects_are_found_on_a_river(tmp_path):
+    data, formula = with_heat_and_teams(tracer_test(1).data), "~ s(heat, k=5) + (1|team)"
+    fit = advection_diffusion.fit(data, formula=formula, seed=1, chains=1, draws=60, progress=False)
+    rows = pd.DataFrame({"x": 800, "time": 30, "heat": [0, 1.5, 0, 0], "team": [1, 1, 2, 9]})
+    predicted = fit.predict(rows)
+    np.testing.assert_allclose(predicted["mean"][:3], [4, 6.25, 6], atol=0.4)
+    assert predicted["sd"][3] > 2 * predicted["sd"][0]
+    fit.save(tmp_path / "fit.nc")
+    assert load(tmp_path).predict(rows).equals(predicted)
+    assert "Smooth effects, with 95% bands" in fit.plot()

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
 from data_prep import InputError
-from models import downscaler
+from models import downscaler, load
 from models.core.fields.scale import Scale
 from models.core.sampling.building import interpreted
 from models.downscaler import SPEC
@@ -174,3 +174,34 @@ def test_bad_input_is_explained():
     ]:
         with pytest.raises(InputError, match=message):
             SPEC.prepare(changed, **options)
+
+
+def test_each_functions_smooths_and_groups_are_multiplied_by_it(somewhere):
+    data = downscaler.simulate(0, stations=8, times=24).data
+    data["team"] = data["x"].factorize()[0] % 3
+    full = SPEC.prepare(data, basis_size=2, basis_formula="~ s(x, k=3); ~ y + (1|team)")
+    plain = SPEC.prepare(data, basis_size=2, basis_formula="~ x; ~ y")
+    model, rows = build(full), full.observed
+    point, p = somewhere(model)
+    f, spline = full.basis_at(rows["time"]), full.basis_covariates[0].additive.smooths["x"]
+    added = f[:, 1] * (spline.basis(rows["x"].to_numpy()) @ p["f1_smooth_weight_raw"])
+    added += f[:, 2] * p["f2_group_effect"][rows["team"].to_numpy(int)]
+    vars(plain)["modelled"] = full.modelled - added
+    without = {name: value for name, value in p.items() if name[:3] not in ("f1_", "f2_")}
+    expected = Posterior(plain).leave_one_out(without)[2]
+    logp = interpreted(model.value_vars, [model.datalogp])(*point)[0]
+    np.testing.assert_allclose([logp, Posterior(full).leave_one_out(p)[2]], expected, rtol=1e-10)
+
+    signal = Posterior(full).signal(rows.iloc[[0, 0]].assign(team=[0, 9]))
+    p |= {"f2_group_sd": np.array([50.0])}
+    gaps = [np.diff(signal(p, np.random.default_rng(k))[0]) for k in range(200)]
+    assert np.std(gaps) == pytest.approx(50 * abs(f[0, 2]), rel=0.15)
+
+
+def test_a_smooth_in_the_basis_formula_is_saved_and_drawn(tmp_path):
+    data = downscaler.simulate(0, stations=8, times=24).data
+    options = {"basis_size": 1, "basis_formula": "~ s(x, k=3)", "progress": False}
+    fit = downscaler.fit(data, seed=1, draws=20, chains=1, tune=30, **options)
+    fit.save(tmp_path / "fit.nc")
+    assert load(tmp_path).predict(data[:3]).equals(fit.predict(data[:3]))
+    assert "Smooth effects on the functions' coefficients, with 95% bands" in fit.plot()

@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.special import expit, logsumexp
 
 from data_prep import InputError
-from models import zip_spacetime
+from models import load, zip_spacetime
 from models.core.sampling.building import interpreted
 from models.zip_spacetime import SPEC
 from models.zip_spacetime.model import build
@@ -133,3 +133,39 @@ def test_inconsistent_input_is_refused():
         changed.loc[40, column] += 1
         with pytest.raises(InputError, match=f"'{column}', row 41.*{message}"):
             SPEC.prepare(changed, knots=5)
+
+
+FLEXIBLE = {"zero_formula": "~ s(log(population), k=3) + (1|state)", "knots": 5}
+
+
+def with_states():
+    data = SPEC.example().data
+    return data.assign(state=data["x"].factorize()[0] % 3)
+
+
+def test_the_zero_formula_takes_smooths_and_groups(somewhere):
+    problem = SPEC.prepare(with_states(), **FLEXIBLE)
+    model, posterior = build(problem), Posterior(problem)
+    point, p = somewhere(model)
+    cells = problem.observed.iloc[problem.cells.first_row]
+    x = np.log(cells["population"].to_numpy())
+    basis = problem.zero_covariates.additive.smooths["log(population)"].basis(x)
+    logit = p["zero_level"] + np.outer(x - x.mean(), p["zero_coefficient"])
+    logit += basis @ p["zero_smooth_weight_raw"].T
+    logit += p["zero_group_effect"].T[cells["state"].to_numpy(int)]
+    np.testing.assert_allclose(posterior._inputs(p).zero_logit, logit, atol=1e-10)
+    joint = posterior.pointwise(p, np.random.default_rng(0)).joint_log_likelihood
+    assert interpreted(model.value_vars, [model.datalogp])(*point)[0] == pytest.approx(joint)
+
+    law = posterior._law(cells.iloc[[0]].assign(state=9))
+    p |= {"zero_group_sd": np.array([2.0]), "cell_sd": np.full(2, 1e-3)}
+    chances = np.array([law(p, np.random.default_rng(k))[2][0] for k in range(200)])
+    np.testing.assert_allclose(np.cov(np.log(chances / (1 - chances)).T), 4 * np.eye(2), atol=1.2)
+
+
+def test_a_smooth_in_the_zero_formula_is_saved_and_drawn(tmp_path):
+    data = with_states()
+    fit = zip_spacetime.fit(data, seed=1, draws=20, chains=1, tune=30, progress=False, **FLEXIBLE)
+    fit.save(tmp_path / "fit.nc")
+    assert load(tmp_path).predict(data[:3]).equals(fit.predict(data[:3]))
+    assert "Smooth effects on the log odds of a structural zero, with 95% bands" in fit.plot()

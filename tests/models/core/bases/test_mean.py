@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from data_prep import InputError
-from models import disease_clusters, load
+from models import load
 from models.core.workflow.spec import find_spec
 
 
@@ -24,6 +24,8 @@ def test_a_curve_and_the_groups_effects_are_found(name, tmp_path):
     fit = spec.fit(table, seed=1, draws=40, chains=1, tune=30, progress=False, **options)
     if name == "harmonic_regression":
         assert np.corrcoef(fit.predict(table)["mean"], added)[0, 1] > 0.95
+        seen, new = (fit.predict(table[:1].assign(team=team))["sd"].item() for team in "bz")
+        assert new > 1.5 * seen
     else:
         row = table.dropna().iloc[[0] * 4].assign(heat=[0, 1.5, 0, 0], team=["b", "b", "c", "new"])
         predicted = fit.predict(row)
@@ -34,7 +36,7 @@ def test_a_curve_and_the_groups_effects_are_found(name, tmp_path):
     assert "Smooth effects, with 95% bands" in fit.plot()
 
 
-def test_disease_clusters_names_what_takes_a_smooth():
-    made = disease_clusters.SPEC.example()
-    with pytest.raises(InputError, match=r"bs\(x, df=4\).*spatial_glmm"):
-        disease_clusters.build(made.data, formula="~ s(x)")
+def test_a_formula_that_is_of_no_mean_says_what_to_write():
+    spec = find_spec("reaction_diffusion")
+    with pytest.raises(InputError, match=r"of something else. Write bs\(x, df=4\) or C"):
+        spec.prepare(spec.example().data, formula="~ s(x)")
