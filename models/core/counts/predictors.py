@@ -20,14 +20,19 @@ def log_rate(problem: CountProblem, prefix: str = "", per_species: bool = True) 
 
 
 def zero_probability(problem: CountProblem, prefix: str, per_species: bool = True) -> Tensor:
+    rows = shared(len(problem.observed))
+    columns = len(problem.schema.responses) if per_species else 1
     if prefix not in problem.predictors:
-        columns = len(problem.schema.responses) if per_species else 1
-        return pt.zeros((shared(len(problem.observed)), columns))
-    return pt.sigmoid(linear_predictor(problem, prefix, per_species))
+        return pt.zeros((rows, columns))
+    chance = pt.sigmoid(linear_predictor(problem, prefix, per_species))
+    return pt.broadcast_to(chance, (rows, columns))
 
 
 def linear_predictor(problem: CountProblem, prefix: str, per_species: bool) -> Tensor:
-    """(observation, species), or one column. `level` is its value at average covariates."""
+    """(observation, species), with one row or column where all are alike.
+
+    `level` is its value at average covariates.
+    """
     additive, model = problem.predictors[prefix], pm.modelcontext(None)
     design, covariates = additive.design(problem.observed), additive.covariates
     own = ("species",) if per_species else ()
@@ -58,7 +63,9 @@ def linear_predictor(problem: CountProblem, prefix: str, per_species: bool) -> T
         labels = [f"{x} {k + 1}" for x, s in additive.smooths.items() for k in range(s.size)]
         columns.append(design.smooth)
         weights.append(pooled("smooth_weight", "basis", labels, sd, additive.smooth_of_basis))
-    total = shared(np.hstack(columns)) @ pt.concatenate(weights, axis=1).T
+    total = level.reshape((1, count))
+    if len(columns) > 1:
+        total = shared(np.hstack(columns)) @ pt.concatenate(weights, axis=1).T
     if additive.groups:
         sd = variable("group_sd", "group", additive.groups)
         labels = [f"{name}={value}" for name, values in additive.groups.items() for value in values]

@@ -1,12 +1,13 @@
 """Information criteria and predictive loss from pointwise draws."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
+
+from models.core.results.pareto import smoothed_log_weights
 
 _CONSTANT = 1e-3
 
@@ -69,20 +70,18 @@ def dic(joint_log_likelihood: np.ndarray, at_posterior_mean: float) -> tuple[flo
 
 
 def compute_criteria(idata: xr.DataTree, relative_efficiency: float) -> Criteria:
-    from arviz_stats.base import array_stats
-
     (pointwise,) = idata["log_likelihood"].data_vars.values()
     matrix = pointwise.to_numpy().reshape(-1, pointwise.shape[-1])
     pieces = []
     for start in range(0, matrix.shape[1], 1000):
         terms = matrix[:, start : start + 1000].astype(float)
-        # A term that hardly varies has no tail to smooth, and ArviZ refuses it.
+        # A term that hardly varies has no tail to smooth.
         varies = ~(np.ptp(terms, axis=0) < _CONSTANT)
         log_weights, k = np.full(terms.T.shape, -np.log(len(terms))), np.zeros(len(varies))
         if varies.any():
-            with warnings.catch_warnings(action="ignore"):  # high k is counted and reported below
-                smoothed = array_stats.psislw(terms[:, varies], r_eff=relative_efficiency, axis=0)
-            log_weights[varies], k[varies] = smoothed
+            log_weights[varies], k[varies] = smoothed_log_weights(
+                -terms.T[varies], relative_efficiency
+            )
         pieces.append((logsumexp(terms.T + log_weights, axis=1), k, *waic_terms(terms)))
     elpd_loo, pareto_k, lppd, p_waic = map(np.concatenate, zip(*pieces, strict=True))
 

@@ -11,9 +11,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pymc.initial_point import make_initial_point_expression
+from pymc.logprob.utils import local_remove_check_parameter
 from pytensor.compile import SharedVariable
 from pytensor.graph import clone_replace, graph_replace, rewrite_graph
-from pytensor.graph.rewriting.basic import EquilibriumGraphRewriter, MergeOptimizer
+from pytensor.graph.rewriting.basic import EquilibriumGraphRewriter, MergeOptimizer, in2out
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.rewriting.math import local_div_switch_sink, local_mul_switch_sink
 
@@ -65,6 +66,9 @@ class Density:
             "take fewer --draws or --chains, or a coarser grid",
         )
         logp = _merged(graph_replace(model.logp(), pieces, strict=False))
+        if not model.check_bounds:  # as in PyMC's own samplers
+            unchecked = in2out(local_remove_check_parameter)
+            logp = rewrite_graph(logp, include=[], custom_rewrite=unchecked)
         self._fixed = _data_only_frontier(logp, flat)
         stand_ins = [variable.type() for variable in self._fixed]
         logp = clone_replace(logp, dict(zip(self._fixed, stand_ins, strict=True)))

@@ -5,7 +5,6 @@ are weighted by the exact density, and the weights are Pareto-smoothed (Vehtari 
 Where the weights are uneven, better coordinates are learnt from the weighted points.
 """
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -15,6 +14,7 @@ from scipy import special
 from scipy.stats import qmc
 
 from models.core.results.checks import MAX_PARETO_K, MIN_ESS
+from models.core.results.pareto import smoothed_log_weights
 from models.core.runtime.threads import thread_map
 from models.core.sampling.coordinates import Coordinates
 from models.core.sampling.density import Density
@@ -66,15 +66,10 @@ class Weighted:
 
     @cached_property
     def _smoothed(self) -> tuple[np.ndarray, float]:
-        from arviz_stats.base import array_stats
-
         ratios = np.maximum(np.nan_to_num(self.log_ratios - self.log_ratios.max(), nan=0.0), -700)
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                log_weights, k = array_stats.psislw(-ratios, axis=0)
-        except ValueError:  # a tail of equal weights, of which no shape can be told
-            return special.softmax(ratios), np.inf
-        return special.softmax(log_weights), float(k)
+        (log_weights,), (k,) = smoothed_log_weights(ratios[None])
+        # A tail of equal weights has no shape that could vouch for them.
+        return np.exp(log_weights), np.inf if np.isnan(k) else float(k)
 
     @property
     def pareto_k(self) -> float:
