@@ -16,6 +16,8 @@ PREDICTIVE_DRAWS = 1000
 
 
 class Draws[P: Problem]:
+    shows_progress = True
+
     def __init__(self, problem: P, draws: xr.DataTree, run: Run) -> None:
         self.problem: Final = problem
         self.draws, self.run = draws, run
@@ -50,4 +52,5 @@ class Draws[P: Problem]:
             return function(draw, np.random.default_rng([self.run["seed"], 2, index]))
 
         count = min(count, total)
-        return thread_map(apply, (k * total // count for k in range(count)), "Using the draws")
+        label = "Using the draws" if self.shows_progress else ""
+        return thread_map(apply, (k * total // count for k in range(count)), label)

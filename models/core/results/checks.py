@@ -98,7 +98,8 @@ def _importance_findings(weights: Mapping[str, float]) -> list[Finding]:
 
 def _chain_findings(fit: Draws, summary: pd.DataFrame) -> list[Finding]:
     summary = summary[summary["sd"] > 0] if summary["sd"].any() else summary
-    longer = f"Sample longer, as with --draws {2 * fit.run['draws']} --tune {2 * fit.run['tune']}."
+    length = fit.run["draws"] * fit.run.get("thinning", 1)
+    longer = f"Sample longer, as with --draws {2 * length} --tune {2 * fit.run['tune']}."
     findings, own_draws = [], "own_draws" in fit.run
     if own_draws:
         longer = "Take more draws, in at least two chains."

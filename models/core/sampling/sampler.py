@@ -15,6 +15,7 @@ from models.core.sampling.nutpie_models import nutpie_model
 
 _STATISTICS = ("diverging", "energy", "n_steps", "depth", "step_size", "maxdepth_reached")
 _EXTENSIONS = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.4, 8, 11, 16, 20)
+_LARGE, _ENOUGH_KEPT = 1000, 1000  # variables; draws per chain of so large a model
 _MOST_TIMES, _ALWAYS_ALLOWED = 8, 4000  # of the draws asked for; draws
 # Whitened, the posterior is nearly standard normal, and that part is integrated exactly. Nothing
 # then limits the step, but one near pi would only flip signs.
@@ -30,6 +31,7 @@ class Chains(NamedTuple):
     points: np.ndarray  # (chain, draw, unconstrained)
     statistics: dict[str, np.ndarray]
     partial: bool
+    thinning: int = 1  # one draw in so many was kept
 
     @property
     def diverged(self) -> bool:
@@ -104,14 +106,22 @@ def _advance(chains: list["_Chain"], length: int, tune: int, shown: bool) -> Non
 
 
 def _cut(traces: Iterable[Trace], setups: list[ChainSetup], length: int) -> Chains:
-    """One trace at a time, since each can take hundreds of megabytes."""
-    coordinates, kept = setups[0].coordinates, []
-    points = np.empty((len(setups), length, len(coordinates.centre)))
+    """One trace at a time, since each can take hundreds of megabytes.
+
+    A large model's chains that had to go on mix slowly, so thinning them loses next to nothing.
+    """
+    (coordinates, sampling, _), kept = setups[0], []
+    size = len(coordinates.centre)
+    every = max(length // max(sampling.draws, _ENOUGH_KEPT), 1) if size >= _LARGE else 1
+    chosen = np.arange(0, length, every)
+    points = np.empty((len(setups), len(chosen), size))
     for own, trace in zip(points, traces, strict=True):
-        own[:] = coordinates.points(trace["z"][:length])
-        kept.append([trace[name][:length] for name in _STATISTICS])
-    statistics = zip(_STATISTICS, map(np.stack, zip(*kept, strict=True)), strict=True)
-    return Chains(points, dict(statistics), partial=False)
+        own[:] = coordinates.points(trace["z"][chosen])
+        # A kept draw answers for the divergences of those that are dropped after it.
+        diverging = np.logical_or.reduceat(trace["diverging"][:length], chosen)
+        kept.append({name: trace[name][chosen] for name in _STATISTICS} | {"diverging": diverging})
+    statistics = {name: np.stack([own[name] for own in kept]) for name in _STATISTICS}
+    return Chains(points, statistics, partial=False, thinning=every)
 
 
 def _end_to_end(traces: list[Trace], coordinates: AnyCoordinates) -> Chains:

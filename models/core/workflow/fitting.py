@@ -63,11 +63,14 @@ def run_fit(
         "seed": seed,
         **dataclasses.asdict(sampling),
         "draws": chains.points.shape[1],
+        "thinning": chains.thinning,
         "rival_modes": rivals,
         **record,
         "versions": versions_in_use(),
     }
-    return Fit(spec, problem, xr.DataTree.from_dict(groups), run)
+    fit = Fit(spec, problem, xr.DataTree.from_dict(groups), run)
+    fit.shows_progress = progress
+    return fit
 
 
 def versions_in_use() -> dict[str, str]:

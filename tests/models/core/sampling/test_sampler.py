@@ -18,7 +18,7 @@ from models.core.sampling.coordinates import Coordinates
 from models.core.sampling.importance import Weighted, adapted, completed
 from models.core.sampling.laplace import find_mode
 from models.core.sampling.learnt_coordinates import LearntCoordinates
-from models.core.sampling.sampler import run_nuts
+from models.core.sampling.sampler import ChainSetup, _cut, run_nuts
 from models.core.sampling.sampler_kernels import log_density
 
 
@@ -199,3 +199,21 @@ def test_short_orbits_leave_the_posterior_alone():
     x = np.exp(chains.points[0, :, 0])
     assert chains.statistics["n_steps"].max() == 3
     assert stats.kstest(x, stats.gamma(1.5).cdf).statistic < 0.012 and abs(x.var() - 1.5) < 0.09
+
+
+def test_long_chains_of_a_large_model_are_thinned_and_lose_no_divergence():
+    length, size = 3200, 1000
+    names = ("energy", "n_steps", "depth", "step_size", "maxdepth_reached")
+    trace = dict.fromkeys(names, np.arange(length + 5))
+    trace |= {"diverging": np.isin(np.arange(length + 5), [4, length + 1])}
+
+    def cut(size, draws):
+        own = trace | {"z": np.broadcast_to(np.arange(length + 5.0)[:, None], (length + 5, size))}
+        setup = ChainSetup(Coordinates(np.zeros(size)), Sampling(draws=draws), 0)
+        return _cut([own], [setup], length)
+
+    chains = cut(size, draws=500)
+    assert chains.thinning == 3 and list(np.flatnonzero(chains.statistics["diverging"])) == [1]
+    np.testing.assert_array_equal(chains.points[0, :, 0], np.arange(0, length, 3))
+    np.testing.assert_array_equal(chains.statistics["energy"][0], chains.points[0, :, 0])
+    assert cut(size, draws=length).thinning == cut(10, draws=500).thinning == 1
