@@ -29,7 +29,8 @@ def _plain(factor: int) -> dict[str, Any]:
         smooth = p["diffusion_sd"] * pm.Normal("smooth", shape=8)
         diffusion = equations.diffusion_field(problem, p["diffusion"], None, smooth)
         states, growth = pm.Flat("states", shape=(10, 225)), equations.Quadratic(p["a0"], p["a1"])
-        spread = equations.unguided_spread(problem, states, first, diffusion, growth, 0.0, 0.0)
+        scheme = equations.scheme_of(problem)
+        spread = equations.unguided_spread(scheme, states, first, diffusion, growth, 0.0, 0.0)
         exchange = spread.exchange
         before = pt.concatenate([first[None], states[:-1]])
         mean = before + p["a0"] * before - p["a1"] * before**2

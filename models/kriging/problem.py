@@ -12,6 +12,7 @@ from data_prep.schema import Role
 from models.core.bases.visits import revisit_interval
 from models.core.contract.options import option
 from models.core.contract.priors import Prior
+from models.core.contract.referrals import refuse_presences
 from models.core.fields.cells import Cells
 from models.core.fields.neighbours import best_speed
 from models.core.fields.options import PLANE, covariance_priors
@@ -54,11 +55,7 @@ class KrigingProblem(RegressionProblem):
 
     def freeze(self) -> xr.Dataset:
         self.check_response()
-        if np.isin(self.response, (0, 1)).all():
-            raise InputError(
-                f"column '{self.schema.columns['value']}' holds only 0 and 1, which a Gaussian "
-                "field would predict outside that range; use spatial_glmm, with --family binomial"
-            )
+        refuse_presences(self.observed["value"], self.schema.columns["value"])
         sites, times, choice = len(self.sites.points), len(self.times), self.options.likelihood
         if "time" in self.table and times == 1:
             raise InputError("has values at one time only; pass --time none for a spatial fit")

@@ -64,6 +64,7 @@ def build(problem: PatternProblem) -> pm.Model:
             site_effect=site_effects(prior, problem, apart_from=unit_patterns),
             family=problem.options.family,
             alpha=prior("alpha", absent=None),
+            clumping=prior("clumping", absent=None),
             p_zero=prior("p_zero", absent=None),
             noise_sd=prior("noise_sd", absent=None),
             visits=problem.visits,

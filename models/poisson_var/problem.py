@@ -13,7 +13,12 @@ from models.core.contract.options import option
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords
 from models.core.contract.validity import learnt_from_response
-from models.core.surveys.problem import ceiling_option, crowding_option, drift_option
+from models.core.surveys.problem import (
+    ceiling_option,
+    clumping_option,
+    crowding_option,
+    drift_option,
+)
 from models.core.surveys.regression import RegressionOptions, SurveyRegression
 from models.poisson_var.pilot import pilot_guides
 
@@ -26,6 +31,7 @@ class Options(RegressionOptions):
         None, f"patterns besides the constant (default: up to {_USUAL_RANK})", above=0
     )
     site_drift: bool = drift_option()
+    clumping: bool = clumping_option()
     crowding: bool = crowding_option()
     ceiling: bool = ceiling_option()
 

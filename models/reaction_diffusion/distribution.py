@@ -6,7 +6,14 @@ from models.core.ops.kernel_op import KernelOp, Tensors, given_cotangents
 from models.core.ops.records import Floats, Number, Tensor, contiguous
 from models.core.ops.tensors import shared
 from models.core.variables.marginal import Latent
-from models.reaction_diffusion.equations import Logistic, Quadratic, guides, unguided_spread
+from models.reaction_diffusion.equations import (
+    Logistic,
+    Quadratic,
+    Scheme,
+    guides,
+    scheme_of,
+    unguided_spread,
+)
 from models.reaction_diffusion.kernels import Population, Spread, spread, spread_pullback, unguide
 from models.reaction_diffusion.problem import SpreadProblem
 
@@ -21,8 +28,8 @@ class SpreadStates(KernelOp):
     kernel = staticmethod(spread)
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> list[Tensor]:
-        given = Population(*given_cotangents(outputs, cotangents))
-        slopes = _Pullback.of(*self.named(inputs), Population(*outputs), given)
+        given = given_cotangents(outputs[:2], cotangents[:2])
+        slopes = _Pullback.of(*self.named(inputs), Population(*outputs), *given)
         return self.gradients(inputs, _Pullback.gradient_in, slopes)
 
 
@@ -44,15 +51,17 @@ class ReactionDiffusion(Latent):
     scheme: SpreadProblem
 
     def __post_init__(self) -> None:
-        self._guides = guides(self.scheme)[:2]
+        self._fixed, self._guides = scheme_of(self.scheme), guides(self.scheme)[:2]
+        # Shared once, so that `states` and `logp` are one node of the graph and not two.
+        self._shared = shared((self._fixed, self._guides))
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self._guides[0].shape
 
-    def _unguided(self, z: Floats) -> Spread:
+    def _unguided(self, fixed: Scheme, z: Floats) -> Spread:
         parameters = (self.initial, self.diffusion, self.growth, self.sd, self.sparse_sd)
-        return unguided_spread(self.scheme, z, *parameters)
+        return unguided_spread(fixed, z, *parameters)
 
     def states(self, z: Tensor) -> Tensor:
         return self._population(z).states
@@ -61,10 +70,11 @@ class ReactionDiffusion(Latent):
         return self._population(value).logp
 
     def _population(self, z: Tensor) -> Population:
-        information, score = shared(self._guides)
-        return SpreadStates.of(self._unguided(z)._replace(information=information, score=score))
+        fixed, (information, score) = self._shared
+        guided = self._unguided(fixed, z)._replace(information=information, score=score)
+        return SpreadStates.of(guided)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        plain = contiguous(self._unguided(rng.standard_normal(self.shape)))
+        plain = contiguous(self._unguided(self._fixed, rng.standard_normal(self.shape)))
         guided = plain._replace(information=self._guides[0], score=self._guides[1])
         return unguide(contiguous(guided), spread(plain).states)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.core.ops.records import Floats, Number
+from models.core.ops.records import Floats, Ints, Number
 from models.core.ops.tensors import data_for, library_of
 from models.core.surveys.guides import cell_guides
 from models.reaction_diffusion.kernels import Spread
@@ -51,8 +51,30 @@ def diffusion_field(
     return fastest / math.sqrt(math.sqrt(1 + math.exp(-4 * log_ratio)))
 
 
+class Scheme(NamedTuple):
+    """What the kernels need that no parameter changes."""
+
+    share: Floats  # swapped with a neighbour in a substep, per unit of the pair's diffusions
+    neighbours: Ints
+    interval: Number
+    basis: Floats
+    settings: Ints
+
+
+def scheme_of(problem: SpreadProblem) -> Scheme:
+    lattice = problem.lattice
+    settings = [problem.options.substeps, problem.is_abundance, problem.has_neutral_noise]
+    return Scheme(
+        share=lattice.joined / (8 * fastest_diffusion(problem)),
+        neighbours=lattice.neighbours,
+        interval=problem.interval,
+        basis=problem.design["basis"].to_numpy(),
+        settings=np.array(settings, dtype=np.int64),
+    )
+
+
 def unguided_spread(
-    problem: SpreadProblem,
+    scheme: Scheme,
     z: Floats,
     first: Floats,
     diffusion: Floats,
@@ -61,25 +83,22 @@ def unguided_spread(
     sparse_sd: Number,
 ) -> Spread:
     """The kernels' inputs, for standard normal shocks z."""
-    lattice, math = problem.lattice, library_of(diffusion)
-    share = lattice.joined / (8 * fastest_diffusion(problem))
-    share, neighbours, interval = data_for(z, (share, lattice.neighbours, problem.interval))
+    math = library_of(diffusion)
     numbers, room = list(growth), 0 * z[:, 0]
     if isinstance(growth, Logistic):
-        numbers = [growth.rate * interval, math.log(growth.capacity)]
+        numbers = [growth.rate * scheme.interval, math.log(growth.capacity)]
         room = room + growth.room
-    settings = np.array(
-        [problem.options.substeps, problem.is_abundance, problem.has_neutral_noise], dtype=np.int64
-    )
     return Spread(
-        z,
-        first,
-        share * (diffusion + diffusion[neighbours]),
-        math.stack([sd, *numbers, sparse_sd]),
-        room,
-        0 * z,
-        0 * z,
-        *data_for(z, (problem.design["basis"].to_numpy(), lattice.neighbours[1], settings)),
+        z=z,
+        first=first,
+        exchange=scheme.share * (diffusion + diffusion[scheme.neighbours]),
+        numbers=math.stack([sd, *numbers, sparse_sd]),
+        room=room,
+        information=0 * z,
+        score=0 * z,
+        basis=scheme.basis,
+        above=scheme.neighbours[1],
+        settings=scheme.settings,
     )
 
 

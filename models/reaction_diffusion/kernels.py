@@ -41,6 +41,9 @@ class Spread(NamedTuple):
 class Population(NamedTuple):
     states: Annotated[Floats, "step cell"]
     logp: Annotated[Floats, ""]  # of z
+    # The gradient reads these two, which would cost as much again to work out.
+    means: Annotated[Floats, "step element"]  # m, before neutral noise takes its share
+    stages: Annotated[Floats, "step stage cell"]  # the field before each substep, and after all
 
 
 @tight
@@ -153,21 +156,22 @@ def _noise(mean: float, sd: float, log_capacity: float, sparse_sd: float) -> tup
 def spread(x: Spread) -> Population:
     (steps, size), n, (sd, _, log_capacity, sparse_sd) = x.z.shape, len(x.first), x.numbers
     z, information, score = x.z, x.information, x.score
-    states, stages = np.empty((steps, n)), np.empty((x.settings[0] + 1, n))
-    field, mean, total = np.empty(n), np.empty(size), 0.0
+    states, stages = np.empty((steps, n)), np.empty((steps, x.settings[0] + 1, n))
+    field, means, moved, total = np.empty(n), np.empty((steps, size)), np.empty(size), 0.0
     for t in range(steps):
-        _advance(x, t, states[t - 1] if t else x.first, stages, field)
-        _project(x.basis, field, mean)
+        _advance(x, t, states[t - 1] if t else x.first, stages[t], field)
+        _project(x.basis, field, means[t])
         room, neutral = log_capacity + x.room[t], 0.5 * x.settings[2]
         for k in range(size):
-            precision = _noise(mean[k], sd, room, sparse_sd)[0]
-            mean[k] -= neutral / precision
+            precision = _noise(means[t, k], sd, room, sparse_sd)[0]
+            mean = means[t, k] - neutral / precision
             v = 1.0 / (precision + information[t, k])
-            jump = v * (score[t, k] - information[t, k] * mean[k]) + np.sqrt(v) * z[t, k]
+            jump = v * (score[t, k] - information[t, k] * mean) + np.sqrt(v) * z[t, k]
             total += log(v * precision) - precision * jump**2
-            mean[k] += jump
-        _expand(x.basis, mean, states[t])
-    return Population(states, np.array(0.5 * (total - steps * size * np.log(2 * np.pi))))
+            moved[k] = mean + jump
+        _expand(x.basis, moved, states[t])
+    logp = 0.5 * (total - steps * size * np.log(2 * np.pi))
+    return Population(states, np.array(logp), means, stages)
 
 
 @tight
@@ -209,23 +213,23 @@ def _jump_pullback(
 
 @kernel
 def spread_pullback(
-    x: Spread, population: Population, cotangents: Population
+    x: Spread,
+    population: Population,
+    d_states: Annotated[Floats, "step cell"],
+    d_logp: Annotated[Floats, ""],
 ) -> tuple[np.ndarray, ...]:
     """The gradient in the first five of `Spread`."""
-    states, d_states, weight = population.states, cotangents.states, cotangents.logp.item()
+    (states, _, means, stages), weight = population, d_logp.item()
     (steps, size), n = x.z.shape, len(x.first)
     d_z, d_exchange, d_numbers = np.empty((steps, size)), np.zeros((2, n)), np.zeros(4)
-    stages, work, pull = np.empty((x.settings[0] + 1, n)), np.empty((2, n)), np.zeros(n)
-    field, mean, pulls = np.empty(n), np.empty(size), np.empty((3, size))
+    work, pull, pulls = np.empty((2, n)), np.zeros(n), np.empty((3, size))
     d_room, neutral = np.zeros(steps), 0.5 * x.settings[2]
     for t in range(steps - 1, -1, -1):
         d_room[t] = -d_numbers[2]
         for i in range(n):
             pull[i] += d_states[t, i]
-        before = states[t - 1] if t else x.first
+        before, mean = states[t - 1] if t else x.first, means[t]
         _project(x.basis, pull, pulls[0])
-        _advance(x, t, before, stages, field)
-        _project(x.basis, field, mean)
         d_sd, d_capacity, d_sparse = _jump_pullback(
             x.z[t], x.information[t], x.score[t], mean, x.numbers, x.room[t], neutral, weight, pulls
         )
@@ -235,7 +239,7 @@ def spread_pullback(
         d_numbers[2] += d_capacity
         d_numbers[3] += d_sparse
         _expand(x.basis, pulls[0], pull)
-        _retreat(x, t, before, stages, pull, work, d_exchange, d_numbers)
+        _retreat(x, t, before, stages[t], pull, work, d_exchange, d_numbers)
         d_room[t] += d_numbers[2]
     return d_z, pull, d_exchange, d_numbers, d_room
 

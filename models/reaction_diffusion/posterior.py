@@ -12,6 +12,7 @@ from models.reaction_diffusion.equations import (
     Quadratic,
     diffusion_field,
     fastest_diffusion,
+    scheme_of,
     unguided_spread,
 )
 from models.reaction_diffusion.kernels import Spread, spread
@@ -44,8 +45,8 @@ class Posterior(GriddedPosterior):
             else Quadratic(draw["a0"], draw["a1"])
         )
         noise = draw["process_sd"], draw.get("sparse_sd", 0.0)
-        diffusion = self.diffusion(draw)
-        return contiguous(unguided_spread(self.problem, z, first, diffusion, growth, *noise))
+        scheme, diffusion = scheme_of(self.problem), self.diffusion(draw)
+        return contiguous(unguided_spread(scheme, z, first, diffusion, growth, *noise))
 
     def findings(self, fit: Draws) -> list[Finding]:
         findings, substeps = super().findings(fit), self.problem.options.substeps

@@ -62,6 +62,7 @@ def build(problem: SeparableProblem) -> pm.Model:
             site_effect=site_effects(prior, problem),
             family=problem.options.family,
             alpha=prior("alpha", absent=None),
+            clumping=prior("clumping", absent=None),
             p_zero=prior("p_zero", absent=None),
             visits=problem.visits,
             observed=problem.response,

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 from scipy.interpolate import CubicSpline
-from scipy.special import expit, ndtr
+from scipy.special import ndtr
 
 from models.core.ops.records import Floats, Number
-from models.core.ops.tensors import library_of
+from models.core.ops.tensors import is_tensor
+from models.core.surveys.crowding_kernels import crowded
 
 # Gains in log likelihood over the log link. A level below the usual high counts reshapes the whole
 # field, and needs strong evidence; one above them bends only the highest.
@@ -27,11 +28,12 @@ class Crowding(NamedTuple):
     level: Number
 
     def log_rate(self, states: Floats) -> Floats:
-        math = library_of(states, self.level)
-        excess = states - math.log(self.level)
-        bounded = math.maximum(excess, -30.0)
-        softened = math.maximum(bounded, 0.0) + math.log1p(math.exp(-math.abs(bounded)))
-        return math.log(self.level * softened) + excess - bounded
+        if not is_tensor(states):
+            flat = np.array(states, float).ravel()
+            return crowded(flat, np.array(self.level)).log_rate.reshape(np.shape(states))
+        from models.core.surveys.crowding_op import CrowdedLogRate
+
+        return CrowdedLogRate.of(states.ravel(), self.level).log_rate.reshape(states.shape)
 
     def state(self, log_rate: np.ndarray) -> np.ndarray:
         ratio = np.exp(log_rate) / self.level
@@ -39,8 +41,8 @@ class Crowding(NamedTuple):
 
     def slope(self, states: np.ndarray) -> np.ndarray:
         """Of the log rate in the state."""
-        excess = np.maximum(states - np.log(self.level), -30.0)
-        return expit(excess) / np.logaddexp(0, excess)
+        flat = np.array(states, float).ravel()
+        return crowded(flat, np.array(self.level)).slope.reshape(np.shape(states))
 
 
 def learn_crowding(counts: np.ndarray, exposure: np.ndarray) -> Crowding | None:

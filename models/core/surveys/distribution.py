@@ -8,7 +8,7 @@ from models.core.ops.likelihood_op import LikelihoodOp
 from models.core.ops.records import Floats, Number, Tensor
 from models.core.ops.tensors import gammaln, shared
 from models.core.surveys.drift import informed_directions
-from models.core.surveys.families import draw_counts
+from models.core.surveys.families import clumped, draw_counts
 from models.core.surveys.problem import SurveyProblem, Visits
 from models.core.surveys.survey_kernels import FAMILIES, Survey, survey
 from models.core.variables.marginal import Marginal
@@ -30,7 +30,8 @@ class SurveyCounts(Marginal):
         log E(count) = the log rate near the site + site_effect + offset + Normal(0, noise_sd^2)
 
     The `family` is poisson, zero_truncated, zero_inflated with `p_zero`, or negative_binomial with
-    `alpha`. The noise, where there is any, is integrated out.
+    `alpha`. The last has the variance mean (1 + clumping) + mean^2 / alpha, and the others may have
+    the noise, which is integrated out.
     """
 
     log_rate: Floats
@@ -39,13 +40,14 @@ class SurveyCounts(Marginal):
     family: str
     alpha: Number | None = None
     p_zero: Number | None = None
+    clumping: Number | None = None
     noise_sd: Number | None = None
     visits: Visits
 
     @property
     def _numbers(self) -> list[Number]:
         own = [x for x in (self.alpha, self.p_zero) if x is not None] or [np.float64(0)]
-        return own if self.noise_sd is None else [*own, self.noise_sd]
+        return own + [x for x in (self.noise_sd, self.clumping) if x is not None]
 
     def logp(self, value: Tensor) -> Tensor:
         exceeding = np.cumsum(np.bincount(self.observed.astype(np.int64))[:0:-1])[::-1]
@@ -55,10 +57,11 @@ class SurveyCounts(Marginal):
         return total - shared(gammaln(self.observed + 1).sum()) if self.noise_sd is None else total
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        (step, site, near, weights), (shape, *noise) = self.visits, self._numbers
+        step, site, near, weights = self.visits
         local = np.sum(self.log_rate[step[:, None], near[site]] * weights[site], axis=1)
         log_rate = local + self.site_effect[site] + self.offset
-        return draw_counts(self.family, log_rate, shape, rng, *noise)
+        shape = clumped(self._numbers[0], self.clumping or 0.0, log_rate)
+        return draw_counts(self.family, log_rate, shape, rng, self.noise_sd or 0.0)
 
 
 def row_offset(prior: Priors, problem: SurveyProblem) -> Tensor:
@@ -98,8 +101,8 @@ def site_drift(prior: Priors, problem: SurveyProblem) -> Tensor:
     known = known / (1 + known * _STATE_VARIANCE)
     sd, blocks = prior("site_drift_sd"), np.zeros(known.shape, int)
     turned = pooled_normal("site_drift", sd, blocks, overlapping=False, information=known.ravel())
-    weights = pm.Deterministic("site_walk_raw", (shared(rotation) * turned[:, None]).sum(axis=2))
-    return (shared(modes) * weights[:, :, None]).sum(axis=1).T
+    pm.Deterministic("site_walk_raw", pt.matvec(shared(rotation), turned))
+    return pt.matvec(shared(modes.transpose(0, 2, 1) @ rotation), turned).T
 
 
 def site_effects(

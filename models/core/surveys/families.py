@@ -9,13 +9,22 @@ from scipy.special import gammaln
 from models.core.contract.posterior import Draw
 from models.core.counts.limits import LARGEST_RATE
 from models.core.ops.records import Number
+from models.core.surveys.clumped_kernels import LOWEST_LOG_MEAN
 from models.core.surveys.survey_kernels import FAMILIES, noisy_terms
 
 _WILDEST_NOISE = 5.0  # beyond it, which only a prior reaches, rejection would hardly end
 
 
-def shape_of(draw: Draw) -> Number:
-    return draw.get("p_zero", draw.get("alpha", 0.0))
+def shape_of(draw: Draw, log_rate: np.ndarray) -> Number:
+    shape = draw.get("p_zero", draw.get("alpha", 0.0))
+    return clumped(shape, draw.get("clumping", 0.0), log_rate)
+
+
+def clumped(alpha: Number, clumping: Number, log_rate: np.ndarray) -> Number:
+    """Each row's alpha that gives the variance rate (1 + clumping) + rate^2 / alpha."""
+    if not clumping:
+        return alpha
+    return 1 / (1 / alpha + clumping / _rate(np.maximum(log_rate, LOWEST_LOG_MEAN)))
 
 
 def _rate(log_rate: np.ndarray) -> np.ndarray:

@@ -144,20 +144,20 @@ class SurveyPosterior(BasePosterior):
 
     def pointwise(self, draw: Draw, rng: np.random.Generator) -> Pointwise:
         family, log_rate = self.problem.options.family, self._fitted(draw, rng)
-        shape, noise = shape_of(draw), draw.get("noise_sd", 0.0)
+        shape, noise = shape_of(draw, log_rate), draw.get("noise_sd", 0.0)
         terms = log_probability(family, self.problem.response, log_rate, shape, noise)
         replicate = draw_counts(family, log_rate, shape, rng, noise)
         return Pointwise(terms, replicate, float(terms.sum()))
 
     def predictor(self, rows: pd.DataFrame) -> Predictor:
-        family, log_rate = self.problem.options.family, self.log_rates(rows)
-        return lambda draw, rng: draw_counts(
-            family,
-            log_rate(draw, rng),
-            shape_of(draw),
-            own_noise(rng, rows),
-            draw.get("noise_sd", 0.0),
-        )
+        family, log_rates = self.problem.options.family, self.log_rates(rows)
+
+        def predict(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            log_rate = log_rates(draw, rng)
+            shape, noise = shape_of(draw, log_rate), draw.get("noise_sd", 0.0)
+            return draw_counts(family, log_rate, shape, own_noise(rng, rows), noise)
+
+        return predict
 
     def mapped_states(self, fit: Draws, ahead: int = 5) -> tuple[np.ndarray, np.ndarray]:
         """The fitted times and a few more, and draws of the states then."""

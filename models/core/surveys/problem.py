@@ -27,7 +27,13 @@ from models.core.surveys.drift import anchored, walk_modes
 
 ROLES = (
     *PLANE,
-    Role("time", "time", "years, months or other even steps; some may be absent", yearly=True),
+    Role(
+        "time",
+        "time",
+        "years, months or other even steps; some may be absent",
+        yearly=True,
+        instead="For a single survey, use spatial_glmm.",
+    ),
     Role("count", "count", "individuals seen", response=True),
     EXPOSURE,
 )
@@ -47,6 +53,11 @@ def drift_option() -> bool:
     )
 
 
+def clumping_option() -> bool:
+    help = "let a negative binomial's variance grow with the mean as well as with its square"
+    return option(True, help, earlier=False, keyword=True)
+
+
 def ceiling_option() -> bool:
     return option(True, "hold a forecast total to what its recent growth allows", earlier=False)
 
@@ -59,6 +70,7 @@ def crowding_option() -> bool:
 class SurveyOptions(FamilyOptions):
     site_effects: bool = option(True, "give each site a lasting multiplier of its own")
     site_drift: bool = drift_option()
+    clumping: bool = clumping_option()
 
 
 class Visits(NamedTuple):
@@ -84,7 +96,7 @@ class SurveyProblem(Problem):
         if not counts.sum() > 0:
             raise InputError(f"column '{counts.name}' has no count above zero")
         if self.observed["time"].nunique() < 3:
-            raise InputError("has counts at fewer than three times")
+            raise InputError("has counts at fewer than three times; spatial_glmm takes one or two")
         self.check_new_rows(self.observed)
 
     def check_new_rows(self, rows: pd.DataFrame) -> None:
@@ -200,6 +212,9 @@ class SurveyProblem(Problem):
             priors["site_drift_sd"] = Prior.of("LogNormal", np.log(0.08), 0.8)
         if self.options.family == "negative_binomial":
             priors["alpha"] = Prior.of("LogNormal", 1, 1)
+            if getattr(self.options, "clumping", False):
+                priors["alpha"] = Prior.of("LogNormal", 2, 1)  # which then has less to explain
+                priors["clumping"] = Prior.of("LogNormal", np.log(0.2), 1.2)
         elif self.options.family == "zero_inflated":
             priors["p_zero"] = Prior.of("Beta", 1.5, 4)
         return priors

@@ -9,6 +9,7 @@ from models.core.counts.poisson_lognormal import empty_table, look_up
 from models.core.ops.compilation import kernel, tight
 from models.core.ops.records import Floats, Ints
 from models.core.ops.vector_math import exp, log
+from models.core.surveys.clumped_kernels import clumped_terms
 
 FAMILIES = ("poisson", "zero_truncated", "zero_inflated", "negative_binomial")
 _FAINT = -16.0
@@ -17,7 +18,7 @@ _FAINT = -16.0
 class Survey(NamedTuple):
     states: Annotated[Floats, "step cell"]
     site_effects: Annotated[Floats, "site"]
-    shape: Annotated[Floats, "number"]  # p_zero or alpha, or else unused; then any sd of noise
+    shape: Annotated[Floats, "number"]  # p_zero, alpha or unused; then any noise sd or clumping
     offset: Annotated[Floats, "row"]  # log exposure and covariates
     counts: Annotated[Floats, "row"]
     step: Annotated[Ints, "row"]
@@ -109,18 +110,20 @@ def survey(x: Survey) -> tuple[np.ndarray, ...]:
         for k in range(near.shape[1]):
             value += weights[s, k] * states[t, np.uint64(near[s, k])]
         eta[i] = value
-    d_noise = 0.0
-    if len(shape) > 1:
-        total, d_shape, d_noise = noisy_terms(family[0], counts, eta, shape[0], shape[1])[1:]
+    d_extra = 0.0
+    if len(shape) > 1 and family[0] == 3:
+        total, d_shape, d_extra = clumped_terms(counts, eta, shape[0], shape[1])
+    elif len(shape) > 1:
+        total, d_shape, d_extra = noisy_terms(family[0], counts, eta, shape[0], shape[1])[1:]
     else:
         total, d_shape = _terms(family[0], counts, eta, shape[0])
-    for k in range(len(exceeding) if family[0] == 3 else 0):
-        total += exceeding[k] * log(1.0 + k / shape[0])
-        d_shape -= exceeding[k] * k / (shape[0] * (shape[0] + k))
+        for k in range(len(exceeding) if family[0] == 3 else 0):
+            total += exceeding[k] * log(1.0 + k / shape[0])
+            d_shape -= exceeding[k] * k / (shape[0] * (shape[0] + k))
     for i in range(len(counts)):
         s, t = np.uint64(site[i]), np.uint64(step[i])
         d_effects[s] += eta[i]
         for k in range(near.shape[1]):
             d_states[t, np.uint64(near[s, k])] += weights[s, k] * eta[i]
     logp = total if math.isfinite(total) else -np.inf
-    return np.array(logp), d_states, d_effects, np.array([d_shape, d_noise])[: len(shape)], eta
+    return np.array(logp), d_states, d_effects, np.array([d_shape, d_extra])[: len(shape)], eta

@@ -104,6 +104,9 @@ def test_density_equals_the_centred_model_with_dense_matrices(case, check_gradie
         drift = np.sum(problem.drift_modes[site, :, step] * p["site_walk_raw"][site], axis=1)
         eta += p["site_effect_raw"][site] + drift
     rate, shape = rows["exposure"] * np.exp(eta), p.get("alpha", p.get("p_zero"))
+    if "clumping" in p:
+        variance = rate * (1 + p["clumping"]) + rate**2 / p["alpha"]
+        shape = rate**2 / (variance - rate)
     terms = log_pmf(options.family, problem.response, rate, shape)
 
     ours = interpreted(model.value_vars, [model.logp(model["noise_raw"]), model.datalogp])(*point)
