@@ -1,6 +1,6 @@
 """The lattice, the spatial correlation at every range, and the priors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,10 +14,11 @@ from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords
 from models.core.surveys.gridded import GriddedSurvey, cells_option
 from models.core.surveys.guides import cell_guides
-from models.core.surveys.problem import SurveyOptions, Visits, ceiling_option, crowding_option
+from models.core.surveys.problem import SurveyOptions, ceiling_option, crowding_option
 from models.core.surveys.regression import RegressionOptions, SurveyRegression
+from models.separable_counts.modes import learn_modes, suit_modes
 
-_MOST_CELLS = 600
+_MOST_CELLS, _USUAL_RANGE = 600, 0.25  # the second in widths of the map
 _SHORTEST, _LONGEST, _LOG_STEP = 0.05, 200.0, 0.1  # ranges: in cells, and in widths of the map
 
 
@@ -39,9 +40,25 @@ class SeparableProblem(SurveyRegression, GriddedSurvey):
     def freeze(self) -> xr.Dataset:
         self.check_counts()
         lattice = self.freeze_lattice(self.options.cells, _MOST_CELLS, self.options.boundary)
-        return xr.merge(
+        design = xr.merge(
             [lattice, self.freeze_predictor(), self.freeze_crowding(self.options.crowding)]
         )
+        if suit_modes(self):
+            gridded = replace(self, design=design)
+            correlation = np.exp(-gridded.distances / (_USUAL_RANGE * self.sites.extent))
+            design["modes"] = (("mode", "cell"), learn_modes(gridded, correlation))
+        return design
+
+    @property
+    def has_modes(self) -> bool:
+        return "modes" in self.design
+
+    @cached_property
+    def elements(self) -> np.ndarray:
+        """(element, cell): what the sampler moves, which is modes, or else cells in their order."""
+        if self.has_modes:
+            return self.design["modes"].to_numpy()
+        return np.eye(len(self.places))[self.order]
 
     @cached_property
     def distances(self) -> np.ndarray:
@@ -62,11 +79,12 @@ class SeparableProblem(SurveyRegression, GriddedSurvey):
         return float(np.log(_SHORTEST * self.lattice.size)), _LOG_STEP
 
     def conditionals(self) -> np.ndarray:
-        """By range: each cell's log sd given those before it, then its regression on them."""
-        distances, (first, step) = self.distances[np.ix_(self.order, self.order)], self.tabulation
+        """By range: each element's log sd given those before it, then its regression on them."""
+        distances, (first, step) = self.distances, self.tabulation
+        of_cells = np.linalg.inv(self.elements)
         rows, below = [], np.tril_indices(len(distances), -1)
         for reach in np.exp(np.arange(first, np.log(_LONGEST * distances.max()), step)):
-            root = np.linalg.cholesky(np.exp(-distances / reach))
+            root = np.linalg.cholesky(of_cells.T @ np.exp(-distances / reach) @ of_cells)
             inverse = linalg.lapack.dtrtri(root / np.diag(root), lower=True)[0]
             rows.append(np.concatenate([np.log(np.diag(root)), -inverse[below]]))
         return np.array(rows)
@@ -86,17 +104,11 @@ class SeparableProblem(SurveyRegression, GriddedSurvey):
             "cell": range(len(self.places)),
         }
 
-    @property
-    def visits(self) -> Visits:
-        """Cells are numbered in their `order`."""
-        visits = super().visits
-        return visits._replace(near=np.argsort(self.order)[visits.near])
-
     def default_priors(self) -> dict[str, Prior]:
         usual = np.log(self.response.sum() / self.exposure.sum())
         return self.survey_priors() | {
             "level": Prior.of("Normal", self.state_of(usual) - 1, 2),
-            "range": Prior.of("LogNormal", np.log(self.sites.extent / 4), 1),
+            "range": Prior.of("LogNormal", np.log(_USUAL_RANGE * self.sites.extent), 1),
             "duration": Prior.of("LogNormal", np.log(4 * self.interval), 1.2),
             "local_sd": Prior.of("LogNormal", np.log(0.3), 1),
         }

@@ -34,7 +34,7 @@ class AutoregressiveStates(KernelOp):
 
 
 class _LookAheadPullback(KernelOp):
-    kernel, gradient_in = staticmethod(look_ahead_pullback), "rho sd push"
+    kernel, gradient_in = staticmethod(look_ahead_pullback), "rho sd push score"
 
 
 class LookAhead(KernelOp):
@@ -45,7 +45,7 @@ class LookAhead(KernelOp):
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> list[Tensor]:
         given = Guides(*given_cotangents(outputs, cotangents))
         slopes = _LookAheadPullback.of(self.named(inputs)[0], Guides(*outputs), given)
-        return self.gradients(inputs, "rho sd push", slopes)
+        return self.gradients(inputs, _LookAheadPullback.gradient_in, slopes)
 
 
 class LatentVAR(Latent):

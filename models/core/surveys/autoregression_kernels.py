@@ -177,6 +177,7 @@ def look_ahead_pullback(
 ) -> tuple[np.ndarray, ...]:
     (rho, sd, push), (information, score), (by_information, by_score) = move, guides, cotangents
     d_rho, d_sd, d_push = np.zeros(len(rho)), np.zeros(len(rho)), np.zeros(push.shape)
+    d_own = by_score.copy()
     for i in range(len(rho)):
         d_information = d_score = 0.0
         for t in range(len(score) - 1):
@@ -192,4 +193,5 @@ def look_ahead_pullback(
             d_push[t, i] = -d_score * kept * later
             d_later = d_information * rho[i] - d_score * push[t, i] - d_kept * damping * sd[i] ** 2
             d_information, d_score = kept * d_later, kept * d_score
-    return d_rho, d_sd, d_push
+            d_own[t + 1, i] += d_score
+    return d_rho, d_sd, d_push, d_own

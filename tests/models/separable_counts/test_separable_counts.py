@@ -7,19 +7,22 @@ from scipy.spatial.distance import cdist
 
 from data_prep import InputError
 from models.core.sampling.building import interpreted
+from models.core.sampling.density import Density
 from models.core.surveys.autoregression_kernels import Autoregression, autoregress, draw_guided
 from models.separable_counts import SPEC
 from models.separable_counts.model import build
 from models.separable_counts.posterior import Posterior
 
 
-@pytest.fixture
-def case(somewhere):
+@pytest.fixture(params=["modes", "cells"])
+def case(request, somewhere):
     data = SPEC.example().data.query("time != 3").sample(frac=0.9, random_state=0)
     data = data.assign(rain=np.sin(data.index), exposure=1 + data["x"])
     priors = {"local_sd": "LogNormal(-1, 0.1)", "range": "LogNormal(-1, 0.1)"}
     problem = SPEC.prepare(data, priors=priors, formula="~ rain", family="poisson")
-    problem = dataclasses.replace(problem, design=problem.design.assign(crowding=3.0))
+    design = problem.design.assign(crowding=3.0).drop_vars(["modes"] * (request.param == "cells"))
+    problem = dataclasses.replace(problem, design=design)
+    assert problem.has_modes == (request.param == "modes")
     model = build(problem)
     return problem, model, *somewhere(model)
 
@@ -35,10 +38,15 @@ def test_density_equals_a_dense_kronecker_normal(case, check_gradient):
     states, rows = p["state_raw"], problem.observed
     dense = covariance(problem, p, 6)
     process = stats.multivariate_normal.logpdf(states.ravel() - p["level"], None, dense)
-    order = (16 * np.arange(6)[:, None] + problem.order).ravel()
-    conditional = np.diag(np.linalg.cholesky(dense[np.ix_(order, order)])) ** 2
-    information = problem.guides()[0].ravel()[order]
-    jacobian = -np.log(1 / conditional + information).sum() / 2
+
+    # The states are linear in the sampler's variable, so differences give the Jacobian exactly.
+    at = model.free_RVs.index(model["noise_raw"])
+    states_at = interpreted(model.value_vars, model.replace_rvs_by_values([model["state_raw"]]))
+    moved = [
+        states_at(*point[:at], point[at] + unit.reshape(6, 16), *point[at + 1 :])[0] - states
+        for unit in np.eye(96)
+    ]
+    jacobian = np.linalg.slogdet(np.reshape(moved, (96, 96)))[1]
 
     cell = cdist(rows[["x", "y"]], problem.places).argmin(axis=1)
     step, site, level = rows["time"].astype(int) - 1, problem.sites.of_row, problem.crowding.level
@@ -69,6 +77,26 @@ def test_prior_draws_do_not_depend_on_the_guides():
     guided = autoregress(x._replace(z=draw_guided(x, x.z)))[0]
     plain = autoregress(x._replace(information=0 * x.z, score=0 * x.z))[0]
     np.testing.assert_allclose(guided, plain)
+
+
+def test_modes_are_for_counts_that_inform_every_step_alike():
+    data = SPEC.example().data
+    assert SPEC.prepare(data).has_modes
+    assert not SPEC.prepare(data.assign(count=data["count"] * (data["time"] > 3))).has_modes
+
+
+def test_in_modes_the_level_does_not_have_to_move_with_every_state():
+    data = SPEC.example().data
+    data = data.assign(count=np.random.default_rng(0).poisson(80, len(data)))
+    priors = {"local_sd": "LogNormal(-4, 0.1)", "range": "LogNormal(0, 0.1)"}
+    problem = SPEC.prepare(data, priors=priors, family="poisson", site_effects=False)
+
+    def curvature(design):
+        density = Density(build(dataclasses.replace(problem, design=design)))
+        low, high = (density(density.flatten({"level": level}))[1] for level in (4.3, 4.4))
+        return (low - high)[density.slices["level"]].item()
+
+    assert 0 < curvature(problem.design) < curvature(problem.design.drop_vars("modes")) / 3
 
 
 def test_too_many_cells_are_refused():
