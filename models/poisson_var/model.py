@@ -3,6 +3,7 @@
     a[t] = centre + drift + propagator @ (a[t - 1] - centre) + shock[t]
     rate = exp(a[t] @ patterns + site drift), but linear in that where the counts show crowding
     log E(count) = log rate + site effect + formula + log exposure + noise
+    Var(count) = E(count) (1 + clumping) + E(count)^2 / alpha, in the default family
 
 The propagator has `persistence` on its diagonal and `coupling` off it. Each shock has its own
 `shock_sd`, and leans on those before it by `shock_link`.

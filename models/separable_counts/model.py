@@ -3,6 +3,7 @@
     E(u) = level,    Cov(u) = field_sd^2 exp(-distance / range) exp(-lag / duration)
     rate = exp(u), but linear in u where the counts show crowding
     log E(count) = log rate near the site + site effect + site drift + formula + log exposure
+    Var(count) = E(count) (1 + clumping) + E(count)^2 / alpha, in the default family
 
 So u, on a lattice, is an AR(1) series in time whose shocks are correlated in space. The sampler
 moves local_sd, the sd of a shock given its neighbour's, which the data pin down far better.
