@@ -36,6 +36,10 @@ class Polygons(NamedTuple):
             shapes = shapely.transform(
                 shapes, lambda x, y: crs.transformed(x, y, source, plane), interleaved=False
             )
+        elif own and crs.is_degrees(own) and not {"x", "lon"} & set(schema.columns):
+            # No row has a place to match, so the outlines need only keep their shape.
+            latitude = np.radians(shapely.total_bounds(shapes)[1::2].mean())
+            shapes = shapely.transform(shapes, lambda points: points * [np.cos(latitude), 1])
         try:
             centres = schema.points(features.table())
         except InputError:

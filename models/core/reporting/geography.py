@@ -93,6 +93,11 @@ def show_geography(
     axes: np.ndarray, schema: Schema, points: np.ndarray, system: str | None = None
 ) -> None:
     """Label a grid of panels that show `points`: the tidy x and y, or those of another `system`."""
+    if not {"x", "lon"} & set(schema.columns):  # named areas, whose outlines came from elsewhere
+        for panel in axes.flat:
+            panel.set(aspect="equal")
+            panel.set_axis_off()
+        return
     system, lines = system or schema.plane, 4 if axes.shape[1] < 3 else 3
     graticule = None
     if system and not crs.is_degrees(system) and np.ptp(points, axis=0).all():

@@ -236,6 +236,22 @@ def test_a_file_of_polygons_gives_risks_and_choropleths(tmp_path):
     assert len(figure.axes[0].collections[-1].get_paths()) == 36
 
 
+def test_areas_that_the_table_only_names_are_mapped_in_their_true_shape(tmp_path):
+    table = pd.DataFrame({"site": range(16), "value": np.arange(16) % 5 + 8, "exposure": 10.0})
+    in_oslo = shapely.transform(squares(4), lambda xy: xy / np.ptp(xy) * [0.2, 0.1] + [10, 60])
+    features = [
+        {"type": "Feature", "properties": {"name": k}, "geometry": shapely.geometry.mapping(own)}
+        for k, own in enumerate(in_oslo)
+    ]
+    path = tmp_path / "areas.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    fit = SPEC.fit(table, adjacency=path, **SHORT)
+    fit.report(tmp_path / "report.html")
+    panel = fit.plot()["Each area beside all of them together"].axes[0]
+    assert len(panel.collections[-1].get_paths()) == 16
+    assert panel.dataLim.width == pytest.approx(panel.dataLim.height, rel=0.02)
+
+
 def test_disease_clusters_draws_the_same_maps(tmp_path):
     table = pd.DataFrame({"id": range(36), "count": np.arange(36) % 5 + 8, "expected": 10.0})
     fit = disease_clusters.fit(write_shapes(tmp_path / "areas.geojson", squares(6), table), **SHORT)

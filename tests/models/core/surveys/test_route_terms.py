@@ -1,9 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pytensor.graph.traversal import toposort
 
 from data_prep import InputError
+from models.core.ops.kernel_op import KernelOp
 from models.core.sampling.building import interpreted
+from models.core.sampling.density import Density
 from models.core.surveys.ceiling import highest_totals
 from models.core.surveys.crowding import Crowding, learn_crowding
 from models.core.surveys.drift import walk_modes, walked_on
@@ -149,3 +152,12 @@ def test_routes_run_on_different_days_share_their_year():
     np.testing.assert_array_equal(problem.steps(problem.observed.sort_index()), year - 2000)
     with pytest.raises(InputError, match="before the first fitted time"):
         problem.check_new_rows(problem.observed.assign(time=problem.times[0] - 400))
+
+
+@pytest.mark.parametrize("name", FORECASTERS)
+def test_the_states_and_their_density_come_from_one_pass(name):
+    spec = find_spec(name)
+    example = spec.example()
+    graph = Density(spec.build(example.data, **example.options))._outputs
+    kernels = [type(node.op) for node in toposort(graph) if isinstance(node.op, KernelOp)]
+    assert len(kernels) > 1 and len(kernels) == len(set(kernels))
