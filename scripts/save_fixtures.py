@@ -14,12 +14,18 @@ from models import load
 from models.advection_diffusion.river.simulate import tracer_test
 from models.advection_diffusion.simulate import plume
 from models.core.results import storage
-from models.core.workflow.spec import find_spec, model_names
+from models.core.workflow.spec import Simulation, find_spec, model_names
 from models.wavelet_dynamics.moving.simulate import showers
 from tests.saved_fits.densities import density
 from tests.saved_fits.predictions import predictions
 
 FOLDER = Path(__file__).parents[1] / "tests/saved_fits" / f"format_{storage.FORMAT_VERSION}"
+
+
+def _steady_counts() -> Simulation:
+    data = find_spec("separable_counts").example().data
+    return Simulation(data.assign(count=np.random.default_rng(0).poisson(30, len(data))), {})
+
 
 EXAMPLES = {name: find_spec(name).example for name in model_names()}
 EXAMPLES |= {  # forms that a model's own example does not reach
@@ -28,9 +34,7 @@ EXAMPLES |= {  # forms that a model's own example does not reach
     "wavelet_dynamics-moving": lambda: showers(2, side=14, steps=5, cloud=0.1),
     "poisson_var-drift": find_spec("poisson_var").example,
     "reaction_diffusion-drift": find_spec("reaction_diffusion").example,
-    "separable_counts-clumping": lambda: replace(
-        find_spec("separable_counts").example(), options={}
-    ),
+    "separable_counts-modes": _steady_counts,
 }
 
 FOLDER.mkdir(parents=True, exist_ok=True)

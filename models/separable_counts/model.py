@@ -9,18 +9,16 @@ So u, on a lattice, is an AR(1) series in time whose shocks are correlated in sp
 moves local_sd, the sd of a shock given its neighbour's, which the data pin down far better.
 """
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from models.core.ops.records import Tensor
 from models.core.ops.table import TableRow
 from models.core.ops.tensors import shared
-from models.core.surveys.autoregression import LatentVAR, LookAhead
-from models.core.surveys.autoregression_kernels import Guides, Transition
+from models.core.surveys.autoregression import LatentVAR
 from models.core.surveys.distribution import SurveyCounts, row_offset, site_effects
 from models.core.variables.priors import Priors
-from models.separable_counts.modes import cells_seen, readings
+from models.separable_counts.guides import guides
 from models.separable_counts.problem import SeparableProblem
 
 
@@ -51,7 +49,7 @@ def build(problem: SeparableProblem) -> pm.Model:
             links=slopes,
             first_sd=field_sd * given_earlier,
             sd=sd,
-            guides=_guides(problem, level, persistence, sd, offset, site_effect),
+            guides=guides(problem, level, persistence, sd, offset, site_effect),
             size=(len(problem.times), cells),
         )
         u = pm.Deterministic(
@@ -74,27 +72,3 @@ def build(problem: SeparableProblem) -> pm.Model:
             dims="observation",
         )
     return model
-
-
-def _guides(
-    problem: SeparableProblem,
-    level: Tensor,
-    persistence: Tensor,
-    sd: Tensor,
-    offset: Tensor,
-    site_effect: Tensor,
-) -> Guides:
-    """What the counts say of the elements. This shapes only the sampler's coordinates."""
-    if not problem.has_modes:
-        information, score = shared(tuple(own[:, problem.order] for own in problem.guides()))
-        return Guides(information, score - information * level)
-    read, at_sites = shared((readings(problem), cells_seen(problem) @ problem.elements.T))
-    # A site's visits in one step share its reading, so they share out their formula and drift.
-    steps, sites = problem.steps(problem.observed), problem.sites.of_row
-    share = 1 / problem.by_step_and_site(np.ones(len(steps)))[steps, sites]
-    terms = (offset - shared(np.log(problem.exposure))) * shared(share)
-    others = pt.zeros_like(read.score)[shared((steps, sites))].inc(terms) + site_effect
-    move = Transition(
-        rho=persistence * pt.ones_like(sd), sd=sd, push=pt.zeros_like(read.score @ at_sites)
-    )
-    return LookAhead.of(move, read.guides(at_sites, level, others))

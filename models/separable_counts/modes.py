@@ -14,21 +14,28 @@ from models.core.ops.records import Floats, Number
 from models.core.surveys.autoregression_kernels import Guides
 from models.core.surveys.gridded import GriddedSurvey
 
-_MOST_ZEROS = 0.25  # beyond which the information differs too much from step to step
+# Beyond these the information differs too much from step to step for one set of modes.
+_MOST_ZEROS, _MOST_UNEVEN = 0.25, 0.4  # a share of the counts; an sd of the log information
 _LEAST_SCATTER, _RIDGE = 0.01, 0.05
 
 
 class Readings(NamedTuple):
-    """(step, site): the normal likelihood that roughly stands for each site's counts."""
+    """By step and site, the normal likelihood that roughly stands for the counts."""
 
     information: Floats  # on the state
-    score: Floats
+    score: Floats  # at the usual state
     coupling: Floats  # the score that a unit of anything else in the log rate takes away
+    usual: Number
 
-    def guides(self, at_sites: Floats, level: Number, others: Floats) -> Guides:
-        """For the modes about the level, given the `others`. `at_sites` is (site, mode)."""
-        score = self.score - self.information * level - self.coupling * others
-        return Guides(information=self.information @ at_sites**2, score=score @ at_sites)
+    def guides(self, at_sites: Floats, flat: Floats, level: Number, others: Floats) -> Guides:
+        """For the modes about the level, given the `others` in the log rate.
+
+        `at_sites` is (site, mode), and the modes' coefficients `flat` give one in every cell.
+        """
+        information = self.information @ at_sites**2
+        score = (self.score - self.coupling * others) @ at_sites
+        # Taken off mode by mode, a change of level leaves a well-counted field where it is.
+        return Guides(information, score - information * flat * (level - self.usual))
 
 
 def readings(problem: GriddedSurvey) -> Readings:
@@ -43,11 +50,14 @@ def readings(problem: GriddedSurvey) -> Readings:
     state = problem.state_of(log_rate)
     coupling = is_seen * problem.slope_at(state) / variance
     information = coupling * problem.slope_at(state)
-    return Readings(information, information * state, coupling)
+    usual = np.average(state, weights=information)
+    return Readings(information, information * (state - usual), coupling, usual)
 
 
 def suit_modes(problem: GriddedSurvey) -> bool:
-    return bool(np.mean(problem.response == 0) <= _MOST_ZEROS)
+    information = np.ma.log(readings(problem).information)  # masked where there was no visit
+    unevenness = (information - information.mean(axis=0)).std()
+    return bool(np.mean(problem.response == 0) <= _MOST_ZEROS and unevenness <= _MOST_UNEVEN)
 
 
 def learn_modes(problem: GriddedSurvey, correlation: np.ndarray) -> np.ndarray:

@@ -43,11 +43,12 @@ class SeparableProblem(SurveyRegression, GriddedSurvey):
         design = xr.merge(
             [lattice, self.freeze_predictor(), self.freeze_crowding(self.options.crowding)]
         )
-        if suit_modes(self):
-            gridded = replace(self, design=design)
-            correlation = np.exp(-gridded.distances / (_USUAL_RANGE * self.sites.extent))
-            design["modes"] = (("mode", "cell"), learn_modes(gridded, correlation))
-        return design
+        gridded = replace(self, design=design)
+        return gridded.design_with_modes() if suit_modes(gridded) else design
+
+    def design_with_modes(self) -> xr.Dataset:
+        correlation = np.exp(-self.distances / (_USUAL_RANGE * self.sites.extent))
+        return self.design.assign(modes=(("mode", "cell"), learn_modes(self, correlation)))
 
     @property
     def has_modes(self) -> bool:

@@ -20,8 +20,8 @@ def case(request, somewhere):
     data = data.assign(rain=np.sin(data.index), exposure=1 + data["x"])
     priors = {"local_sd": "LogNormal(-1, 0.1)", "range": "LogNormal(-1, 0.1)"}
     problem = SPEC.prepare(data, priors=priors, formula="~ rain", family="poisson")
-    design = problem.design.assign(crowding=3.0).drop_vars(["modes"] * (request.param == "cells"))
-    problem = dataclasses.replace(problem, design=design)
+    design = problem.design_with_modes() if request.param == "modes" else problem.design
+    problem = dataclasses.replace(problem, design=design.assign(crowding=3.0))
     assert problem.has_modes == (request.param == "modes")
     model = build(problem)
     return problem, model, *somewhere(model)
@@ -81,8 +81,10 @@ def test_prior_draws_do_not_depend_on_the_guides():
 
 def test_modes_are_for_counts_that_inform_every_step_alike():
     data = SPEC.example().data
-    assert SPEC.prepare(data).has_modes
-    assert not SPEC.prepare(data.assign(count=data["count"] * (data["time"] > 3))).has_modes
+    steady = np.random.default_rng(0).poisson(30, len(data))
+    assert SPEC.prepare(data.assign(count=steady)).has_modes
+    assert not SPEC.prepare(data.assign(count=steady * (data["x"] > 0.5))).has_modes
+    assert not SPEC.prepare(SPEC.simulate(3).data, family="poisson").has_modes
 
 
 def test_in_modes_the_level_does_not_have_to_move_with_every_state():
