@@ -16,7 +16,9 @@ def test_a_curve_and_the_groups_effects_are_found(name, tmp_path):
     made = spec.example()
     table, size = made.data.copy(), 4 * made.data["value"].std()
     unit = table["time"].factorize()[0] if name == "harmonic_regression" else np.arange(len(table))
-    table["heat"], team = rng.uniform(-2, 2, unit.max() + 1)[unit], unit % 3
+    table["heat"] = rng.uniform(-2, 2, unit.max() + 1)[unit]
+    # Shuffled, or a team would keep to its own sites, and could not be told from their levels.
+    team = rng.permutation(unit.max() + 1)[unit] % 3
     table["team"] = np.array(["a", "b", "c"])[team]
     added = size * (table["heat"] ** 2 + np.array([-1, 0, 1])[team])
     table["value"] += added
