@@ -52,4 +52,5 @@ def simulate(seed: int | None = None, *, columns: int = 27, rows: int = 11) -> S
 
 
 def example() -> Simulation:
-    return Simulation(simulate(0, columns=9, rows=7).data, {}, {"classes": 2, "q": -1})
+    """On half as many sites the posterior has a second mode, which some chains find."""
+    return Simulation(simulate(0, columns=14, rows=9).data, {}, {"classes": 2, "q": -1})

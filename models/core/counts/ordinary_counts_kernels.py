@@ -30,7 +30,7 @@ class _Tables(NamedTuple):
 class _Columns(NamedTuple):
     """(component, row). The last three are given the row's counts."""
 
-    count: np.ndarray  # if none is shared; zero in a row that is not ordinary
+    counts: np.ndarray  # if none is shared; zero in a row that is not ordinary
     rate: np.ndarray
     p_zero: np.ndarray
     odds: np.ndarray
@@ -57,7 +57,7 @@ def _tabulate(dispersion: np.ndarray, size: int) -> _Tables:
 def _unshared(j: int, dispersion: float, tables: _Tables, c: _Columns, logp: np.ndarray) -> None:
     """Fill in component j as if nothing were shared, and add its log probability."""
     count, rate, p_zero, odds, log_none = (
-        c.count[j],
+        c.counts[j],
         c.rate[j],
         c.p_zero[j],
         c.odds[j],
@@ -86,34 +86,34 @@ def _unshared(j: int, dispersion: float, tables: _Tables, c: _Columns, logp: np.
 @tight
 def _share(n: int, most: int, tables: _Tables, c: _Columns, sums: np.ndarray) -> float:
     """The log of the sum over the shared count beside its first term, or NaN if that overflows."""
-    k = len(c.count) - 1
+    k = len(c.counts) - 1
     ratio, lone = c.odds[k, n], c.p_zero[k, n] + (1.0 - c.p_zero[k, n]) * c.none[k, n]
     weight, boost, total, moved = (1.0 - c.p_zero[k, n]) * c.none[k, n] / lone, 1.0, 1.0, 0.0
     for j in range(k + 1):
         sums[j] = c.digamma[j, n]
     for j in range(k):
         ratio /= c.odds[j, n]
-        if c.count[j, n] == most:  # in the last term it is zero, which may be structural
+        if c.counts[j, n] == most:  # in the last term it is zero, which may be structural
             boost *= 1.0 + c.p_zero[j, n] / ((1.0 - c.p_zero[j, n]) * c.none[j, n])
     if not (boost < _LARGEST and weight > 1.0 / _LARGEST):
         return np.nan
     for shared in range(1, most + 1):
         fall = 1.0
         for j in range(k):
-            fall *= tables.step[j, np.uint64(int(c.count[j, n]) - shared)]
+            fall *= tables.step[j, np.uint64(int(c.counts[j, n]) - shared)]
         weight *= ratio * tables.step[k, shared - 1] / fall * (boost if shared == most else 1.0)
         total += weight
         moved += weight * shared
         sums[k] += weight * tables.digamma[k, shared]
         for j in range(k):
-            sums[j] += weight * tables.digamma[j, np.uint64(int(c.count[j, n]) - shared)]
+            sums[j] += weight * tables.digamma[j, np.uint64(int(c.counts[j, n]) - shared)]
     if not total < _LARGEST:
         return np.nan
     for j in range(k + 1):
         c.digamma[j, n] = sums[j] / total
     for j in range(k):
         c.mean[j, n] -= moved / total
-        c.is_zero[j, n] = weight / total if c.count[j, n] == most else 0.0
+        c.is_zero[j, n] = weight / total if c.counts[j, n] == most else 0.0
     c.mean[k, n], c.is_zero[k, n] = moved / total, 1.0 / total
     return log(total)
 
@@ -147,7 +147,7 @@ def ordinary_rows(
             count = y[n, j] if j < k else 0.0
             is_ordinary = (count >= 0.0) & (count < _MOST_TABULATED) & (count == np.floor(count))
             count = count if is_ordinary else 0.0
-            c.count[j, n], c.rate[j, n], c.p_zero[j, n] = count, mu[n, j], p_zero[n, j]
+            c.counts[j, n], c.rate[j, n], c.p_zero[j, n] = count, mu[n, j], p_zero[n, j]
             logp[n] += 0.0 if is_ordinary & (alpha[n, j] == alpha[0, j]) else np.nan
             fewest[n], largest = min(fewest[n], count if j < k else np.inf), max(largest, count)
     tables, sums = _tabulate(dispersion, int(largest) + 1), np.empty(k + 1)

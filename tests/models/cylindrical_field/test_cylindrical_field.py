@@ -16,7 +16,7 @@ from models.cylindrical_field.potts_kernels import hidden_potts
 from models.cylindrical_field.problem import choose_classes
 from models.cylindrical_field.regimes import Laws, draw_vectors
 
-DATA = SPEC.example().data
+DATA = SPEC.simulate(0, columns=9, rows=7).data
 SQUARE = DATA.query("x > 9 and y > 5").reset_index(drop=True)
 LABELS = np.array(list(itertools.product((0, 1), repeat=16)))
 

@@ -93,7 +93,10 @@ def test_a_forecast_under_wild_noise_cannot_explode(name, somewhere):
     example = spec.example()
     options = example.options | {"crowding": False}
     draw = somewhere(spec.build(example.data, **options), 0)[1]
-    draw |= {key: 20 * draw[key] for key in ("field_sd", "shock_sd") if key in draw}
+    if name == "separable_counts":
+        draw |= {"field_sd": 10.0, "duration": 2.0}
+    else:
+        draw["shock_sd"] = 20 * draw["shock_sd"]
 
     def growth(ceiling):
         problem = spec.prepare(example.data, ceiling=ceiling, **options)
