@@ -36,6 +36,13 @@ class Options(ModelOptions):
         earlier=False,
         keyword=True,
     )
+    inflow_noise: bool | None = option(
+        None,
+        "what enters through an open edge adds to the noise there (default: unless sites keep "
+        "levels)",
+        earlier=True,
+        keyword=True,
+    )
     routing: bool | None = option(
         None,
         "treat a line as a river whose inflow is carried past its stations (default: if there are "
@@ -108,7 +115,9 @@ class Options(ModelOptions):
 
     def suiting(self, priors: Collection[str]) -> Self:
         on_mesh = self.routing is None and _PRIORS_OF_A_MESH.intersection(priors)
-        return replace(self, routing=False) if on_mesh else self
+        suited = replace(self, routing=False) if on_mesh else self
+        is_noisy = self.inflow_noise is None and "inflow_sd" in priors
+        return replace(suited, inflow_noise=True) if is_noisy else suited
 
     @property
     def needs_mesh(self) -> str:
@@ -121,6 +130,7 @@ class Options(ModelOptions):
             "--modes": self.modes,
             "--scheme": self.scheme != "crank_nicolson",
             "--lasting": self.lasting,
+            "--no-inflow-noise": self.inflow_noise is False,
             "--initial": self.initial,
             "--round-times": self.round_times,
         }

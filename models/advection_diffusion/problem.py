@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from data_prep.errors import InputError, refuse_rows
-from models.advection_diffusion.design import choose_mesh, is_network
+from models.advection_diffusion.design import choose_mesh, is_network, onto_stations
 from models.advection_diffusion.distances import distances_within
 from models.advection_diffusion.first_field import looks_smooth
 from models.advection_diffusion.known_flow import KnownFlow, require_flow_columns
@@ -49,13 +49,14 @@ class TransportProblem(Problem):
         return design.assign(covariate_centres=("term", self.covariates.centres))
 
     def _mesh_design(self) -> xr.Dataset:
-        options = self.options
-        mesh = choose_mesh(self.table, self.schema, options)
+        options, stations = self.options, self.sites.points
         most = MOST_LASTING if is_network(self.table) else 0
         lasting = wants_lasting(options.lasting, self.observed, most)
+        mesh = choose_mesh(self.table, self.schema, options, lasting * len(stations))
         modes = modes_wanted(options, len(mesh.nodes), lasting)
         lasting = lasting and not modes
-        states = modes or len(mesh.nodes) + lasting * len(self.sites.points)
+        mesh = onto_stations(mesh, stations, options) if lasting else mesh
+        states = modes or len(mesh.nodes) + lasting * len(stations)
         times, interval = choose_times(self.table, options, states)
         first = nearest_step(times, self.observed["time"].to_numpy()) == 0
         sites = self.observed[self.axes].to_numpy()[first]
@@ -157,6 +158,12 @@ class TransportProblem(Problem):
             self.options.velocity != "none" or self.options.flow
         )
 
+    @property
+    def has_inflow_noise(self) -> bool:
+        """Stations say little of it, and with a slow flow it makes a ridge that slows NUTS."""
+        choice = self.options.inflow_noise
+        return self.has_inflow and (not self.has_lasting if choice is None else choice)
+
     @cached_property
     def covariates(self) -> Mean:
         return Mean.of(self.options.terms, self.observed, self.design)
@@ -210,7 +217,7 @@ class TransportProblem(Problem):
             # 5% below half a cell, where all ranges look alike (Fuglstad and others, 2019).
             "process_range": Prior.of("InverseGamma", 1, 1.5 * self.resolution),
             # A heavy tail here meets a cliff wherever the flow at an edge is about to turn inward.
-            "inflow_sd": self.has_inflow and Prior.of("Gamma", 2, 4 / spread),
+            "inflow_sd": self.has_inflow_noise and Prior.of("Gamma", 2, 4 / spread),
             "initial_sd": around(spread, 1.0),
             "observation_sd": around(spread / 4, 1.5),
             "mean": covariates.has_intercept and Prior.of("Normal", centre, 2 * spread),

@@ -67,6 +67,41 @@ def plume(seed: int | None = None, *, side: int = 50, steps: int = 20) -> Simula
     )
 
 
+def network(
+    seed: int | None = None, *, stations: int = 40, steps: int = 40, flow_factor: float = 0.0
+) -> Simulation:
+    """Stations with levels of their own, in a window on a larger field that drifts past them.
+
+    With `flow_factor`, a wind that veers carries the field too, and is given in columns u and v.
+    The field is periodic, so each of its Fourier waves is moved and damped exactly.
+    """
+    rng, side, cell = np.random.default_rng(seed), 128, 2.5
+    velocity, diffusion, decay, veering = np.array([4.0, -2.0]), 10.0, 0.15, 0.3
+    line = np.fft.fftfreq(side, cell)
+    waves = 2 * np.pi * np.stack(np.meshgrid(line, line, indexing="ij"), axis=-1)
+    lags = side * cell**2 * np.abs(line)
+    spectrum = np.fft.fft2(np.exp(-np.hypot(lags[:, None], lags) / 30)).real.clip(0)
+    fading = np.exp(-diffusion * np.sum(waves**2, axis=-1) - decay)
+    at = np.divmod(rng.choice(40**2, stations, replace=False), 40)
+    state, frames = np.zeros((side, side), complex), []
+    for time in range(-20, steps):  # the first steps only let the field settle
+        # The wind is 10 exp(i veering time), and this its integral over the step.
+        blown = 10 * np.diff(np.exp(1j * veering * np.array([time - 1, time])))[0] / (1j * veering)
+        shift = velocity + flow_factor * np.array([blown.real, blown.imag])
+        shock = np.sqrt(spectrum) * np.fft.fft2(rng.standard_normal((side, side)))
+        state = state * fading * np.exp(-1j * waves @ shift) + shock
+        frames.append(np.fft.ifft2(state).real[at])
+    table = pd.DataFrame({"time": np.arange(float(steps))})
+    table = table.merge(pd.DataFrame({"x": cell * at[0], "y": cell * at[1]}), how="cross")
+    table["value"] = rng.normal(frames[-steps:] + rng.normal(0, 0.5, stations), 0.2).ravel()
+    truth = {"velocity": velocity, "diffusion": [diffusion] * 2, "decay": decay}
+    if not flow_factor:
+        return Simulation(table, truth)
+    angle = veering * table["time"]
+    table = table.assign(u=10 * np.cos(angle), v=10 * np.sin(angle))
+    return Simulation(table, truth | {"flow_factor": flow_factor}, {"flow": "u,v"})
+
+
 def example() -> Simulation:
     basis, rng = _basis(4, 4), np.random.default_rng(0)
     flow, spread = np.tile([0.1, -0.05], (16, 1)), np.full((16, 2), 0.03)

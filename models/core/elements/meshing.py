@@ -5,11 +5,14 @@ import itertools
 import numpy as np
 import shapely
 from scipy.spatial import Delaunay
+from scipy.spatial.distance import cdist
 
 from data_prep.errors import InputError
 from models.core.elements.mesh import Mesh
 
 _SLACK = 1e-9  # keeps a change of units from tipping a count
+_LONGEST_MOVE = 0.8  # in spacings; half of that on the edge, so that the mesh keeps its outline
+_LEAST_AREA = 0.25  # of what a triangle had
 
 
 def line_mesh(positions: np.ndarray) -> Mesh:
@@ -63,6 +66,27 @@ def mesh_around(sites: np.ndarray, nodes: int) -> Mesh:
         if len(mesh.nodes) <= nodes or counts.max() == 2:
             return mesh
         spacing *= 1.02
+
+
+def drawn_to(mesh: Mesh, sites: np.ndarray) -> Mesh:
+    """With a node moved onto each site, the shortest moves first, unless it flattens a triangle."""
+    nodes, is_free = mesh.nodes.copy(), np.ones(len(mesh.nodes), dtype=bool)
+    is_waiting, usual = np.ones(len(sites), dtype=bool), _signed_areas(nodes[mesh.elements])
+    moves = np.round(cdist(sites, nodes) / mesh.spacing, 9)
+    on_edge = np.isin(np.arange(len(nodes)), mesh.boundary.nodes)
+    site_of, node_of = np.nonzero(moves < _LONGEST_MOVE / (1 + on_edge))
+    for k in np.argsort(moves[site_of, node_of], kind="stable"):
+        site, node = site_of[k], node_of[k]
+        if is_waiting[site] and is_free[node]:
+            moved = nodes.copy()
+            moved[node] = sites[site]
+            if np.all(_signed_areas(moved[mesh.elements]) / usual > _LEAST_AREA):
+                nodes, is_waiting[site], is_free[node] = moved, False, False
+    return Mesh(nodes, mesh.elements)
+
+
+def _signed_areas(triangles: np.ndarray) -> np.ndarray:
+    return np.linalg.det(triangles[:, 1:] - triangles[:, :1]) / 2
 
 
 def mesh_within(region: shapely.Geometry, nodes: int) -> Mesh:

@@ -57,6 +57,20 @@ def test_the_factor_is_found_and_a_forecast_follows_the_wind_to_come():
     assert error(future) < 0.1 and error(future.assign(wind=-future["wind"])) > 0.5
 
 
+def test_on_a_map_each_column_moves_the_field_along_its_own_axis():
+    line, rng = np.arange(9.0), np.random.default_rng(0)
+    time, x, y = (a.ravel() for a in np.meshgrid(np.arange(10.0), line, line))
+    # A cloud goes round a circle at half the speed of the wind.
+    squares = (x - 4 - np.sin(time / 2)) ** 2 + (y - 4 + np.cos(time / 2)) ** 2
+    value = rng.normal(np.exp(-squares / 2 / (3 + 0.1 * time)) / (3 + 0.1 * time), 0.003)
+    data = pd.DataFrame({"x": x, "y": y, "time": time, "value": value})
+    problem = SPEC.prepare(data.assign(u=np.cos(time / 2), v=np.sin(time / 2)), flow="u,v")
+    density = Density(SPEC.part("model").build(problem))
+    draw = density.expand(find_mode(density, [density.flatten({})])[0].point)
+    assert draw["flow_factor"] == pytest.approx(0.5, abs=0.04)
+    np.testing.assert_allclose(draw["velocity"], 0, atol=0.03)
+
+
 def test_a_flow_needs_a_column_for_each_axis():
     with pytest.raises(InputError, match="a column for each of x, not 2"):
         SPEC.prepare(swaying().assign(v=1.0), flow="wind,v")

@@ -55,7 +55,7 @@ def dense_gaussian(problem, p, rows):
         return skfem.BilinearForm(form).assemble(basis).toarray()
 
     g, entering = matrix(lambda u, w, _: u * w), np.zeros(n)
-    if "inflow_sd" in p:
+    if is_open and "velocity" in p:
         normals = [
             skfem.LinearForm(lambda w, at, k=k: at.n[k] * w).assemble(edge)
             for k in range(len(axes))
@@ -104,6 +104,7 @@ def dense_gaussian(problem, p, rows):
 CASES = {
     "plane": (2, {}),
     "stations": (2, {"lasting": True}),
+    "stations, noisy inflow": (2, {"lasting": True, "inflow_noise": True}),
     "gauges": (1, {"lasting": True, "decay": False}),
     "closed, no flow, no mean": (2, {"velocity": "none", "edges": "closed", "formula": "~ 0"}),
     "all varying": (2, {"velocity": "varying", "diffusion": "varying", "decay": True}),

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from data_prep import InputError
 from models.advection_diffusion.distances import distances_within
 from models.core.bases.smooth_fields import smooth_basis
-from models.core.elements.meshing import mesh_along, mesh_around, mesh_within
+from models.core.elements.meshing import drawn_to, mesh_along, mesh_around, mesh_within
 
 WALL = shapely.box(4.95, 1, 5.05, 9)
 LAKE = shapely.box(0, 0, 10, 10) - WALL
@@ -47,6 +47,17 @@ def test_a_mesh_holds_its_sites_and_interpolates_planes_exactly(seed, dimension)
     np.testing.assert_allclose(
         mesh.interpolation(sites) @ mesh.nodes @ slope, sites @ slope, atol=1e-6
     )
+
+
+@given(st.integers(0, 10**6))
+def test_nodes_that_move_onto_sites_leave_the_mesh_sound(seed):
+    sites = np.random.default_rng(seed).normal(size=(15, 2))
+    grid = mesh_around(sites, 60)
+    mesh = drawn_to(grid, sites)
+    assert np.isin(sites @ [1, 1j], mesh.nodes @ [1, 1j]).sum() >= 5
+    assert mesh.measures.sum() == pytest.approx(mesh.region.area)  # no triangle has folded over
+    assert np.all(mesh.measures > 0.2 * grid.measures)
+    assert mesh.locate(grid.nodes)[1].max() < mesh.spacing / 2
 
 
 def test_uneven_sites_on_a_line_become_nodes():
