@@ -1,5 +1,6 @@
 """Forecasts of bird counts, scored beside persistence and each route's mean."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from benchmarks.measuring import coverage_of_truth, fit_figures, scores
 from data_prep import datasets
+from models.core.workflow.spec import Simulation, find_spec
 
 ROBIN = 7610
 
@@ -59,6 +61,15 @@ def birds(model: Any, **options: Any) -> dict[str, Any]:
         targets[f"{name} MSPE"] = own["model"]["mspe"] <= 1.03 * rule
         targets[f"{name} CRPS"] = own["model"]["crps"] <= 0.9 * own["persistence"]["crps"]
     return figures | {"targets": targets}
+
+
+def with_every_term(name: str) -> Simulation:
+    """The model's smallest example, at the default options."""
+    spec = find_spec(name)
+    example = replace(spec.example(), options={})
+    if not spec.prepare(example.data).site_link:
+        raise ValueError("the example does not reach the crowded link")
+    return example
 
 
 def timed(figures: dict[str, Any], minutes: int) -> dict[str, Any]:

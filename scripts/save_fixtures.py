@@ -34,6 +34,8 @@ EXAMPLES |= {  # forms that a model's own example does not reach
     "wavelet_dynamics-moving": lambda: showers(2, side=14, steps=5, cloud=0.1),
     "poisson_var-drift": find_spec("poisson_var").example,
     "reaction_diffusion-drift": find_spec("reaction_diffusion").example,
+    "poisson_var-crowded": find_spec("poisson_var").example,
+    "separable_counts-trend": lambda: replace(find_spec("separable_counts").example(), options={}),
     "separable_counts-modes": _steady_counts,
 }
 

@@ -18,4 +18,6 @@ def invasion() -> dict[str, Any]:
 
 PARTS = {part.__name__: part for part in (simulation, invasion)}
 PARTS["birds"] = partial(surveys.birds, poisson_var)
-CALIBRATION = Design(held=("centre", "drift_modes"))
+CALIBRATION = Design(
+    partial(surveys.with_every_term, "poisson_var"), held=("centre", "drift_modes")
+)

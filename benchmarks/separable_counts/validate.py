@@ -4,6 +4,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import surveys
+from benchmarks.calibration.replicates import Design
 from models import reaction_diffusion, separable_counts
 from models.reaction_diffusion.simulate import invasion as simulate_invasion
 
@@ -28,3 +29,4 @@ def invasion() -> dict[str, Any]:
 
 PARTS = {part.__name__: part for part in (simulation, thesis, invasion)}
 PARTS["birds"] = partial(surveys.birds, separable_counts)
+CALIBRATION = Design(partial(surveys.with_every_term, "separable_counts"), held=("drift_modes",))

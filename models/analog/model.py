@@ -43,7 +43,7 @@ def build(problem: AnalogProblem) -> pm.Model:
         # Data model
         SurveyCounts(
             "count",
-            log_rate=pt.log(rate),
+            states=pt.log(rate),
             offset=row_offset(prior, problem),
             site_effect=site_effects(prior, problem),
             family=problem.options.family,

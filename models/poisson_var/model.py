@@ -1,8 +1,8 @@
 """Counts whose spatial patterns follow a vector autoregression (McDermott and others, 2018).
 
     a[t] = centre + drift + propagator @ (a[t - 1] - centre) + shock[t]
-    rate = exp(a[t] @ patterns + site drift), but linear in that where the counts show crowding
-    log E(count) = log rate + site effect + formula + log exposure + noise
+    rate = exp(a[t] @ patterns + site effect + site drift), but linear in that at a crowded site
+    log E(count) = log rate + formula + log exposure + noise
     Var(count) = E(count) (1 + clumping) + E(count)^2 / alpha, in the default family
 
 The propagator has `persistence` on its diagonal and `coupling` off it. Each shock has its own
@@ -56,11 +56,13 @@ def build(problem: PatternProblem) -> pm.Model:
         pm.Deterministic("mean_log_rate", a[:, 0], dims="step")
 
         # Data model
-        states = a @ patterns + (site_drift(prior, problem) if "site_drift_sd" in prior else 0.0)
+        walks = site_drift(prior, problem)
+        states = a @ patterns + (0.0 if walks is None else walks)
         unit_patterns = problem.basis / np.sqrt(problem.basis.shape[1])
         SurveyCounts(
             "count",
-            log_rate=problem.log_rate_of(states),
+            states=problem.as_sites_see(states),
+            link=problem.site_link,
             offset=row_offset(prior, problem),
             site_effect=site_effects(prior, problem, apart_from=unit_patterns),
             family=problem.options.family,

@@ -20,8 +20,10 @@ def pilot_guides(
     links = _STEP_PRECISION * np.pad(np.full(len(counts) - 2, 2.0), 1, constant_values=1)
 
     def working(of_states: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        mean = exposure * np.exp(link.log_rate_of(states @ basis) + effects)
-        slope = link.slope_at(states @ basis) if of_states else 1.0
+        inside, outside = (effects, 0.0) if link.site_link else (0.0, effects)
+        at_sites = states @ basis + inside
+        mean = exposure * np.exp(link.log_rate_of(link.as_sites_see(at_sites)) + outside)
+        slope = link.slope_at(at_sites) if of_states or link.site_link else 1.0
         damping = slope / (1 + mean / _DISPERSION)
         return slope * mean * damping, (counts - mean) * damping
 

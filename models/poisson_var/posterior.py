@@ -1,8 +1,8 @@
 import numpy as np
-import pandas as pd
 
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import Draw, Finding
+from models.core.ops.records import Number
 from models.core.surveys.posterior import SurveyPosterior
 from models.poisson_var.equations import links_of, propagator_of
 from models.poisson_var.problem import PatternProblem
@@ -31,11 +31,9 @@ class Posterior(SurveyPosterior):
             at_sites += self.drift(draw, len(states), seed, sites, [])
         return at_sites
 
-    def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
-        """With the site effects, since they are this model's spatial mean."""
-        times, states = self.mapped_states(fit)
-        states += np.array(fit.map_draws(lambda d, _: d["site_effect_raw"][None], len(states)))
-        return {"intensity": self.intensity(times, states)}
+    def mapped_effects(self, draw: Draw) -> Number:
+        """The site effects are this model's spatial mean."""
+        return draw["site_effect_raw"]
 
     def findings(self, fit: Draws) -> list[Finding]:
         def radius(draw: Draw, _: object) -> float:

@@ -111,11 +111,11 @@ class PatternProblem(SurveyRegression):
 
     def default_priors(self) -> dict[str, Prior]:
         priors = self.survey_priors() | {
-            "site_sd": Prior.of("LogNormal", 0, 0.7),
-            "drift": Prior.of("Normal", 0, 0.3),
+            "site_sd": Prior.of("LogNormal", np.log(self.stretch), 0.7),
+            "drift": Prior.of("Normal", 0, 0.3 * self.stretch),
             "persistence": Prior.of("Beta", 1.5, 1.5),
             "coupling": Prior.of("Normal", 0, 0.2 / np.sqrt(len(self.basis))),
-            "shock_sd": Prior.of("LogNormal", np.log(0.15), 0.8),
+            "shock_sd": Prior.of("LogNormal", np.log(0.15 * self.stretch), 0.8),
             "shock_link": Prior.of("Normal", 0, 0.2),
         }
         if self.options.family != "negative_binomial":
@@ -123,8 +123,8 @@ class PatternProblem(SurveyRegression):
         return priors
 
     def units(self) -> dict[str, str]:
-        names = ("drift", "shock_sd", "noise_sd", "site_sd", "site_drift_sd")
-        return dict.fromkeys(names, "log rate")
+        names = ("drift", "shock_sd", "site_sd", "site_drift_sd")
+        return dict.fromkeys(names, self.state_unit) | {"noise_sd": "log rate"}
 
     def describe(self) -> dict[str, str]:
         return super().describe() | {"patterns": f"the constant and {len(self.basis) - 1} more"}

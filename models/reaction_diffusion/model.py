@@ -16,7 +16,7 @@ import pytensor.tensor as pt
 
 from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
-from models.core.surveys.distribution import SurveyCounts, row_offset, site_effects
+from models.core.surveys.distribution import SurveyCounts, row_offset, site_drift, site_effects
 from models.core.surveys.drift import anchored, informed_directions, walk_modes
 from models.core.variables.pooled import pooled_normal
 from models.core.variables.priors import Priors
@@ -75,7 +75,8 @@ def build(problem: SpreadProblem) -> pm.Model:
         # Data model
         SurveyCounts(
             "count",
-            log_rate=u,
+            states=u,
+            drift=site_drift(prior, problem),
             offset=row_offset(prior, problem),
             site_effect=site_effects(prior, problem),
             family=problem.options.family,

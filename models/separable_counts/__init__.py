@@ -19,7 +19,7 @@ SPEC = ModelSpec(
     problem=SeparableProblem,
     simulate=simulate,
     example=example,
-    sampling=Sampling(draws=1000, tune=400),
+    sampling=Sampling(draws=1000, tune=400, target_accept=0.9),
     whiten=False,
     folds="future",
     results=("intensity.csv", "intensity.nc"),

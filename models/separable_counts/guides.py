@@ -17,22 +17,37 @@ def guides(
     persistence: Tensor,
     sd: Tensor,
     offset: Tensor,
+    drift: Tensor | None,
     site_effect: Tensor,
 ) -> Guides:
-    """For the elements about the `level`. Their shocks have `sd`, and `offset` is by row."""
+    """For the elements about `level`, whose shocks have `sd`. The `offset` is by row.
+
+    The field gives way to the sites' own terms, since the counts tell only their sum. Otherwise
+    the chains would be slow to hand variation from the one to the other.
+    """
+    of_sites = site_effect[None] if drift is None else site_effect[None] + drift
     if not problem.has_modes:
         information, score = shared(tuple(own[:, problem.order] for own in problem.guides()))
-        return Guides(information, score - information * level)
+        others = level + of_sites @ shared(_shares_of_sites(problem)[:, problem.order])
+        return Guides(information, score - information * others)
     modes = problem.elements
     flat = np.linalg.solve(modes.T, np.ones(len(modes)))
     read, at_sites, flat = shared((readings(problem), cells_seen(problem) @ modes.T, flat))
 
-    # A site's visits in one step have one reading, so their formula and drift are averaged.
+    # A site's visits in one step have one reading, so their formulas are averaged.
     at = problem.steps(problem.observed), problem.sites.of_row
     visits = problem.by_step_and_site(np.ones(len(problem.observed)))[at]
     terms = (offset - shared(np.log(problem.exposure))) / shared(visits)
-    others = pt.zeros_like(read.score)[shared(at)].inc(terms) + site_effect
+    by_formula = pt.zeros_like(read.score)[shared(at)].inc(terms)
+    by_sites = (read.information if problem.site_link else read.coupling) * of_sites
 
-    own = read.guides(at_sites, flat, level, others)
+    own = read.guides(at_sites, flat, level, read.coupling * by_formula + by_sites)
     move = Transition(rho=persistence * pt.ones_like(sd), sd=sd, push=0 * own.information)
     return LookAhead.of(move, own)
+
+
+def _shares_of_sites(problem: SeparableProblem) -> np.ndarray:
+    """(site, cell): each site's share in what is known of a cell."""
+    known = np.bincount(problem.sites.of_row, problem.information * problem.slopes**2)
+    weights = cells_seen(problem) * (known[:, None] + 1e-3)
+    return weights / np.maximum(weights.sum(axis=0), 1e-9)

@@ -1,14 +1,16 @@
 """Counts over a field whose covariance is space times time (Hsu, 2022).
 
-    E(u) = level,    Cov(u) = field_sd^2 exp(-distance / range) exp(-lag / duration)
-    rate = exp(u), but linear in u where the counts show crowding
-    log E(count) = log rate near the site + site effect + site drift + formula + log exposure
+    E(u) = level + a damped trend that all cells share
+    Cov(u) = field_sd^2 exp(-distance / range) exp(-lag / duration)
+    rate = exp(u near the site + site effect + site drift), but linear in that at a crowded site
+    log E(count) = log rate + formula + log exposure
     Var(count) = E(count) (1 + clumping) + E(count)^2 / alpha, in the default family
 
 So u, on a lattice, is an AR(1) series in time whose shocks are correlated in space. The sampler
 moves local_sd, the sd of a shock given its neighbour's, which the data pin down far better.
 """
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -16,10 +18,12 @@ from models.core.ops.records import Tensor
 from models.core.ops.table import TableRow
 from models.core.ops.tensors import shared
 from models.core.surveys.autoregression import LatentVAR
-from models.core.surveys.distribution import SurveyCounts, row_offset, site_effects
+from models.core.surveys.distribution import SurveyCounts, row_offset, site_drift, site_effects
+from models.core.variables.pooled import pooled_normal
 from models.core.variables.priors import Priors
 from models.separable_counts.guides import guides
 from models.separable_counts.problem import SeparableProblem
+from models.separable_counts.trend import trend_modes
 
 
 def build(problem: SeparableProblem) -> pm.Model:
@@ -28,11 +32,12 @@ def build(problem: SeparableProblem) -> pm.Model:
     interval, cell_size = shared((problem.interval, problem.lattice.size))
     with pm.Model(coords=problem.coords, check_bounds=False) as model:
         # Parameter model
-        level, reach = prior("level"), prior("range")
+        level, reach = prior("level") + _trend(prior, problem)[:, None], prior("range")
         persistence = pt.exp(-interval / prior("duration"))
         shock_sd = prior("local_sd") / pt.sqrt(1 - pt.exp(-2 * cell_size / reach))
         field_sd = pm.Deterministic("field_sd", shock_sd / pt.sqrt(1 - persistence**2))
-        offset, site_effect = row_offset(prior, problem), site_effects(prior, problem)
+        drift, offset = site_drift(prior, problem), row_offset(prior, problem)
+        site_effect = site_effects(prior, problem)
 
         # exp(-distance / range), as each element's sd given those before it and its slopes on them
         first, step = shared(problem.tabulation)
@@ -49,7 +54,7 @@ def build(problem: SeparableProblem) -> pm.Model:
             links=slopes,
             first_sd=field_sd * given_earlier,
             sd=sd,
-            guides=guides(problem, level, persistence, sd, offset, site_effect),
+            guides=guides(problem, level, persistence, sd, offset, drift, site_effect),
             size=(len(problem.times), cells),
         )
         u = pm.Deterministic(
@@ -60,7 +65,9 @@ def build(problem: SeparableProblem) -> pm.Model:
         # Data model
         SurveyCounts(
             "count",
-            log_rate=problem.log_rate_of(u),
+            states=problem.as_sites_see(u),
+            drift=drift,
+            link=problem.site_link,
             offset=offset,
             site_effect=site_effect,
             family=problem.options.family,
@@ -72,3 +79,14 @@ def build(problem: SeparableProblem) -> pm.Model:
             dims="observation",
         )
     return model
+
+
+def _trend(prior: Priors, problem: SeparableProblem) -> Tensor:
+    """By step."""
+    if "trend_sd" not in prior:
+        return pt.zeros(1)
+    modes = trend_modes(len(problem.times))
+    # A trend is told only from the field's own swings, whose variance is about one.
+    known, block = np.sum(modes**2, axis=1) / problem.stretch**2, np.zeros(len(modes), int)
+    weights = pooled_normal("trend", prior("trend_sd"), block, overlapping=False, information=known)
+    return pm.Deterministic("common_trend", weights @ shared(modes), dims="step")

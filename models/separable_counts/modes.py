@@ -27,13 +27,13 @@ class Readings(NamedTuple):
     coupling: Floats  # the score that a unit of anything else in the log rate takes away
     usual: Number
 
-    def guides(self, at_sites: Floats, flat: Floats, level: Number, others: Floats) -> Guides:
-        """For the modes about the level, given the `others` in the log rate.
+    def guides(self, at_sites: Floats, flat: Floats, level: Number, taken: Floats) -> Guides:
+        """For the modes about the level, given the score that other terms have `taken`.
 
         `at_sites` is (site, mode), and the modes' coefficients `flat` give one in every cell.
         """
         information = self.information @ at_sites**2
-        score = (self.score - self.coupling * others) @ at_sites
+        score = (self.score - taken) @ at_sites
         # Taken off mode by mode, a change of level leaves a well-counted field where it is.
         return Guides(information, score - information * flat * (level - self.usual))
 

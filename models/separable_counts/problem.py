@@ -19,6 +19,7 @@ from models.core.surveys.regression import RegressionOptions, SurveyRegression
 from models.separable_counts.modes import learn_modes, suit_modes
 
 _MOST_CELLS, _USUAL_RANGE = 600, 0.25  # the second in widths of the map
+_GUIDING = 0.6  # the share of a cell's information that its coordinate leans on
 _SHORTEST, _LONGEST, _LOG_STEP = 0.05, 200.0, 0.1  # ranges: in cells, and in widths of the map
 
 
@@ -28,6 +29,9 @@ class Options(RegressionOptions, SurveyOptions):
     boundary: str | None = option(None, "polygons of the region that the cells fill")
     crowding: bool = crowding_option()
     ceiling: bool = ceiling_option()
+    trend: bool = option(
+        True, "let the whole map rise or fall, and go on so a while", earlier=False
+    )
 
 
 class SeparableProblem(SurveyRegression, GriddedSurvey):
@@ -91,12 +95,16 @@ class SeparableProblem(SurveyRegression, GriddedSurvey):
         return np.array(rows)
 
     def guides(self) -> tuple[np.ndarray, np.ndarray]:
-        """Weakened, since a cell's counts also speak of its neighbours and of site effects."""
+        """Weakened, since a cell's counts also speak of its neighbours."""
         information, score, _ = cell_guides(self, self.lattice)
         state = self.state_of(score / np.maximum(information, 1e-9))
         information = information * self.slope_at(state) ** 2
-        share = 0.25 if self.options.site_effects else 0.6
-        return share * information, share * information * state
+        return _GUIDING * information, _GUIDING * information * state
+
+    @property
+    def most_site_information(self) -> float:
+        """Little where cells are sampled, since a site's cell gives way to its effect."""
+        return super().most_site_information if self.has_modes else 1.0
 
     @property
     def coords(self) -> Coords:
@@ -107,15 +115,19 @@ class SeparableProblem(SurveyRegression, GriddedSurvey):
 
     def default_priors(self) -> dict[str, Prior]:
         usual = np.log(self.response.sum() / self.exposure.sum())
-        return self.survey_priors() | {
+        priors = self.survey_priors() | {
             "level": Prior.of("Normal", self.state_of(usual) - 1, 2),
             "range": Prior.of("LogNormal", np.log(_USUAL_RANGE * self.sites.extent), 1),
             "duration": Prior.of("LogNormal", np.log(4 * self.interval), 1.2),
             "local_sd": Prior.of("LogNormal", np.log(0.3), 1),
         }
+        if self.options.trend:
+            priors["trend_sd"] = Prior.of("LogNormal", np.log(0.02 * self.stretch), 1)
+        return priors
 
     def units(self) -> dict[str, str]:
         units = dict.fromkeys(
-            ("level", "local_sd", "field_sd", "site_sd", "site_drift_sd"), "log rate"
+            ("level", "local_sd", "field_sd", "trend_sd", "site_sd", "site_drift_sd"),
+            self.state_unit,
         )
         return units | {"range": self.schema.length_unit, "duration": self.schema.time_axis.unit}

@@ -20,7 +20,7 @@ def simulate(
     table = pd.DataFrame({"time": times}).merge(pd.DataFrame(points, columns=["x", "y"]), "cross")
     table = table.loc[table.index.repeat(visits)].reset_index(drop=True)
     table["count"] = rng.poisson(np.exp(field).repeat(visits))
-    options = {"family": "poisson", "site_effects": False}
+    options = {"family": "poisson", "site_effects": False, "trend": False}
     return Simulation(table, truth | {"log_rate": field}, options)
 
 

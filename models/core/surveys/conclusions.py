@@ -8,10 +8,15 @@ from models.core.reporting.wording import Effect, Wording, of_draws
 def survey_conclusions(say: Wording) -> list[str]:
     """Those that the forecasters of counts share."""
     said = say.coefficients(Effect("the rate of counts", multiplies=True), "effect")
+    # Under the crowded link a state's change is worth less, the fuller the site.
+    stretch = say.problem.stretch
+    sites = "At the usual counts, sites" if say.problem.site_link else "Sites"
     if say.has("site_sd"):
-        said.append(f"Sites differ lastingly by a typical factor of {_factor(say, 'site_sd')}.")
+        factor = of_draws(np.exp(say.fit.samples("site_sd") / stretch))
+        said.append(f"{sites} differ lastingly by a typical factor of {factor}.")
     if say.has("site_drift_sd"):
-        said.append(f"Each site also drifts, with an sd of {say.number('site_drift_sd')} a step.")
+        sd = of_draws(say.fit.samples("site_drift_sd") / stretch)
+        said.append(f"Each site's log rate also drifts, with an sd of {sd} a step.")
     return said
 
 
@@ -24,7 +29,3 @@ def next_step(say: Wording) -> str:
         f"Averaged over the map, the median rate is {now:.3g} at the last count, and is forecast "
         f"to be {later:.3g} a step later."
     )
-
-
-def _factor(say: Wording, name: str) -> str:
-    return of_draws(np.exp(say.fit.samples(name)))

@@ -15,12 +15,11 @@ from scipy.special import ndtr
 
 from models.core.ops.records import Floats, Number
 from models.core.ops.tensors import is_tensor
-from models.core.surveys.crowding_kernels import crowded
+from models.core.surveys.crowding_kernels import Crowded, crowded
 
-# Gains in log likelihood over the log link. A level below the usual high counts reshapes the whole
-# field, and needs strong evidence; one above them bends only the highest.
-_MILD_GAIN, _STRONG_GAIN = 2.0, 8.0
-_DRIFT_SD, _PERSISTENCES = 0.1, (1.0, 0.85, 0.7, 0.55)
+# In log likelihood. A short record seldom proves crowding, yet its forecasts run wild without it.
+_ALLOWED_LOSS = 3.0
+_PERSISTENCES = (1.0, 0.85, 0.7, 0.55)
 _MOST_SITES, _POINTS, _FEWEST_COUNTS = 120, 60, 30
 
 
@@ -29,8 +28,7 @@ class Crowding(NamedTuple):
 
     def log_rate(self, states: Floats) -> Floats:
         if not is_tensor(states):
-            flat = np.array(states, float).ravel()
-            return crowded(flat, np.array(self.level)).log_rate.reshape(np.shape(states))
+            return self._at(states).log_rate.reshape(np.shape(states))
         from models.core.surveys.crowding_op import CrowdedLogRate
 
         return CrowdedLogRate.of(states.ravel(), self.level).log_rate.reshape(states.shape)
@@ -41,27 +39,27 @@ class Crowding(NamedTuple):
 
     def slope(self, states: np.ndarray) -> np.ndarray:
         """Of the log rate in the state."""
-        flat = np.array(states, float).ravel()
-        return crowded(flat, np.array(self.level)).slope.reshape(np.shape(states))
+        return self._at(states).slope.reshape(np.shape(states))
+
+    def _at(self, states: np.ndarray) -> Crowded:
+        return crowded(np.array(states, float).ravel(), np.array(self.level))
 
 
 def learn_crowding(counts: np.ndarray, exposure: np.ndarray) -> Crowding | None:
-    """The level with which each site's own past best predicts its next count, if any helps.
+    """The link whose level is half of the usual high rate, unless the counts speak against it.
 
-    Both arrays are (step, site), and the exposure is zero where there was no visit.
+    It is judged by how well a site's own past then predicts its next count. Both arrays are
+    (step, site), and the exposure is zero where there was no visit.
     """
     fullest = np.argsort(-np.sum(exposure > 0, axis=0), stable=True)[:_MOST_SITES]
     counts, exposure = counts[:, fullest], exposure[:, fullest]
     if np.sum(counts > 0) < _FEWEST_COUNTS:
         return None
     rates = counts[counts > 0] / exposure[counts > 0]
-    low, high = np.log(0.02 / exposure[exposure > 0].mean()), np.log(1.5 * rates.max())
-    multiples, usual = 2.0 ** np.arange(-4, 3), np.quantile(rates, 0.9)
-    links = [Crowding(float(multiple * usual)) for multiple in (1e12, *multiples)]
-    plain, *scores = (_walk_likelihood(counts, exposure, k, np.array([low, high])) for k in links)
-    gains = np.array(scores) - plain
-    is_shown = gains > np.where(multiples < 1, _STRONG_GAIN, _MILD_GAIN)
-    return links[1 + np.argmax(gains * is_shown)] if is_shown.any() else None
+    span = np.log([0.02 / exposure[exposure > 0].mean(), 1.5 * rates.max()])
+    link, log_link = Crowding(float(np.quantile(rates, 0.9) / 2)), Crowding(1e12 * rates.max())
+    own, plain = (_walk_likelihood(counts, exposure, k, span) for k in (link, log_link))
+    return link if own > plain - _ALLOWED_LOSS else None
 
 
 def _walk_likelihood(
@@ -74,10 +72,7 @@ def _walk_likelihood(
     edges = np.concatenate([[-np.inf], (state[1:] + state[:-1]) / 2, [np.inf]])
     means = centre + np.array(_PERSISTENCES)[:, None, None, None] * (state[:, None] - centre)
     sds = np.geomspace(0.05, 4.0, 11)[:, None, None]
-    moves = np.diff(ndtr((edges - means) / sds), axis=-1)  # (persistence, sd, from, to)
-    # A full site still drifts by a share of itself.
-    drift = np.exp(-(((log_rate[:, None] - log_rate) / _DRIFT_SD) ** 2) / 2)
-    moves = moves @ (drift / drift.sum(axis=1, keepdims=True)) + 1e-30
+    moves = np.diff(ndtr((edges - means) / sds), axis=-1) + 1e-30  # (persistence, sd, from, to)
     mean = exposure[..., None] * np.exp(log_rate)
     for alpha in (1.5, 5.0, 17.0, 60.0):
         chances = stats.nbinom.pmf(counts[..., None], alpha, alpha / (alpha + mean)) + 1e-12
@@ -87,7 +82,7 @@ def _walk_likelihood(
             evidence = belief.sum(axis=-1, keepdims=True)
             total += np.log(evidence).sum(axis=(-2, -1))
             belief = belief / evidence @ moves
-        # The grids are coarse beside the gain that is asked for, so look between their points.
+        # The grids are coarse beside the loss that is allowed, so look between their points.
         best.append(_peak(np.array([_peak(row) for row in total])))
     return _peak(np.array(best))
 

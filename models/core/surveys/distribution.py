@@ -7,6 +7,7 @@ import pytensor.tensor as pt
 from models.core.ops.likelihood_op import LikelihoodOp
 from models.core.ops.records import Floats, Number, Tensor
 from models.core.ops.tensors import gammaln, shared
+from models.core.surveys.crowding import Crowding
 from models.core.surveys.drift import informed_directions
 from models.core.surveys.families import clumped, draw_counts
 from models.core.surveys.problem import SurveyProblem, Visits
@@ -19,23 +20,26 @@ _STATE_VARIANCE = 0.01  # roughly, of a step of the states
 
 
 class SurveyLikelihood(LikelihoodOp):
-    """sum over rows of log P(count | weights @ states[step, near] + site_effects[site] + offset)"""
+    """sum over rows of log P(count | link(weights @ states + site_effects + drift) + offset)"""
 
-    kernel, gradient_in = staticmethod(survey), "states site_effects shape offset"
+    kernel, gradient_in = staticmethod(survey), "states site_effects shape offset drift"
 
 
 class SurveyCounts(Marginal):
-    """Counts at sites, given a log rate (step, cell).
+    """Counts at sites, given `states` (step, cell).
 
-        log E(count) = the log rate near the site + site_effect + offset + Normal(0, noise_sd^2)
+        log rate = the state near the site + site_effect + drift, through the `link` if any
+        log E(count) = log rate + offset + Normal(0, noise_sd^2)
 
     The `family` is poisson, zero_truncated, zero_inflated with `p_zero`, or negative_binomial with
     `alpha`. The last has the variance mean (1 + clumping) + mean^2 / alpha, and the others may have
     the noise, which is integrated out.
     """
 
-    log_rate: Floats
+    states: Floats
     site_effect: Floats
+    drift: Floats | None = None  # (step, site)
+    link: Crowding | None = None
     offset: Floats
     family: str
     alpha: Number | None = None
@@ -51,25 +55,29 @@ class SurveyCounts(Marginal):
 
     def logp(self, value: Tensor) -> Tensor:
         exceeding = np.cumsum(np.bincount(self.observed.astype(np.int64))[:0:-1])[::-1]
-        fixed = (*self.visits, [FAMILIES.index(self.family)], exceeding.astype(float))
-        parameters = (self.log_rate, self.site_effect, pt.stack(self._numbers), self.offset)
+        level = np.array(self.link or (), float)
+        fixed = (*self.visits, [FAMILIES.index(self.family)], exceeding.astype(float), level)
+        numbers, drift = pt.stack(self._numbers), shared(np.zeros(len(self.observed)))
+        if self.drift is not None:
+            drift = self.drift[shared((self.visits.step, self.visits.site))]
+        parameters = (self.states, self.site_effect, numbers, self.offset, drift)
         total = SurveyLikelihood.logp(Survey(*parameters, value, *shared(fixed)))
         return total - shared(gammaln(self.observed + 1).sum()) if self.noise_sd is None else total
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         step, site, near, weights = self.visits
-        local = np.sum(self.log_rate[step[:, None], near[site]] * weights[site], axis=1)
-        log_rate = local + self.site_effect[site] + self.offset
+        local = np.sum(self.states[step[:, None], near[site]] * weights[site], axis=1)
+        local = local + self.site_effect[site]
+        if self.drift is not None:
+            local += self.drift[step, site]
+        log_rate = (self.link.log_rate(local) if self.link else local) + self.offset
         shape = clumped(self._numbers[0], self.clumping or 0.0, log_rate)
         return draw_counts(self.family, log_rate, shape, rng, self.noise_sd or 0.0)
 
 
 def row_offset(prior: Priors, problem: SurveyProblem) -> Tensor:
-    """log exposure + the formula's terms + the site's drift"""
+    """log exposure + the formula's terms"""
     offset = shared(np.log(problem.exposure))
-    if "site_drift_sd" in prior and not problem.drifts_in_state:
-        steps, sites = shared((problem.steps(problem.observed), problem.sites.of_row))
-        offset += site_drift(prior, problem)[steps, sites]
     if (predictor := problem.predictor) is None:
         return offset
     design, information = predictor.design(problem.observed), problem.information
@@ -90,12 +98,13 @@ def row_offset(prior: Priors, problem: SurveyProblem) -> Tensor:
     return offset
 
 
-def site_drift(prior: Priors, problem: SurveyProblem) -> Tensor:
-    """(step, site): a random walk for each, about its mean."""
+def site_drift(prior: Priors, problem: SurveyProblem) -> Tensor | None:
+    """(step, site): a random walk for each, about its mean, if the sites drift."""
+    if "site_drift_sd" not in prior:
+        return None
     modes, information = problem.drift_modes, problem.information
-    if problem.drifts_in_state:
-        states = problem.state_of(np.log((problem.response + 0.5) / problem.exposure))
-        information = information * problem.slope_at(states) ** 2
+    if problem.drifts_in_state or problem.site_link:
+        information = information * problem.slopes**2
     rotation, known = informed_directions(modes, problem.by_step_and_site(information))
     # The states can take up much of a site's change, so its counts tell less than they suggest.
     known = known / (1 + known * _STATE_VARIANCE)
@@ -109,11 +118,12 @@ def site_effects(
     prior: Priors, problem: SurveyProblem, apart_from: np.ndarray | None = None
 ) -> Tensor:
     """Normal(0, site_sd^2), less their part along orthonormal rows whose means the states hold."""
-    known = np.bincount(problem.sites.of_row, problem.information)
+    slopes = problem.slopes if problem.site_link else 1.0
+    known = np.bincount(problem.sites.of_row, problem.information * slopes**2)
     if "site_sd" not in prior:
         return pt.zeros(len(known))
     # A site's mean is confounded with the states, so it tells less than its counts suggest.
-    known, block = known / (1 + known / 20), np.zeros(len(known), int)
+    known, block = known / (1 + known / problem.most_site_information), np.zeros(len(known), int)
     effects = pooled_normal("site", prior("site_sd"), block, overlapping=False, information=known)
     if apart_from is not None:
         rows = shared(apart_from)

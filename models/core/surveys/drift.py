@@ -35,6 +35,11 @@ def informed_directions(
     return rotation, np.maximum(known, 0.0)
 
 
-def walked_on(walks: np.ndarray, sd: Number, shocks: np.ndarray) -> np.ndarray:
-    """(step, site), longer by the standard normal `shocks`. The expected rate stays as it is."""
-    return np.vstack([walks, walks[-1] + np.cumsum(sd * shocks - sd**2 / 2, axis=0)])
+def walked_on(
+    walks: np.ndarray, sd: Number, shocks: np.ndarray, stretch: float = 1.0
+) -> np.ndarray:
+    """(step, site), longer by the standard normal `shocks`. The expected rate stays as it is.
+
+    A change of `stretch` in a walk is one in the log rate.
+    """
+    return np.vstack([walks, walks[-1] + np.cumsum(sd * shocks - sd**2 / 2 / stretch, axis=0)])

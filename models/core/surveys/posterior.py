@@ -22,6 +22,7 @@ from models.core.contract.posterior import (
 )
 from models.core.counts.checks import replicate_findings
 from models.core.counts.problem import log_exposure
+from models.core.ops.records import Number
 from models.core.results.grids import Grid
 from models.core.results.summaries import describe_draws
 from models.core.surveys.ceiling import highest_totals
@@ -43,22 +44,31 @@ class SurveyPosterior(BasePosterior):
         self._fitted = self.log_rates(problem.observed)
 
     def states(self, draw: Draw, steps: int, rng: np.random.Generator) -> np.ndarray:
-        """Log rates (step, cell), forecast as far as `steps`."""
+        """(step, cell), forecast as far as `steps`. Without crowding they are log rates."""
         raise NotImplementedError
 
+    def mapped_effects(self, draw: Draw) -> Number:
+        """What a map adds to the states. A lattice shows a site that has no effect of its own."""
+        return 0.0
+
     def log_intensity(self, draw: Draw, steps: int, rng: np.random.Generator) -> np.ndarray:
-        """(step, cell). A forecast step whose total is above the ceiling is scaled down to it."""
+        """(step, cell)"""
+        states = self.problem.as_sites_see(self.states(draw, steps, rng))
+        log_rates = self.problem.log_rate_of(states + self.mapped_effects(draw))
+        return log_rates - self._above_ceiling(draw, states)[:, None]
+
+    def _above_ceiling(self, draw: Draw, states: np.ndarray) -> np.ndarray:
+        """By step, what to take off all log rates to bring their total down to the ceiling."""
         problem, known = self.problem, len(self.problem.times)
-        log_rates = problem.log_rate_of(self.states(draw, steps, rng))
-        if steps <= known or not getattr(problem.options, "ceiling", False):
-            return log_rates
+        if len(states) <= known or not getattr(problem.options, "ceiling", False):
+            return np.zeros(len(states))
         near, weights, share = self._for_totals
-        at_sites = np.sum(log_rates[:, near] * weights, axis=2) + draw.get("site_effect_raw", 0.0)
+        at_sites = np.sum(states[:, near] * weights, axis=2) + draw.get("site_effect_raw", 0.0)
         if "site_drift_sd" in draw and not problem.drifts_in_state:
             at_sites += self._walks(draw)[np.minimum(np.arange(len(at_sites)), known - 1)]
-        totals = logsumexp(at_sites, axis=1, b=share)
+        totals = logsumexp(problem.log_rate_of(at_sites), axis=1, b=share)
         excess = totals[known:] - highest_totals(totals[:known], len(totals) - known)
-        return log_rates - np.append(np.zeros(known), np.maximum(excess, 0))[:, None]
+        return np.append(np.zeros(known), np.maximum(excess, 0))
 
     @cached_property
     def _for_totals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -95,11 +105,12 @@ class SurveyPosterior(BasePosterior):
                 effects[site < 0] = [stream.normal(0, draw["site_sd"]) for stream in own]
             uniform = np.full(len(site), 0.5)
             uniform[site < 0] = [stream.random() for stream in own]
-            states = self.log_intensity(draw, step.max() + 1, rng)[at]
-            mapped = np.sum(states * self.pick(weights, uniform)[places.of_row], axis=1)
+            states = self.problem.as_sites_see(self.states(draw, step.max() + 1, rng))
+            mapped = np.sum(states[at] * self.pick(weights, uniform)[places.of_row], axis=1)
             if "site_drift_sd" in draw and not self.problem.drifts_in_state:
                 mapped += self.drift(draw, step.max() + 1, seed, site, own)[step, places.of_row]
-            return mapped + effects[places.of_row] + offset + terms(draw, seed)
+            log_rates = self.problem.log_rate_of(mapped + effects[places.of_row])
+            return log_rates - self._above_ceiling(draw, states)[step] + offset + terms(draw, seed)
 
         return log_rate
 
@@ -114,7 +125,7 @@ class SurveyPosterior(BasePosterior):
         for k, stream in zip(np.flatnonzero(site < 0), own, strict=True):
             walks[:, k] = stream.normal(0, sd, len(modes)) @ modes
             shocks[:, k] = stream.normal(size=ahead)
-        return walked_on(walks, sd, shocks)
+        return walked_on(walks, sd, shocks, self.problem.stretch)
 
     def _walks(self, draw: Draw) -> np.ndarray:
         return np.einsum("skt,sk->ts", self.problem.drift_modes, draw["site_walk_raw"])

@@ -1,6 +1,6 @@
 """Counts by site and time step, under one of four families."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -63,7 +63,7 @@ def ceiling_option() -> bool:
 
 
 def crowding_option() -> bool:
-    return option(True, "make dense populations steadier, if the counts show that", earlier=False)
+    return option(True, "make full sites steadier, unless the counts deny it", earlier=False)
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,12 @@ class Visits(NamedTuple):
 class SurveyProblem(Problem):
     options: FamilyOptions
     effect_dim = "term"
-    drifts_in_state = False  # and so under the link, where each site has a state of its own
+    drifts_in_state = False  # where each site has a state of its own
+
+    @property
+    def most_site_information(self) -> float:
+        """On a site's effect, in the sampler's coordinates, however many its counts."""
+        return 20.0
 
     def check_counts(self) -> None:
         counts = self.observed["count"].rename(self.schema.columns["count"])
@@ -180,15 +185,34 @@ class SurveyProblem(Problem):
 
     def freeze_crowding(self, is_wanted: bool) -> xr.Dataset:
         totals = (self.by_step_and_site(values) for values in (self.response, self.exposure))
-        link = learn_crowding(*totals) if is_wanted else None
-        return xr.Dataset({"crowding": link.level} if link else {})
+        if not (link := learn_crowding(*totals) if is_wanted else None):
+            return xr.Dataset()
+        design = xr.Dataset({"crowding": link.level})
+        slopes = replace(self, design=design).slopes
+        return design.assign(stretch=1 / np.average(slopes, weights=self.information))
 
     @property
     def crowding(self) -> Crowding | None:
         return Crowding(float(self.design["crowding"])) if "crowding" in self.design else None
 
-    def log_rate_of(self, states: Floats) -> Floats:
-        return data_for(states, self.crowding).log_rate(states) if self.crowding else states
+    @property
+    def stretch(self) -> float:
+        """The change in a site's state that is worth one in its log rate, at the usual counts."""
+        return float(self.design.get("stretch", 1.0))
+
+    @property
+    def site_link(self) -> Crowding | None:
+        """From a site's whole state, with its effect and drift, to its log rate."""
+        return self.crowding if "stretch" in self.design else None
+
+    def as_sites_see(self, states: Floats) -> Floats:
+        """The states, unless the fit was saved with a link that comes before the sites' terms."""
+        if self.crowding and not self.site_link:
+            return data_for(states, self.crowding).log_rate(states)
+        return states
+
+    def log_rate_of(self, states: np.ndarray) -> np.ndarray:
+        return self.site_link.log_rate(states) if self.site_link else states
 
     def state_of(self, log_rate: np.ndarray) -> np.ndarray:
         return self.crowding.state(log_rate) if self.crowding else log_rate
@@ -197,19 +221,28 @@ class SurveyProblem(Problem):
         """Of the log rate in the state."""
         return self.crowding.slope(states) if self.crowding else np.ones(states.shape)
 
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        """Of each row's log rate in its state, judging by its count."""
+        return self.slope_at(self.state_of(np.log((self.response + 0.5) / self.exposure)))
+
+    @property
+    def state_unit(self) -> str:
+        return "state" if self.crowding else "log rate"
+
     def invalid_criteria(self) -> dict[str, str]:
         return given_sampled("the sampled states")
 
     def survey_priors(self) -> dict[str, Prior]:
         priors = (
-            {"site_sd": Prior.of("LogNormal", np.log(0.4), 0.7)}
+            {"site_sd": Prior.of("LogNormal", np.log(0.4 * self.stretch), 0.7)}
             if getattr(self.options, "site_effects", False)
             else {}
         )
         if getattr(self.options, "site_drift", False) and getattr(
             self.options, "site_effects", True
         ):
-            priors["site_drift_sd"] = Prior.of("LogNormal", np.log(0.08), 0.8)
+            priors["site_drift_sd"] = Prior.of("LogNormal", np.log(0.08 * self.stretch), 0.8)
         if self.options.family == "negative_binomial":
             priors["alpha"] = Prior.of("LogNormal", 1, 1)
             if getattr(self.options, "clumping", False):

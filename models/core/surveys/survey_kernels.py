@@ -1,4 +1,4 @@
-"""Counts at sites, whose log rates are weighted means of nearby cells plus a site effect."""
+"""Counts at sites, whose log rates are weighted means of nearby cells plus terms of their own."""
 
 import math
 from typing import Annotated, NamedTuple
@@ -10,6 +10,7 @@ from models.core.ops.compilation import kernel, tight
 from models.core.ops.records import Floats, Ints
 from models.core.ops.vector_math import exp, log
 from models.core.surveys.clumped_kernels import clumped_terms
+from models.core.surveys.crowding_kernels import crowded
 
 FAMILIES = ("poisson", "zero_truncated", "zero_inflated", "negative_binomial")
 _FAINT = -16.0
@@ -20,6 +21,7 @@ class Survey(NamedTuple):
     site_effects: Annotated[Floats, "site"]
     shape: Annotated[Floats, "number"]  # p_zero, alpha or unused; then any noise sd or clumping
     offset: Annotated[Floats, "row"]  # log exposure and covariates
+    drift: Annotated[Floats, "row"]
     counts: Annotated[Floats, "row"]
     step: Annotated[Ints, "row"]
     site: Annotated[Ints, "row"]
@@ -27,6 +29,7 @@ class Survey(NamedTuple):
     weights: Annotated[Floats, "site neighbour"]
     family: Annotated[Ints, "one"]  # its position in FAMILIES
     exceeding: Annotated[Floats, "count"]  # how many counts exceed 0, 1, 2, ...
+    crowding: Annotated[Floats, "level"]  # of the link, which all but the offset pass; or empty
 
 
 @tight
@@ -98,18 +101,25 @@ def noisy_terms(
 
 @kernel
 def survey(x: Survey) -> tuple[np.ndarray, ...]:
-    """The log-likelihood, and its gradient in the first four of `Survey`.
+    """The log-likelihood, and its gradient in the first five of `Survey`.
 
     Without noise it lacks the sum of log y!.
     """
-    states, effects, shape, offset, counts, step, site, near, weights, family, exceeding = x
+    states, effects, shape, offset, drift = x.states, x.site_effects, x.shape, x.offset, x.drift
+    counts, step, site, near, weights = x.counts, x.step, x.site, x.near, x.weights
+    family, exceeding, crowding = x.family, x.exceeding, x.crowding
     eta, d_states, d_effects = np.empty(len(counts)), np.zeros(states.shape), np.zeros(len(effects))
     for i in range(len(counts)):
         s, t = np.uint64(site[i]), np.uint64(step[i])
-        value = offset[i] + effects[s]
+        value = drift[i] + effects[s]
         for k in range(near.shape[1]):
             value += weights[s, k] * states[t, np.uint64(near[s, k])]
         eta[i] = value
+    pull = np.ones(len(counts))
+    if len(crowding):
+        eta, pull = crowded(eta, np.array(crowding[0]))
+    for i in range(len(counts)):
+        eta[i] += offset[i]
     d_extra = 0.0
     if len(shape) > 1 and family[0] == 3:
         total, d_shape, d_extra = clumped_terms(counts, eta, shape[0], shape[1])
@@ -122,8 +132,10 @@ def survey(x: Survey) -> tuple[np.ndarray, ...]:
             d_shape -= exceeding[k] * k / (shape[0] * (shape[0] + k))
     for i in range(len(counts)):
         s, t = np.uint64(site[i]), np.uint64(step[i])
-        d_effects[s] += eta[i]
+        pull[i] *= eta[i]
+        d_effects[s] += pull[i]
         for k in range(near.shape[1]):
-            d_states[t, np.uint64(near[s, k])] += weights[s, k] * eta[i]
+            d_states[t, np.uint64(near[s, k])] += weights[s, k] * pull[i]
     logp = total if math.isfinite(total) else -np.inf
-    return np.array(logp), d_states, d_effects, np.array([d_shape, d_extra])[: len(shape)], eta
+    d_numbers = np.array([d_shape, d_extra])[: len(shape)]
+    return np.array(logp), d_states, d_effects, d_numbers, eta, pull

@@ -28,7 +28,8 @@ def case(somewhere, family, **options):
     data = SPEC.example().data.query("time != 1973").sample(frac=0.9, random_state=0)
     priors = {"noise_sd": "LogNormal(-0.5, 0.1)", "site_sd": "LogNormal(-1, 0.1)"}
     problem = SPEC.prepare(data.query("count > 0"), priors=priors, family=family, rank=2, **options)
-    problem = dataclasses.replace(problem, design=problem.design.assign(crowding=30.0))
+    design = problem.design.assign(crowding=30.0, stretch=1.5)
+    problem = dataclasses.replace(problem, design=design)
     model = build(problem)
     return problem, model, *somewhere(model)
 
@@ -59,7 +60,7 @@ def test_density_equals_normal_steps_and_integrated_counts(somewhere, check_grad
     at_sites = states @ problem.basis + np.einsum(
         "skt,sk->ts", problem.drift_modes, p["site_walk_raw"]
     )
-    eta = (np.log(30 * np.log1p(np.exp(at_sites) / 30)) + p["site_effect_raw"])[
+    eta = np.log(30 * np.log1p(np.exp(at_sites + p["site_effect_raw"]) / 30))[
         problem.observed["time"].astype(int) - 1970, problem.sites.of_row
     ]
     terms = np.log(noisy_pmf(family, problem.response, eta, p.get("p_zero"), p["noise_sd"]))

@@ -12,6 +12,7 @@ from models.core.surveys.autoregression_kernels import Autoregression, autoregre
 from models.separable_counts import SPEC
 from models.separable_counts.model import build
 from models.separable_counts.posterior import Posterior
+from models.separable_counts.trend import trend_continued, trend_modes
 
 
 @pytest.fixture(params=["modes", "cells"])
@@ -21,7 +22,7 @@ def case(request, somewhere):
     priors = {"local_sd": "LogNormal(-1, 0.1)", "range": "LogNormal(-1, 0.1)"}
     problem = SPEC.prepare(data, priors=priors, formula="~ rain", family="poisson")
     design = problem.design_with_modes() if request.param == "modes" else problem.design
-    problem = dataclasses.replace(problem, design=design.assign(crowding=3.0))
+    problem = dataclasses.replace(problem, design=design.assign(crowding=3.0, stretch=2.0))
     assert problem.has_modes == (request.param == "modes")
     model = build(problem)
     return problem, model, *somewhere(model)
@@ -37,7 +38,8 @@ def test_density_equals_a_dense_kronecker_normal(case, check_gradient):
     problem, model, point, p = case
     states, rows = p["state_raw"], problem.observed
     dense = covariance(problem, p, 6)
-    process = stats.multivariate_normal.logpdf(states.ravel() - p["level"], None, dense)
+    about = states - p["level"] - p["common_trend"][:, None]
+    process = stats.multivariate_normal.logpdf(about.ravel(), None, dense)
 
     # The states are linear in the sampler's variable, so differences give the Jacobian exactly.
     at = model.free_RVs.index(model["noise_raw"])
@@ -50,8 +52,9 @@ def test_density_equals_a_dense_kronecker_normal(case, check_gradient):
 
     cell = cdist(rows[["x", "y"]], problem.places).argmin(axis=1)
     step, site, level = rows["time"].astype(int) - 1, problem.sites.of_row, problem.crowding.level
-    eta = np.log(level * np.log1p(np.exp(states[step, cell]) / level)) + p["site_effect_raw"][site]
-    eta += np.sum(problem.drift_modes[site, :, step] * p["site_walk_raw"][site], axis=1)
+    whole = states[step, cell] + p["site_effect_raw"][site]
+    whole += np.sum(problem.drift_modes[site, :, step] * p["site_walk_raw"][site], axis=1)
+    eta = np.log(level * np.log1p(np.exp(whole) / level))
     eta += p["effect"] * (rows["rain"] - rows["rain"].mean())
     terms = stats.poisson.logpmf(problem.response, rows["exposure"] * np.exp(eta))
     ours = interpreted(model.value_vars, [model.logp(model["noise_raw"]), model.datalogp])(*point)
@@ -66,8 +69,21 @@ def test_a_forecast_is_the_dense_conditional(case, linear_moments):
     mean, ours = linear_moments(lambda rng: Posterior(problem).states(p, 8, rng)[6:].ravel())
     dense = covariance(problem, p, 8)
     gain = np.linalg.solve(dense[:96, :96], dense[:96, 96:]).T
-    np.testing.assert_allclose(mean - p["level"], gain @ (p["state_raw"].ravel() - p["level"]))
-    np.testing.assert_allclose(ours, dense[96:, 96:] - gain @ dense[:96, 96:], atol=1e-9)
+    trend = p["common_trend"]
+    ahead = p["level"] + trend[-1] + (trend[-1] - trend[-2]) * np.cumsum([0.8, 0.8**2])
+    about = p["state_raw"] - p["level"] - trend[:, None]
+    np.testing.assert_allclose(mean - ahead.repeat(16), gain @ about.ravel())
+    shocks = p["trend_sd"] * np.array([[1, 0], [1.8, 1]]).repeat(16, axis=0)
+    theirs = dense[96:, 96:] - gain @ dense[:96, 96:] + shocks @ shocks.T
+    np.testing.assert_allclose(ours, theirs, atol=1e-9)
+
+
+def test_the_trend_that_is_fitted_is_the_one_that_is_forecast():
+    shocks = np.random.default_rng(0).standard_normal((5000, 40))
+    paths = np.array([trend_continued(np.zeros(2), 1.0, own)[-9:] for own in shocks])
+    modes = trend_modes(9)
+    centred = paths - paths.mean(axis=1, keepdims=True)
+    np.testing.assert_allclose(modes.T @ modes, np.cov(centred.T), rtol=0.1, atol=0.15)
 
 
 def test_prior_draws_do_not_depend_on_the_guides():

@@ -52,13 +52,28 @@ def test_the_crowded_link_is_the_log_below_its_level_and_linear_above():
     np.testing.assert_allclose(link.slope(states), slopes, rtol=1e-6)
 
 
-def test_crowding_is_found_only_where_the_counts_have_it():
-    walks = rng(0).normal(0, 0.5, (25, 80)).cumsum(axis=0)
-    steady = np.exp(Crowding(3.0).log_rate(2 * walks + 2))
-    assert 1 < learn_crowding(rng(1).poisson(steady), np.ones(walks.shape)).level < 9
+def test_crowding_is_taken_unless_the_counts_speak_against_it():
+    walks, visits = rng(0).normal(0, 0.5, (25, 80)).cumsum(axis=0), np.ones((25, 80))
+    steady = rng(1).poisson(np.exp(Crowding(3.0).log_rate(2 * walks + 2)))
+    assert learn_crowding(steady, visits).level < np.quantile(steady, 0.9)
     counts = rng(1).poisson(np.exp(walks / 2 + 2))
-    link = learn_crowding(counts, np.ones(walks.shape))
-    assert link is None or link.level > np.quantile(counts, 0.97)
+    assert learn_crowding(counts, visits) is None
+    assert learn_crowding(counts[:5, :10], visits[:5, :10]) is not None
+
+
+@pytest.mark.parametrize("name", ["separable_counts", "poisson_var"])
+def test_a_site_that_is_full_by_its_own_effect_is_steady(name, somewhere):
+    spec = find_spec(name)
+    example = spec.example()
+    problem = spec.prepare(example.data, ceiling=False)
+    assert problem.site_link
+    draw = somewhere(spec.build(example.data, ceiling=False), 0)[1]
+    draw |= {"site_drift_sd": 1.0, "site_effect_raw": draw["site_effect_raw"] + 20}
+    draw |= {"field_sd": 1.0, "trend_sd": 0.1}
+    rows = problem.observed[:1].assign(time=problem.times[-1] + 3)
+    log_rates = spec.part("posterior").Posterior(problem).log_rates(rows)
+    rates = np.exp([log_rates(draw, rng(k)) for k in range(200)])
+    assert 0.02 < rates.std() / rates.mean() < 0.3
 
 
 def test_the_ceiling_follows_growth_that_lasts_and_not_noise():
