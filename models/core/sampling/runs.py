@@ -153,6 +153,7 @@ class _Expander:
     def __call__(self, points: np.ndarray) -> xr.Dataset:
         done = self._trail.shape[1]
         if not np.array_equal(points[:, :done, 0], self._trail):
+            self._computed.clear()  # first, so that the old and the new are not both held
             self._computed, self._summary = self._density.computed(points), None
         elif points.shape[1] > done:
             for name, added in self._density.computed(points[:, done:]).items():

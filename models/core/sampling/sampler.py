@@ -10,12 +10,13 @@ from models.core.contract.options import Sampling
 from models.core.runtime.progress import Progress, say
 from models.core.runtime.threads import single_blas_thread
 from models.core.sampling.density import Density
+from models.core.sampling.draw_store import LARGE, DrawStore
 from models.core.sampling.leading import AnyCoordinates, Leading
 from models.core.sampling.nutpie_models import nutpie_model
 
 _STATISTICS = ("diverging", "energy", "n_steps", "depth", "step_size", "maxdepth_reached")
 _EXTENSIONS = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.4, 8, 11, 16, 20)
-_LARGE, _ENOUGH_KEPT = 1000, 1000  # variables; draws per chain of so large a model
+_ENOUGH_KEPT = 1000  # draws per chain of a large model
 _MOST_TIMES, _ALWAYS_ALLOWED = 8, 4000  # of the draws asked for; draws
 # Whitened, the posterior is nearly standard normal, and that part is integrated exactly. Nothing
 # then limits the step, but one near pi would only flip signs.
@@ -106,17 +107,14 @@ def _advance(chains: list["_Chain"], length: int, tune: int, shown: bool) -> Non
 
 
 def _cut(traces: Iterable[Trace], setups: list[ChainSetup], length: int) -> Chains:
-    """One trace at a time, since each can take hundreds of megabytes.
-
-    A large model's chains that had to go on mix slowly, so thinning them loses next to nothing.
-    """
+    """A large model's chains that had to go on mix slowly, so thinning loses next to nothing."""
     (coordinates, sampling, _), kept = setups[0], []
     size = len(coordinates.centre)
-    every = max(length // max(sampling.draws, _ENOUGH_KEPT), 1) if size >= _LARGE else 1
+    every = max(length // max(sampling.draws, _ENOUGH_KEPT), 1) if size >= LARGE else 1
     chosen = np.arange(0, length, every)
     points = np.empty((len(setups), len(chosen), size))
     for own, trace in zip(points, traces, strict=True):
-        own[:] = coordinates.points(trace["z"][chosen])
+        own[:] = coordinates.points(trace["z"][chosen].astype(float))
         # A kept draw answers for the divergences of those that are dropped after it.
         diverging = np.logical_or.reduceat(trace["diverging"][:length], chosen)
         kept.append({name: trace[name][chosen] for name in _STATISTICS} | {"diverging": diverging})
@@ -129,7 +127,7 @@ def _end_to_end(traces: list[Trace], coordinates: AnyCoordinates) -> Chains:
     if not (traces := [trace for trace in traces if trace]):
         raise KeyboardInterrupt
     joined = {name: np.concatenate([trace[name] for trace in traces])[None] for name in traces[0]}
-    return Chains(coordinates.points(joined.pop("z")), joined, partial=True)
+    return Chains(coordinates.points(joined.pop("z").astype(float)), joined, partial=True)
 
 
 class _Chain:
@@ -141,12 +139,13 @@ class _Chain:
         coordinates, sampling, seed = setup
         self._tune, self._longest, self._finished = sampling.tune, longest, None
         self._counts = counts = [0]  # the callback must not keep the chain alive
+        self._store = DrawStore(sampling.tune + longest, density.size)
         shaped = _WHITENED | (
             {"maxdepth": _DEEPEST_LEADING} if isinstance(coordinates, Leading) else {}
         )
         shaped = _NEARLY_NORMAL if coordinates.is_nearly_normal else shaped
         self._sampler = nutpie.sample(
-            nutpie_model(density, coordinates),
+            nutpie_model(density, coordinates, self._store),
             draws=longest,
             tune=sampling.tune,
             chains=1,
@@ -191,4 +190,4 @@ class _Chain:
         if "posterior" not in tree.children or not tree["posterior"].sizes.get("draw"):
             return {}
         statistics = {name: tree["sample_stats"][name].to_numpy()[0] for name in _STATISTICS}
-        return statistics | {"z": tree["posterior"]["z"].to_numpy()[0]}
+        return statistics | {"z": self._store.rows(tree["posterior"]["row"].to_numpy().ravel())}

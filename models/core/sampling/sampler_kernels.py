@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from models.core.ops.compilation import kernel, source_hash
 from models.core.ops.linking import Typed
 from models.core.ops.self_contained import SELF_CONTAINED
+from models.core.sampling.draw_store import append, length
 
 if TYPE_CHECKING:
     from numba.core.ccallback import CFunc
@@ -120,14 +121,14 @@ def _step(
 
 
 def _keep(size: int, _: int, z: types.CPointer, out: types.CPointer, data: types.CPointer) -> int:
-    for j in range(size):
-        out[j] = z[j]
-    return 0
+    memory = numba.carray(data, length(int(data[1]), size, data[2] > 0))
+    out[0] = append(memory, numba.carray(z, size))
+    return 0 if out[0] >= 0 else -1
 
 
 @cache
 def callbacks() -> tuple["CFunc", "CFunc"]:
-    """nutpie's two C functions: the log density, and what to store of a draw."""
+    """nutpie's two C functions: the log density, and one that puts a draw in a `DrawStore`."""
     for function in (_step, _keep):
         function.__qualname__ += f"_{source_hash(__name__)}"
     step = types.int64(types.int64, *[_ARRAY] * 4)
