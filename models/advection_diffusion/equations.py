@@ -28,6 +28,7 @@ class Geometry(NamedTuple):
     damping: Floats  # by element: diffusion needed per cell per step of inflow
     inward: Floats  # (node, axis): cells per step flowing in, per unit velocity
     on_open_edge: Floats
+    interval: Floats  # the data's usual spacing in time
 
 
 def geometry(problem: TransportProblem) -> Geometry:
@@ -49,6 +50,7 @@ def geometry(problem: TransportProblem) -> Geometry:
         mesh.sizes**2 / (16 * problem.interval),
         inward / mesh.node_weights[:, None] * problem.interval,
         np.isin(np.arange(len(mesh.nodes)), facets.nodes[is_open]) * float(problem.has_inflow),
+        np.array(problem.interval),
     )
 
 
@@ -109,6 +111,14 @@ def process_covariance(
         unseen = inflow_sd * entering
         variance = variance + unseen[:, None] * unseen[None, :]
     return variance * library_of(mesh).exp(-mesh.distances / reach)
+
+
+def first_covariance(mesh: Geometry, noise: Floats, sd: Number | None, decay: Number) -> Floats:
+    """Without an `sd`, it is that at which decay balances the noise of a step."""
+    if sd is None:
+        return noise / (1 - library_of(mesh).exp(-2 * decay * mesh.interval))
+    # Without a step's noise, a first frame of equal values would be a funnel.
+    return sd**2 * mesh.initial_correlation + noise
 
 
 class Sightings(NamedTuple):

@@ -1,14 +1,16 @@
-"""How smooth the field is at the first time.
+"""How smooth the field is at the first time, and whether it is like the later ones.
 
 A rough prior for a smooth start lets the model believe that fine detail was there and faded,
 which biases the diffusion upwards by about one posterior sd.
 """
 
 import numpy as np
+import pandas as pd
 from scipy.spatial.distance import pdist, squareform
 
 _FEWEST, _MOST = 15, 400  # observations that the choice rests on
 _CLEAR_GAIN = 3.0  # in log likelihood; in doubt, rough claims less
+_OUTSTANDING = 4.0  # times the usual mean square
 
 
 def first_correlation(distances: np.ndarray, extent: float, smooth: bool) -> np.ndarray:
@@ -33,3 +35,10 @@ def looks_smooth(sites: np.ndarray, values: np.ndarray, extent: float) -> bool:
         return float(np.max(-len(kept) * np.log(scale) - np.log(variances).sum(axis=1)) / 2)
 
     return best_log_likelihood(True) > best_log_likelihood(False) + _CLEAR_GAIN
+
+
+def stands_out(values: np.ndarray, site: np.ndarray, step: np.ndarray) -> bool:
+    """Whether the sites are furthest from their usual values at first, as after a spill."""
+    anomalies = values - pd.Series(values).groupby(site).transform("median")
+    squares = (anomalies**2).groupby(step).mean()
+    return bool(squares.argmax() == 0 and squares.iloc[0] > _OUTSTANDING * squares.median())

@@ -12,6 +12,7 @@ from models.advection_diffusion.equations import (
     carried,
     carried_by,
     element_coefficients,
+    first_covariance,
     geometry,
     inflow,
     observed_field,
@@ -180,7 +181,8 @@ class MeshPosterior(BasePosterior):
         operator = self._assembled(self._coefficients(draw, entering))
         sd, reach = draw["process_sd"], draw["process_range"]
         noise = process_covariance(mesh, sd, reach, entering, draw.get("inflow_sd"))
-        return Dynamics(operator, noise, draw["initial_sd"] ** 2 * mesh.initial_correlation + noise)
+        initial = first_covariance(mesh, noise, draw.get("initial_sd"), draw.get("decay", 0.0))
+        return Dynamics(operator, noise, initial)
 
     def _coefficients(self, draw: Draw, entering: np.ndarray) -> np.ndarray:
         velocity = draw.get("velocity_field", draw.get("velocity", 0.0))

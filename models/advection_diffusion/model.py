@@ -18,6 +18,7 @@ import pytensor.tensor as pt
 from models.advection_diffusion.equations import (
     carried,
     element_coefficients,
+    first_covariance,
     geometry,
     inflow,
     process_covariance,
@@ -71,8 +72,7 @@ def build(problem: TransportProblem) -> pm.Model:
             entering=entering,
             inflow_sd=prior("inflow_sd", absent=None),
         )
-        # Without a step's noise, a first frame of equal values would be a funnel.
-        initial = prior("initial_sd") ** 2 * mesh.initial_correlation + noise
+        initial = first_covariance(mesh, noise, prior("initial_sd", absent=None), decay)
         lasting = lasting_part(prior)
 
         # Data model

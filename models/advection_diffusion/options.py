@@ -94,6 +94,13 @@ class Options(ModelOptions):
     initial: Literal["smooth", "rough"] | None = option(
         None, "the field at the first time (default: judged from the first observations)"
     )
+    steady_start: bool | None = option(
+        None,
+        "the first field is like any later one, with no size of its own (default: if sites keep "
+        "levels, unless the first time stands out)",
+        earlier=False,
+        keyword=True,
+    )
     field_rank: int = option(12, "basis functions per varying field", above=0)
     field_range: float | None = option(
         None, "correlation range of varying fields (default: half the domain)", above=0
@@ -110,14 +117,19 @@ class Options(ModelOptions):
             raise InputError("left of the ~ goes a column's name; for a log response add --log")
         if self.routing and self.needs_mesh:
             raise InputError(f"routing has no mesh, so it cannot take {self.needs_mesh}")
+        if self.steady_start and self.initial:
+            raise InputError("a steady start is neither smooth nor rough; leave out --initial")
         if self.direction and self.velocity == "none":
             raise InputError("a direction needs a flow, but velocity is none")
 
     def suiting(self, priors: Collection[str]) -> Self:
         on_mesh = self.routing is None and _PRIORS_OF_A_MESH.intersection(priors)
         suited = replace(self, routing=False) if on_mesh else self
-        is_noisy = self.inflow_noise is None and "inflow_sd" in priors
-        return replace(suited, inflow_noise=True) if is_noisy else suited
+        if self.inflow_noise is None and "inflow_sd" in priors:
+            suited = replace(suited, inflow_noise=True)
+        if self.steady_start is None and "initial_sd" in priors:
+            suited = replace(suited, steady_start=False)
+        return suited
 
     @property
     def needs_mesh(self) -> str:
@@ -132,6 +144,7 @@ class Options(ModelOptions):
             "--lasting": self.lasting,
             "--no-inflow-noise": self.inflow_noise is False,
             "--initial": self.initial,
+            "--steady-start": self.steady_start,
             "--round-times": self.round_times,
         }
         return next((flag for flag, is_given in given.items() if is_given), "")

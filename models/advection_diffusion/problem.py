@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from data_prep.errors import InputError, refuse_rows
 from models.advection_diffusion.design import choose_mesh, is_network, onto_stations
 from models.advection_diffusion.distances import distances_within
-from models.advection_diffusion.first_field import looks_smooth
+from models.advection_diffusion.first_field import looks_smooth, stands_out
 from models.advection_diffusion.known_flow import KnownFlow, require_flow_columns
 from models.advection_diffusion.options import MOST_LASTING, Options
 from models.advection_diffusion.projected.basis import mode_design, modes_wanted
@@ -58,11 +58,18 @@ class TransportProblem(Problem):
         mesh = onto_stations(mesh, stations, options) if lasting else mesh
         states = modes or len(mesh.nodes) + lasting * len(stations)
         times, interval = choose_times(self.table, options, states)
-        first = nearest_step(times, self.observed["time"].to_numpy()) == 0
-        sites = self.observed[self.axes].to_numpy()[first]
+        step = nearest_step(times, self.observed["time"].to_numpy())
+        sites, first = self.observed[self.axes].to_numpy(), step == 0
         smooth = options.initial == "smooth" or (
-            options.initial is None and looks_smooth(sites, self.modelled[first], mesh.extent)
+            options.initial is None
+            and looks_smooth(sites[first], self.modelled[first], mesh.extent)
         )
+        fades, steady = lasting if options.decay is None else options.decay, options.steady_start
+        if steady and (modes or not fades):
+            raise InputError(f"a steady start needs {'--modes 0' if modes else '--decay'}")
+        if steady is None:
+            steady = lasting and fades and not options.initial
+            steady = steady and not stands_out(self.modelled, self.sites.of_row, step)
         design = xr.Dataset(
             {
                 "nodes": (("node", "axis"), mesh.nodes),
@@ -70,6 +77,7 @@ class TransportProblem(Problem):
                 "times": ("step", times),
                 "interval": interval,
                 "smooth_start": int(smooth),
+                "steady_start": int(steady),
                 "lasting": int(lasting),
             }
         )
@@ -148,6 +156,11 @@ class TransportProblem(Problem):
         return bool(self.design.get("lasting", 0))
 
     @property
+    def starts_steady(self) -> bool:
+        """A free first field fills the gaps between stations with whatever suits later days."""
+        return bool(self.design.get("steady_start", 0))
+
+    @property
     def has_decay(self) -> bool:
         """Without it, the field could keep what belongs to the sites' levels."""
         return self.has_lasting if self.options.decay is None else self.options.decay
@@ -218,7 +231,7 @@ class TransportProblem(Problem):
             "process_range": Prior.of("InverseGamma", 1, 1.5 * self.resolution),
             # A heavy tail here meets a cliff wherever the flow at an edge is about to turn inward.
             "inflow_sd": self.has_inflow_noise and Prior.of("Gamma", 2, 4 / spread),
-            "initial_sd": around(spread, 1.0),
+            "initial_sd": not self.starts_steady and around(spread, 1.0),
             "observation_sd": around(spread / 4, 1.5),
             "mean": covariates.has_intercept and Prior.of("Normal", centre, 2 * spread),
             "coefficient": covariates.names
@@ -299,6 +312,7 @@ class TransportProblem(Problem):
         if self.river:
             return super().describe() | self.river.describe()
         mesh, edges = self.mesh, "open" if self.options.open_edges else "closed"
+        first = "smooth" if self.design["smooth_start"] else "rough"
         steps = f"{len(self.times)}, at most {np.diff(self.times).max():.4g} long"
         if self.time_shift > 1e-6 * self.interval:
             steps += f"; rows are moved by about {self.time_shift:.3g} to share them"
@@ -309,6 +323,6 @@ class TransportProblem(Problem):
                 if self.is_projected
                 else ""
             ),
-            "first field": "smooth" if self.design["smooth_start"] else "rough",
+            "first field": "steady" if self.starts_steady else first,
             "model steps": steps,
         }

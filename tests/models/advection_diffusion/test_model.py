@@ -81,8 +81,11 @@ def dense_gaussian(problem, p, rows):
     variance = p["process_sd"] ** 2 + p.get("inflow_sd", 0) ** 2 * np.outer(entering, entering)
     noise = variance * np.exp(-distances / p["process_range"]) / problem.interval
     times = np.union1d(problem.times, rows["time"])
-    shocks = [p["initial_sd"] ** 2 * np.exp(-2 * distances / np.linalg.norm(np.ptp(nodes, axis=0)))]
-    shocks[0] += noise * problem.interval
+    if "initial_sd" in p:
+        rough = np.exp(-2 * distances / np.linalg.norm(np.ptp(nodes, axis=0)))
+        shocks = [p["initial_sd"] ** 2 * rough + noise * problem.interval]
+    else:
+        shocks = [noise * problem.interval / -np.expm1(-2 * p["decay"] * problem.interval)]
     recursion, theta = np.eye(n * len(times)), THETA[options.scheme]
     for t, dt in enumerate(np.diff(times), start=1):
         a = np.linalg.solve(g - theta * dt * h, g + (1 - theta) * dt * h)
@@ -103,8 +106,8 @@ def dense_gaussian(problem, p, rows):
 
 CASES = {
     "plane": (2, {}),
-    "stations": (2, {"lasting": True}),
-    "stations, noisy inflow": (2, {"lasting": True, "inflow_noise": True}),
+    "stations": (2, {"lasting": True, "steady_start": True}),
+    "stations, noisy inflow": (2, {"lasting": True, "inflow_noise": True, "initial": "rough"}),
     "gauges": (1, {"lasting": True, "decay": False}),
     "closed, no flow, no mean": (2, {"velocity": "none", "edges": "closed", "formula": "~ 0"}),
     "all varying": (2, {"velocity": "varying", "diffusion": "varying", "decay": True}),

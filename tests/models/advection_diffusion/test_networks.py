@@ -2,7 +2,9 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
+from data_prep import InputError
 from models.advection_diffusion import SPEC, Options
 from models.advection_diffusion.posterior import Posterior
 from models.advection_diffusion.simulate import network
@@ -15,6 +17,21 @@ def test_the_inflow_has_no_noise_of_its_own_unless_it_is_asked_for_or_was_saved(
         assert "inflow_sd" in SPEC.prepare(data, **asked).priors
     assert "inflow_sd" in SPEC.prepare(data, lasting=False).priors
     assert Options.from_saved({"lasting": None}).inflow_noise
+
+
+def test_the_start_is_steady_unless_it_stands_out_or_is_described():
+    data = network(0, stations=8, steps=12).data
+    assert "initial_sd" not in SPEC.prepare(data).priors
+    for asked in (
+        {"initial": "rough"},
+        {"decay": False},
+        {"priors": {"initial_sd": "Gamma(2, 2)"}},
+    ):
+        assert "initial_sd" in SPEC.prepare(data, **asked).priors
+    spill = 50 * np.exp(-data["x"] / 30 - data["time"] / 3)
+    assert "initial_sd" in SPEC.prepare(data.assign(value=data["value"] + spill)).priors
+    with pytest.raises(InputError, match="needs --decay"):
+        SPEC.prepare(data, steady_start=True, decay=False)
 
 
 def test_the_levels_of_many_stations_take_the_place_of_nodes():
