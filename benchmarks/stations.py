@@ -24,19 +24,56 @@ _NETWORKS = {
 
 def parts(model: str, **options: dict[str, str]) -> dict[str, Callable[[], dict[str, object]]]:
     """A part for each network that is named, with the model's options there."""
-    return {name: partial(_part, model, name, own) for name, own in options.items()}
+    named = {name: partial(_part, model, name, own) for name, own in options.items()}
+    return named | {
+        "madrid_in_turn": partial(_in_turn, model, "madrid", options["madrid"]),
+        "ny_ozone_seeds": partial(_other_seeds, model, "ny_ozone", options["ny_ozone"]),
+    }
+
+
+def _window(name: str) -> pd.DataFrame:
+    dataset, first, last = _NETWORKS[name]
+    data = datasets.load(dataset).dropna(subset="value").drop(columns="group", errors="ignore")
+    return data[data["time"].between(first, last)]
 
 
 def _part(model: str, name: str, options: dict[str, str]) -> dict[str, object]:
-    dataset, first, last = _NETWORKS[name]
-    data = datasets.load(dataset).dropna(subset="value").drop(columns="group", errors="ignore")
-    return held_out(model, name, data[data["time"].between(first, last)], **options)
+    return held_out(model, name, _window(name), **options)
 
 
-def held_rows(name: str, data: pd.DataFrame) -> dict[str, pd.Series]:
+def _other_seeds(model: str, name: str, options: dict[str, str]) -> dict[str, object]:
+    runs = {f"seed {k}": held_out(model, name, _window(name), k, **options) for k in (2, 3)}
+    return runs | {"targets": {f"{seed} converged": run["converged"] for seed, run in runs.items()}}
+
+
+def _in_turn(model: str, name: str, options: dict[str, str]) -> dict[str, object]:
+    """Each quarter of the stations is left out once, since one quarter is only a few stations."""
+    data = _window(name)
+    runs = [held_out(model, name, data, first=k, **options) for k in range(4)]
+    figures: dict[str, object] = {}
+    targets = {"converged": all(run["converged"] for run in runs)}
+    for kind in ("new sites", "outages"):
+        table = pd.DataFrame([run[kind] for run in runs])
+        rows = [held_rows(name, data, first)[kind].sum() for first in range(4)]
+        powers = np.where(table.columns.isin(["crps", "coverage"]), 1, 2)
+        pooled = pd.Series(np.average(table**powers, 0, rows) ** (1 / powers), table.columns)
+        figures[kind] = pooled.to_dict() | {"each rmse": table["rmse"].to_list()}
+        targets |= _targets(kind, pooled.to_dict())
+    return figures | {"targets": targets}
+
+
+def _targets(kind: str, figures: dict[str, float]) -> dict[str, bool]:
+    best = min(figures.get(rule, np.inf) for rule in ("inverse distance", "mean plus anomalies"))
+    return {
+        f"{kind}: no worse than a rule of thumb": figures["rmse"] <= best,
+        f"{kind}: coverage 88-98%": 0.88 <= figures["coverage"] <= 0.98,
+    }
+
+
+def held_rows(name: str, data: pd.DataFrame, first: int = 1) -> dict[str, pd.Series]:
     """Every fourth station; and of the others, ten days in sixty, at times of their own."""
     sites = np.unique(data["site"])
-    new = data["site"].isin(_SPTIMER_SITES if name == "ny_ozone" else sites[1::4])
+    new = data["site"].isin(_SPTIMER_SITES if name == "ny_ozone" else sites[first::4])
     phase = dict(zip(sites, np.random.default_rng(0).integers(60, size=len(sites)), strict=True))
     day = (data["time"] - data["time"].min()).dt.days + data["site"].map(phase)
     return {"new sites": new, "outages": ~new & (day % _BETWEEN_OUTAGES < _OUTAGE)}
@@ -56,10 +93,10 @@ def rules_of_thumb(known: pd.DataFrame, rows: pd.DataFrame) -> dict[str, float]:
 
 
 def held_out(
-    model: str, name: str, data: pd.DataFrame, seed: int = 1, **options: object
+    model: str, name: str, data: pd.DataFrame, seed: int = 1, first: int = 1, **options: object
 ) -> dict[str, object]:
     """The rows that are held out stay in the table without values, so that a mesh covers them."""
-    held = held_rows(name, data)
+    held = held_rows(name, data, first)
     hidden = held["new sites"] | held["outages"]
     blanked = data.assign(value=data["value"].mask(hidden))
     fit = find_spec(model).fit(blanked, seed=seed, progress=False, **options)
@@ -68,7 +105,6 @@ def held_out(
     targets = {"converged": figures["converged"]}
     for kind, rows in held.items():
         ours = scores(data.loc[rows, "value"], fit.predictive_draws(data[rows]))
-        figures[kind] = ours | (theirs := rules_of_thumb(tidy[~hidden], tidy[rows]))
-        targets[f"{kind}: no worse than a rule of thumb"] = ours["rmse"] <= min(theirs.values())
-        targets[f"{kind}: coverage 88-98%"] = 0.88 <= ours["coverage"] <= 0.98
+        figures[kind] = ours | rules_of_thumb(tidy[~hidden], tidy[rows])
+        targets |= _targets(kind, figures[kind])
     return figures | {"targets": targets}

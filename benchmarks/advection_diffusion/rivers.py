@@ -1,9 +1,12 @@
 """Validation of the routed form: a simulated tracer test, and dye in Antietam Creek."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from benchmarks.calibration.replicates import Design, covered
+from benchmarks.calibration.run import calibration
 from benchmarks.measuring import estimates, fit_figures, rmse, scores
 from data_prep import datasets
 from models import advection_diffusion
@@ -33,6 +36,11 @@ def dye(seed: int = 1) -> dict[str, object]:
     return fit_figures(fit) | {"m_per_s": speed, "targets": targets}
 
 
+def dye_seeds() -> dict[str, object]:
+    runs = {f"seed {seed}": dye(seed) for seed in (2, 3)}
+    return runs | {"targets": {f"{seed} converged": run["converged"] for seed, run in runs.items()}}
+
+
 def downstream(data: pd.DataFrame | None = None, seed: int = 1) -> dict[str, object]:
     """The last station from the others, beside the curve above it delayed at the peaks' speed."""
     data = datasets.load("antietam_dye", baseline=False) if data is None else data
@@ -49,4 +57,7 @@ def downstream(data: pd.DataFrame | None = None, seed: int = 1) -> dict[str, obj
     return fit_figures(fit) | figures | {"targets": targets}
 
 
-PARTS = {part.__name__: part for part in (tracer, dye, downstream)}
+PARTS = {part.__name__: part for part in (tracer, dye, dye_seeds, downstream)}
+PARTS["calibration_river"] = partial(
+    calibration, "advection_diffusion", Design(partial(tracer_test, 0))
+)

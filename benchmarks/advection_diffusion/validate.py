@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import stations
-from benchmarks.advection_diffusion import fine, rivers
+from benchmarks.advection_diffusion import fine, networks, rivers
 from benchmarks.measuring import (
     RESULTS,
     as_rows,
@@ -117,5 +117,5 @@ def radar() -> dict[str, Any]:
 
 PARTS = {part.__name__: part for part in (line, coverage, variants, radar)} | rivers.PARTS
 PARTS |= stations.parts("advection_diffusion", ny_ozone={}, noaa={}, madrid={})
-PARTS |= fine.PARTS
+PARTS |= networks.PARTS | fine.PARTS
 SWEEP = [{"log": True, "log_offset": 10.0}, {"time_step": 2.0, "round_times": True}]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from benchmarks import stations
 from benchmarks.calibration.replicates import Design
+from benchmarks.calibration.run import calibration
 from benchmarks.measuring import (
     RESULTS,
     coverage_of_truth,
@@ -106,3 +107,6 @@ def scattered_gaps() -> dict[str, Any]:
 PARTS = {part.__name__: part for part in (simulation, outliers, changes, scattered_gaps)}
 PARTS |= stations.parts("gstar", ny_ozone={}, noaa={}, madrid={})
 CALIBRATION = Design(simulate=_SMALL)
+PARTS["calibration_lasting"] = partial(
+    calibration, "gstar", Design(simulate=partial(_SMALL, lasting_sd=0.2))
+)

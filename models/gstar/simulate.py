@@ -6,6 +6,8 @@ from scipy.spatial.distance import cdist
 
 from models.core.workflow.spec import Simulation
 
+_STATION_SHARE = 0.3
+
 
 def simulate(
     seed: int | None = None,
@@ -14,10 +16,12 @@ def simulate(
     years: int = 23,
     closed: float = 0.48,
     lost: float = 0.03,
+    lasting_sd: float = 0.0,
 ) -> Simulation:
     """Stations are `closed` for whole years, and a share of their other days is `lost`.
 
-    Errors are Student's. The treatment group's intercept rises by 0.1 halfway through.
+    Errors are Student's. The treatment group's intercept rises by 0.1 halfway through. With
+    `lasting_sd`, the stations keep levels of that sd, from a static field and offsets.
     """
     rng = np.random.default_rng(seed)
     dates = pd.date_range("1988", str(1988 + years), inclusive="left", unit="s")
@@ -29,6 +33,8 @@ def simulate(
     means = (intercept[:, season] + sine[:, season] * np.sin(angle) + 0.05 * np.cos(angle)).T[
         :, treated
     ] - 0.1 * urban
+    levels = lasting_sd * _levels(points, rng) if lasting_sd else np.zeros(stations)
+    means += (1 - 0.5) * levels
     closeness = (treated[:, None] == treated) / (
         cdist(points, points) + np.diag(np.full(stations, np.inf))
     )
@@ -59,7 +65,20 @@ def simulate(
         "nu": 5,
         "type_effect": [-0.1],
     }
+    if lasting_sd:
+        truth |= {"lasting_sd": lasting_sd, "station_share": _STATION_SHARE}
+        truth["station_level"] = levels
     return Simulation(table[seen.ravel()].reset_index(drop=True), truth, {"errors": "student"})
+
+
+def _levels(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """They add up to zero, and have a variance of about one."""
+    reach = np.linalg.norm(np.ptp(points, axis=0)) / 3
+    static = np.linalg.cholesky(np.exp(-cdist(points, points) / reach))
+    static -= static.mean(axis=0)
+    static *= np.sqrt((1 - _STATION_SHARE) * len(points) / np.sum(static**2))
+    levels = rng.normal(static @ rng.normal(size=len(points)), np.sqrt(_STATION_SHARE))
+    return levels - levels.mean()
 
 
 def example() -> Simulation:
