@@ -67,7 +67,8 @@ def simulate(
     }
     if lasting_sd:
         truth |= {"lasting_sd": lasting_sd, "station_share": _STATION_SHARE}
-        truth["station_level"] = levels
+        reporting = levels[seen.any(axis=0)]
+        truth["station_level"] = reporting - reporting.mean()
     return Simulation(table[seen.ravel()].reset_index(drop=True), truth, {"errors": "student"})
 
 
