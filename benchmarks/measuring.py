@@ -62,11 +62,12 @@ def efficiency(summary: pd.DataFrame, seconds: float) -> dict[str, Any]:
 
 def fit_figures(fit: Fit) -> dict[str, Any]:
     """Sampling time includes the search for the mode and the warm-up."""
+    steps = fit.draws["sample_stats"].get("n_steps")  # the Laplace method takes none
     return efficiency(fit.summary(), fit.run["sample_seconds"]) | {
         "compile_seconds": fit.run["compile_seconds"],
         "draws": fit.run["draws"],
         "target_accept": fit.run["target_accept"],
-        "gradients_per_draw": fit.draws["sample_stats"]["n_steps"].mean().item(),
+        "gradients_per_draw": 0.0 if steps is None else steps.mean().item(),
         "converged": fit.check().converged,
         "findings": [f.message for f in fit.check().findings if f.level != "ok"],
     }

@@ -12,7 +12,7 @@ import numpy as np
 
 from models import load
 from models.advection_diffusion.river.simulate import tracer_test
-from models.advection_diffusion.simulate import plume
+from models.advection_diffusion.simulate import network, plume
 from models.core.results import storage
 from models.core.workflow.spec import Simulation, find_spec, model_names
 from models.wavelet_dynamics.moving.simulate import showers
@@ -31,6 +31,9 @@ EXAMPLES = {name: find_spec(name).example for name in model_names()}
 EXAMPLES |= {  # forms that a model's own example does not reach
     "advection_diffusion-river": lambda: tracer_test(0, hours=24),
     "advection_diffusion-modes": lambda: replace(plume(0, side=8, steps=5), options={"modes": 20}),
+    "advection_diffusion-network": lambda: replace(
+        network(0, stations=8, steps=8), options={"nodes": 20}
+    ),
     "wavelet_dynamics-moving": lambda: showers(2, side=14, steps=5, cloud=0.1),
     "poisson_var-drift": find_spec("poisson_var").example,
     "reaction_diffusion-drift": find_spec("reaction_diffusion").example,

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -25,11 +26,11 @@ def _batch(replicates: Callable[..., Any], *arguments: Any) -> pd.DataFrame:
 
 
 def _stamp(name: str, design: Design) -> str:
-    """Changes with the source, so that no batch outlives the code that it tested."""
+    """Changes with the source and the design, so that a batch serves only the test that made it."""
     folders = [Path(models.__file__).parent / own for own in ("core", name)]
     folders += [Path(__file__).parents[1] / own for own in ("calibration", name)]
     source = b"".join(path.read_bytes() for f in folders for path in sorted(f.rglob("*.py")))
-    return hashlib.sha256(source + bytes(design.doubled) + design.method.encode()).hexdigest()[:8]
+    return hashlib.sha256(source + pickle.dumps(design)).hexdigest()[:8]
 
 
 def _replicates(name: str, design: Design, simulations: int) -> pd.DataFrame:

@@ -1,9 +1,13 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from benchmarks.calibration.bands import outside, uniformity
 from benchmarks.calibration.replicates import BINS, Design, ranks
+from benchmarks.calibration.run import _stamp
+from models import gstar
 
 
 def test_the_band_holds_its_level_and_sees_bias_and_wrong_spread():
@@ -25,3 +29,9 @@ def test_a_doubled_likelihood_of_harmonic_regression_puts_the_truth_below_the_dr
         for doubled in (False, True)
     )
     assert wrong["log-likelihood"].mean() < 8 < right["log-likelihood"].mean()
+
+
+def test_designs_that_differ_only_in_their_data_keep_their_batches_apart():
+    designs = [Design(simulate=partial(gstar.simulate, lasting_sd=sd)) for sd in (0.0, 0.2, 0.2)]
+    plain, lasting, again = (_stamp("gstar", design) for design in designs)
+    assert plain != lasting == again
