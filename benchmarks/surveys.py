@@ -50,7 +50,7 @@ def forecast(
 def birds(model: Any, **options: Any) -> dict[str, Any]:
     """Three years ahead, against the better of a route's last count and its last three."""
     finch, dove = datasets.load("bbs_house_finch"), datasets.load("bbs_collared_dove")
-    robin = datasets.load("bbs_house_finch", species=ROBIN, first=1970, last=2014)
+    robin = datasets.load("bbs_house_finch", species=ROBIN, first=1990, last=2014)
     cases = {f"finch {year}": (finch, year) for year in (1982, 1985, 1991)}
     cases |= {"dove 2021": (dove, 2021), "robin 2011": (robin, 2011)}
     figures = {name: forecast(model, *case, **options)[1] for name, case in cases.items()}
