@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.core.bases.lattice import Lattice
 from models.core.ops.records import Floats, Ints, Number
 from models.core.ops.tensors import data_for, library_of
 from models.core.surveys.guides import cell_guides
@@ -56,17 +57,28 @@ class Scheme(NamedTuple):
 
     share: Floats  # swapped with a neighbour in a substep, per unit of the pair's diffusions
     neighbours: Ints
+    slots: Ints
     interval: Number
     basis: Floats
     settings: Ints
 
 
+def _slots(lattice: Lattice) -> tuple[np.ndarray, int]:
+    """The cells' places in a `Strip`, and the shortest stride that keeps its rows apart."""
+    column, row = np.round((lattice.centres - lattice.centres[0]) / lattice.size).astype(np.int64).T
+    ends = np.flatnonzero(np.diff(row))
+    stride = int(np.max(-np.diff(column)[ends] // np.diff(row)[ends], initial=0)) + 1
+    return stride + stride * row + column, stride
+
+
 def scheme_of(problem: SpreadProblem) -> Scheme:
     lattice = problem.lattice
-    settings = [problem.options.substeps, problem.is_abundance, problem.has_neutral_noise]
+    slots, stride = _slots(lattice)
+    settings = [problem.options.substeps, problem.is_abundance, problem.has_neutral_noise, stride]
     return Scheme(
         share=lattice.joined / (8 * fastest_diffusion(problem)),
         neighbours=lattice.neighbours,
+        slots=slots,
         interval=problem.interval,
         basis=problem.design["basis"].to_numpy(),
         settings=np.array(settings, dtype=np.int64),
@@ -97,7 +109,7 @@ def unguided_spread(
         information=0 * z,
         score=0 * z,
         basis=scheme.basis,
-        above=scheme.neighbours[1],
+        slots=scheme.slots,
         settings=scheme.settings,
     )
 
