@@ -65,6 +65,7 @@ class Definition:
     results: tuple[str, ...] = ()  # the files of its own tables and fields; * stands for any text
     question: str = ""  # that it answers, for those who are choosing a model
     publication: str = ""  # that it follows, in full
+    shear: bool = False  # whether a pilot run teaches unwhitened states to follow the parameters
 
     @property
     def name(self) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from models.core.sampling.coordinates import Coordinates
 from models.core.sampling.learnt_coordinates import LearntCoordinates
+from models.core.sampling.sheared import Sheared
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,4 +32,4 @@ class Leading:
         return self.first.packed(address)
 
 
-type AnyCoordinates = Coordinates | LearntCoordinates | Leading
+type AnyCoordinates = Coordinates | LearntCoordinates | Leading | Sheared

@@ -17,7 +17,9 @@ _SLOWER = "the chains take turns, and run slower"
 type Start = Callable[[int], np.ndarray]
 
 
-def nutpie_model(density: Density, coordinates: AnyCoordinates, store: DrawStore) -> object:
+def nutpie_model(
+    density: Density, coordinates: AnyCoordinates, store: DrawStore, first: np.ndarray | None = None
+) -> object:
     """Its one variable is "row", the place of each draw in the `store`."""
     size, reach = density.size, coordinates.reach
     is_native = has_private("nutpie._lib", *_PARTS, otherwise=_SLOWER) and has_private(
@@ -25,6 +27,8 @@ def nutpie_model(density: Density, coordinates: AnyCoordinates, store: DrawStore
     )
 
     def start(seed: int) -> np.ndarray:
+        if first is not None:
+            return first.copy()
         z = np.random.default_rng(seed).uniform(-reach, reach, size)
         # nutpie's first scales are 1 / |gradient|, which near a normal's centre are far too wide.
         return z if coordinates.factor is None else (2 * z + reach * np.sign(z)) / 3

@@ -30,9 +30,11 @@ from models.core.sampling.leading import AnyCoordinates, Leading
 from models.core.sampling.learnt_coordinates import LearntCoordinates
 from models.core.sampling.nested import NestedModel, nested_model
 from models.core.sampling.sampler import Chains, Elsewhere, run_nuts
+from models.core.sampling.sheared import Sheared
 
 _CAREFUL_ACCEPT = (0.9, 0.97)
 _DRAWS_PER_DIMENSION, _MOST_LEARNT = 8, 150  # for learning coordinates
+_PILOT_DRAWS, _SHORTEST_PILOTED = 160, 100  # of all chains together; the warm-up
 
 
 class Sampled(NamedTuple):
@@ -80,9 +82,12 @@ def sample(
         if sampling.method == "laplace":
             say(progress, reason := _why_not_laplace(weighted, outer is not None))
             record, sampling = {"instead_of_laplace": reason}, replace(sampling, method="nuts")
+        run = partial(run_nuts, density, seed=seed, progress=progress, elsewhere=elsewhere)
+        if spec.shear and coordinates is first and sampling.tune >= _SHORTEST_PILOTED:
+            say(progress, "Learning from a pilot run how the states follow the parameters")
+            coordinates = _sheared(run, density, first, sampling, seed)
         lengths = f"{sampling.tune} + {sampling.draws}"
         say(progress, f"Sampling {sampling.chains} chains of {lengths} draws")
-        run = partial(run_nuts, density, seed=seed, progress=progress, elsewhere=elsewhere)
         expand = _Expander(density)
         chains, sampling = _with_restarts(run, coordinates, sampling, expand, progress)
         posterior = expand(chains.points)
@@ -128,6 +133,18 @@ def _whitened(
     if nested:
         return _Whitened(Leading(coordinates, density.size, is_nearly_normal=True), pilot, pairs)
     return _Whitened(coordinates, pilot, pairs)
+
+
+def _sheared(
+    run: Callable[..., Chains], density: Density, first: Coordinates, sampling: Sampling, seed: int
+) -> AnyCoordinates:
+    """The pilot's draws count as warm-up, and are dropped."""
+    draws = max(_PILOT_DRAWS // sampling.chains, 10)
+    short = replace(sampling, tune=sampling.tune // 2, draws=draws, extend=False)
+    pilot = run(first, short, seed=seed + 2**63, needs_more=lambda _: False)
+    if pilot.partial:
+        raise KeyboardInterrupt
+    return Sheared.from_pilot(density, pilot.points) or first
 
 
 def _why_not_laplace(weighted: Weighted | None, has_parameters: bool) -> str:

@@ -13,6 +13,7 @@ from models.core.sampling.density import Density
 from models.core.sampling.draw_store import LARGE, DrawStore
 from models.core.sampling.leading import AnyCoordinates, Leading
 from models.core.sampling.nutpie_models import nutpie_model
+from models.core.sampling.sheared import Sheared
 
 _STATISTICS = ("diverging", "energy", "n_steps", "depth", "step_size", "maxdepth_reached")
 _EXTENSIONS = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.4, 8, 11, 16, 20)
@@ -45,6 +46,7 @@ class ChainSetup(NamedTuple):
     coordinates: AnyCoordinates
     sampling: Sampling
     seed: int
+    start: np.ndarray | None = None  # in place of a random one
 
 
 type Trace = dict[str, np.ndarray]  # of one chain: "z" and the statistics, by draw
@@ -65,7 +67,10 @@ def run_nuts(
     lengths = [int(sampling.draws * k) for k in (_EXTENSIONS if sampling.extend else (1,))]
     lengths = [n for n in lengths if n <= max(_MOST_TIMES * sampling.draws, _ALWAYS_ALLOWED)]
     seeds = np.random.SeedSequence(seed).generate_state(sampling.chains)
-    setups = [ChainSetup(coordinates, sampling, int(own)) for own in seeds]
+    starts = coordinates.starts if isinstance(coordinates, Sheared) else [None] * len(seeds)
+    setups = [
+        ChainSetup(coordinates, sampling, int(k), z) for k, z in zip(seeds, starts, strict=True)
+    ]
     traces: list[Trace] = []
     with single_blas_thread(), ExitStack() as stack:
         here = [] if elsewhere else [_Chain(density, setup, lengths[-1]) for setup in setups]
@@ -108,7 +113,7 @@ def _advance(chains: list["_Chain"], length: int, tune: int, shown: bool) -> Non
 
 def _cut(traces: Iterable[Trace], setups: list[ChainSetup], length: int) -> Chains:
     """A large model's chains that had to go on mix slowly, so thinning loses next to nothing."""
-    (coordinates, sampling, _), kept = setups[0], []
+    (coordinates, sampling, _, _), kept = setups[0], []
     size = len(coordinates.centre)
     every = max(length // max(sampling.draws, _ENOUGH_KEPT), 1) if size >= LARGE else 1
     chosen = np.arange(0, length, every)
@@ -136,7 +141,7 @@ class _Chain:
     def __init__(self, density: Density, setup: ChainSetup, longest: int) -> None:
         import nutpie  # here, since it is slow to load and the Laplace method does without it
 
-        coordinates, sampling, seed = setup
+        coordinates, sampling, seed, start = setup
         self._tune, self._longest, self._finished = sampling.tune, longest, None
         self._counts = counts = [0]  # the callback must not keep the chain alive
         self._store = DrawStore(sampling.tune + longest, density.size)
@@ -144,8 +149,9 @@ class _Chain:
             {"maxdepth": _DEEPEST_LEADING} if isinstance(coordinates, Leading) else {}
         )
         shaped = _NEARLY_NORMAL if coordinates.is_nearly_normal else shaped
+        is_whitened = coordinates.factor is not None or isinstance(coordinates, Sheared)
         self._sampler = nutpie.sample(
-            nutpie_model(density, coordinates, self._store),
+            nutpie_model(density, coordinates, self._store, start),
             draws=longest,
             tune=sampling.tune,
             chains=1,
@@ -156,7 +162,7 @@ class _Chain:
             save_warmup=False,
             progress_bar=False,
             progress_callback=lambda chains: counts.__setitem__(0, chains[0].finished_draws),
-            **({} if coordinates.factor is None else shaped),
+            **(shaped if is_whitened else {}),
         )
 
     @property

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from numba.core.ccallback import CFunc
 
 BEND_WIDTH, DRIVER_WIDTH, LEVELS_OFF = 1.5, 1.0, 3.0
-_HEADER, _ARRAY = 5, types.CPointer(types.double)
+_HEADER, _ARRAY = 6, types.CPointer(types.double)
 # Of the table that `bind` makes, the point, and the gradient to fill
 DENSITY_SIGNATURE = types.double(types.CPointer(types.uintp), _ARRAY, _ARRAY)
 
@@ -35,12 +35,15 @@ def pack(
     scale: ArrayLike,
     bend: ArrayLike,
     drivers: Sequence[tuple] = (),
+    shears: Sequence[tuple] = (),
 ) -> np.ndarray:
-    """The fields of `Coordinates`, then the drivers of `LearntCoordinates`."""
+    """The fields of `Coordinates`, then the drivers of `LearntCoordinates` or `Sheared`'s paths."""
     square = np.empty(0) if factor is None else np.ravel(factor)
-    parts = [np.broadcast_arrays(centre, scale, bend), square, *(p for d in drivers for p in d)]
+    rows = (part for row in (*drivers, *shears) for part in row)
+    parts = [np.broadcast_arrays(centre, scale, bend), square, *rows]
     body = np.concatenate([np.ravel(part) for part in parts])
-    return np.concatenate([[address, len(body), len(square), len(drivers), len(centre)], body])
+    sizes = [len(body), len(square), len(drivers), len(centre), len(shears)]
+    return np.concatenate([[address, *sizes], body])
 
 
 @numba.extending.intrinsic
@@ -54,8 +57,33 @@ def _call_density(_: object, address: types.Type, point: types.Type, gradient: t
 
 
 @kernel
+def _sheared_density(z: np.ndarray, packed: np.ndarray, out: np.ndarray) -> float:
+    n, count = len(z), int(packed[5])
+    fields = packed[_HEADER : _HEADER + 3 * n].reshape(3, n)
+    shears = packed[_HEADER + 3 * n :].reshape(count, n + 1)
+    x, pull = np.empty(n), np.empty(n)
+    for j in range(n):
+        x[j] = fields[0, j] + fields[1, j] * z[j]
+    for k in range(count):
+        lead, path = z[int(shears[k, 0])], shears[k, 1:]
+        for j in range(n):
+            x[j] += lead * path[j]
+    value = _call_density(np.uintp(packed[0]), x.ctypes.data, pull.ctypes.data)
+    for j in range(n):
+        out[j] = fields[1, j] * pull[j]
+    for k in range(count):
+        total, path = 0.0, shears[k, 1:]
+        for j in range(n):
+            total += path[j] * pull[j]
+        out[int(shears[k, 0])] = total
+    return value
+
+
+@kernel
 def log_density(z: np.ndarray, packed: np.ndarray, out: np.ndarray) -> float:
     """The gradient is left in `out`. Entries of z beyond the coordinates' n stay as they are."""
+    if packed[5]:
+        return _sheared_density(z, packed, out)
     n, entries, count = int(packed[4]), int(packed[2]), int(packed[3])
     fields, rest = packed[_HEADER : _HEADER + 3 * n].reshape(3, n), packed[_HEADER + 3 * n :]
     factor = rest[:entries].reshape(entries // n, n)
