@@ -1,5 +1,8 @@
 """The zoo. Each model is a subpackage with `build`, `fit`, `simulate` and `Options`."""
 
+# First, since its import looks through every module that is loaded, which later takes 0.5 s.
+import arviz_base  # noqa: F401
+
 from models import _moved  # noqa: F401
 from models.core.workflow.comparison import compare
 from models.core.workflow.cross_validation import cross_validate

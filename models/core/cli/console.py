@@ -1,6 +1,7 @@
 """What both command lines share: exit statuses, error messages and result files."""
 
 import argparse
+import atexit
 import dataclasses
 import gc
 import io
@@ -85,6 +86,7 @@ def _explained(command: Callable[[], int]) -> int:
 @contextmanager
 def _seldom_collecting() -> Iterator[None]:
     """The libraries that a fit loads make so many objects that Python spends seconds on them."""
+    atexit.register(gc.freeze)  # or it would search them all once more as it exits
     usual = gc.get_threshold()
     gc.set_threshold(100_000)
     try:

@@ -22,6 +22,10 @@ class DrawStore:
         values = self.memory[HEADER:].view(np.float32 if is_single else float)
         self._rows = values[: rows * size].reshape(rows, size)
 
+    @property
+    def filled(self) -> int:
+        return int(self.memory[0])
+
     def rows(self, numbers: np.ndarray) -> np.ndarray:
         """A view of the draws with these consecutive numbers."""
         return self._rows[int(numbers[0]) : int(numbers[-1]) + 1]

@@ -1,19 +1,23 @@
 """Run nutpie's NUTS on a density."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from models.core.contract.options import Sampling
 from models.core.runtime.progress import Progress, say
-from models.core.runtime.threads import single_blas_thread
+from models.core.runtime.threads import available_cores, single_blas_thread
 from models.core.sampling.density import Density
 from models.core.sampling.draw_store import LARGE, DrawStore
 from models.core.sampling.leading import AnyCoordinates, Leading
 from models.core.sampling.nutpie_models import nutpie_model
 from models.core.sampling.sheared import Sheared
+
+if TYPE_CHECKING:
+    from nutpie.sample import _BackgroundSampler
 
 _STATISTICS = ("diverging", "energy", "n_steps", "depth", "step_size", "maxdepth_reached")
 _EXTENSIONS = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.4, 8, 11, 16, 20)
@@ -27,6 +31,7 @@ _WHITENED = {"exact_normal_trajectory": True, "max_step_size": 1.0}
 # target_integration_time must not stand in for the depth: it skips some checks, and biases draws.
 _NEARLY_NORMAL = _WHITENED | {"max_step_size": 0.8, "maxdepth": 2}
 _DEEPEST_LEADING = 5  # each of such a model's gradients is a factorisation
+_LOOK_EVERY = 0.02  # seconds, which a chain may run beyond the length that is wanted
 
 
 class Chains(NamedTuple):
@@ -103,12 +108,15 @@ def _advance(chains: list["_Chain"], length: int, tune: int, shown: bool) -> Non
     def done() -> int:
         return sum(min(chain.done, tune + length) for chain in chains)
 
+    # Chains that share a core take turns, since they would fight over Python's lock.
+    turns = max(len(chains) // available_cores(), 1)
+    at_once = -(-len(chains) // turns)
     with Progress("Draws", len(chains) * (tune + length), shown, done()) as progress:
-        for chain in chains:
-            chain.resume()
-        while running := [chain for chain in chains if not chain.pauses_at(length)]:
+        while unfinished := [chain for chain in chains if not chain.pauses_at(length)]:
+            for chain in unfinished[:at_once]:
+                chain.run()
             progress.reach(done())
-            running[0].wait()
+            unfinished[0].wait()
 
 
 def _cut(traces: Iterable[Trace], setups: list[ChainSetup], length: int) -> Chains:
@@ -136,23 +144,34 @@ def _end_to_end(traces: list[Trace], coordinates: AnyCoordinates) -> Chains:
 
 
 class _Chain:
-    """A sampler in a thread of its own."""
+    """A sampler in a thread of its own, which starts when it is first told to run."""
 
     def __init__(self, density: Density, setup: ChainSetup, longest: int) -> None:
+        self._density, self._setup, self._longest = density, setup, longest
+        self._store = DrawStore(setup.sampling.tune + longest, density.size)
+        self._sampler: _BackgroundSampler | None = None
+        self._finished: xr.DataTree | None = None
+        self._is_running = False
+
+    @property
+    def done(self) -> int:
+        """Draws, with those of the warm-up."""
+        return self._store.filled
+
+    def run(self) -> None:
+        if self._sampler is None:
+            self._sampler = self._started()
+        elif not self._is_running:
+            self._sampler.resume()
+        self._is_running = True
+
+    def _started(self) -> "_BackgroundSampler":
         import nutpie  # here, since it is slow to load and the Laplace method does without it
 
-        coordinates, sampling, seed, start = setup
-        self._tune, self._longest, self._finished = sampling.tune, longest, None
-        self._counts = counts = [0]  # the callback must not keep the chain alive
-        self._store = DrawStore(sampling.tune + longest, density.size)
-        shaped = _WHITENED | (
-            {"maxdepth": _DEEPEST_LEADING} if isinstance(coordinates, Leading) else {}
-        )
-        shaped = _NEARLY_NORMAL if coordinates.is_nearly_normal else shaped
-        is_whitened = coordinates.factor is not None or isinstance(coordinates, Sheared)
-        self._sampler = nutpie.sample(
-            nutpie_model(density, coordinates, self._store, start),
-            draws=longest,
+        coordinates, sampling, seed, start = self._setup
+        return nutpie.sample(
+            nutpie_model(self._density, coordinates, self._store, start),
+            draws=self._longest,
             tune=sampling.tune,
             chains=1,
             cores=1,
@@ -161,39 +180,43 @@ class _Chain:
             blocking=False,
             save_warmup=False,
             progress_bar=False,
-            progress_callback=lambda chains: counts.__setitem__(0, chains[0].finished_draws),
-            **(shaped if is_whitened else {}),
+            **_orbits(coordinates),
         )
 
-    @property
-    def done(self) -> int:
-        return self._counts[0]
-
     def wait(self) -> None:
-        with suppress(TimeoutError):
-            self._finished = self._sampler.wait(timeout=0.1)
+        if self._sampler:
+            with suppress(TimeoutError):
+                self._finished = self._sampler.wait(timeout=_LOOK_EVERY)
 
     def pauses_at(self, length: int) -> bool:
         if self._finished is not None:
             return True
-        if reached := self._tune + length < self.done < self._tune + self._longest:
-            self._tell("pause")
+        # One draw more, since nutpie records a draw's statistics after the draw is stored.
+        reached = length < self.done - self._setup.sampling.tune < self._longest
+        if reached and self._sampler and self._is_running:
+            self._sampler.pause()
+            self._is_running = False
         return reached
 
-    def resume(self) -> None:
-        self._tell("resume")
-
     def cancel(self) -> None:
-        self._tell("cancel")
-
-    def _tell(self, command: str) -> None:
-        if self._finished is None:
-            getattr(self._sampler, command)()
+        if self._sampler and self._finished is None:
+            self._sampler.cancel()
 
     def trace(self) -> Trace:
-        """Empty during the warm-up."""
+        """Empty until the warm-up is over."""
+        if self._sampler is None:
+            return {}
         tree = self._sampler.inspect() if self._finished is None else self._finished
         if "posterior" not in tree.children or not tree["posterior"].sizes.get("draw"):
             return {}
         statistics = {name: tree["sample_stats"][name].to_numpy()[0] for name in _STATISTICS}
         return statistics | {"z": self._store.rows(tree["posterior"]["row"].to_numpy().ravel())}
+
+
+def _orbits(coordinates: AnyCoordinates) -> Mapping[str, float]:
+    """nutpie's settings for what is known of the posterior in these coordinates."""
+    if coordinates.factor is None and not isinstance(coordinates, Sheared):
+        return {}
+    if coordinates.is_nearly_normal:
+        return _NEARLY_NORMAL
+    return _WHITENED | ({"maxdepth": _DEEPEST_LEADING} if isinstance(coordinates, Leading) else {})
