@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.commands.jobs import JOBS, Job
+from benchmarks.commands.table import table
 from benchmarks.peers import r_with
 
 RELEASE = "1b56b9c"
@@ -87,4 +88,4 @@ def whole_command(job: Job) -> dict[str, object]:
     return {"ours": ours, "release": release, "times_faster_than_release": faster, "peers": peers}
 
 
-PARTS = {name: partial(whole_command, job) for name, job in JOBS.items()}
+PARTS = {name: partial(whole_command, job) for name, job in JOBS.items()} | {"table": table}
