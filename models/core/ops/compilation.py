@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numba
 
-from models.core.ops import kernel_cache
+from models.core.ops import kernel_cache, shared_code
 from models.core.ops.private import has_private
 from models.core.ops.self_contained import SELF_CONTAINED
 
@@ -22,7 +22,7 @@ kernel_cache.guard()
 _CAN_SKIP_COUNTS = has_private(
     "numba.core.options", "DefaultOptions._nrt", otherwise="small kernels run slower"
 )
-_CAN_MERGE_CONSTANTS = has_private(
+_CAN_SEE_CALLS = has_private(
     "numba.core.dispatcher", "Dispatcher.get_call_template", otherwise="compiling is slower"
 )
 
@@ -62,19 +62,23 @@ def kernel[F: Callable](function: F, **options: Any) -> F:
     options |= {"fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
     options |= {"cache": True, "nogil": True, "no_cfunc_wrapper": True}
     compiled = numba.njit(**SELF_CONTAINED, **options)(function)
-    if _CAN_MERGE_CONSTANTS and not numba.config.DISABLE_JIT:
-        _merge_constants(compiled)
+    if _CAN_SEE_CALLS and not numba.config.DISABLE_JIT:
+        _prepare_for_callers(compiled)
     return compiled
 
 
-def _merge_constants(compiled: "Dispatcher") -> None:
-    """Numba would compile a kernel again for each constant that another one calls it with."""
+def _prepare_for_callers(compiled: "Dispatcher") -> None:
+    """Numba would compile a kernel again for each constant that another calls it with, and would
+    copy it into each of them."""
     typed_call = compiled.get_call_template
 
-    def without_constants(kinds: Sequence[numba.types.Type], keywords: dict) -> tuple:
-        return typed_call(tuple(map(numba.types.unliteral, kinds)), keywords)
+    def template_for(kinds: Sequence[numba.types.Type], keywords: dict) -> tuple:
+        template = typed_call(tuple(map(numba.types.unliteral, kinds)), keywords)
+        if SELF_CONTAINED:
+            shared_code.offer(compiled)
+        return template
 
-    vars(compiled)["get_call_template"] = without_constants
+    vars(compiled)["get_call_template"] = template_for
 
 
 def tight[F: Callable](function: F) -> F:

@@ -1,6 +1,6 @@
 """Machine code that gives the same bits whatever else the process has compiled or loaded.
 
-Numba copies a function into each of its callers and optimises it again there, which reorders its
+Numba copies a short function into each of its callers and optimises it again there, which reorders its
 sums. All copies keep one name, and the first to be loaded serves everybody. That is the original
 in a process that compiles, and a copy in one that reads the cache, so the two would round
 differently and one seed would give two sets of draws.
@@ -11,9 +11,15 @@ from collections.abc import Callable
 from llvmlite.binding import Linkage
 
 from models.core.ops.private import has_private
+from models.core.ops.shared_code import CALLEES
 
 _OTHERWISE = "one seed may give other draws in another process"
-_LIBRARY_PARTS = ("_finalize_specific", "_get_module_for_linking", "enable_object_caching")
+_LIBRARY_PARTS = (
+    "_finalize_specific",
+    "_get_module_for_linking",
+    "add_linking_library",
+    "enable_object_caching",
+)
 
 
 def _pipeline() -> type:
@@ -21,6 +27,14 @@ def _pipeline() -> type:
     from numba.core.compiler import Compiler
 
     class Library(JITCodeLibrary):
+        def add_linking_library(self, library: JITCodeLibrary) -> None:
+            if callee := CALLEES.get(library):
+                callee()
+                self._reload_init.add(callee)
+            else:
+                self._reload_init.update(library._reload_init)
+                super().add_linking_library(library)
+
         def _finalize_specific(self) -> None:
             self._finalized = True
             # Callers link the unchanged module, so that they still merge what they have twice.
@@ -34,7 +48,10 @@ def _pipeline() -> type:
         def compile_extra(self, func: Callable) -> object:
             self.state.library = Library(self.state.targetctx.codegen(), func.__qualname__)
             self.state.library.enable_object_caching()
-            return super().compile_extra(func)
+            compiled = super().compile_extra(func)
+            # Numba leaves these out of the cache for a C callback.
+            compiled.reload_init[:] = {*compiled.reload_init, *self.state.library._reload_init}
+            return compiled
 
     return SelfContained
 
