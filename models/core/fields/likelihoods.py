@@ -7,7 +7,7 @@ from models.core.fields.correlation_kernels import Pairs, correlations
 from models.core.fields.dense_field_kernels import NoisyField, dense_field
 from models.core.fields.factors_kernels import factors
 from models.core.fields.lasting_kernels import lasting_factors, lasting_vecchia
-from models.core.fields.vecchia_kernels import Neighbourhoods, innovation_weights, vecchia
+from models.core.fields.vecchia_kernels import Neighbourhoods, vecchia, vecchia_terms
 from models.core.ops.likelihood_op import LikelihoodOp
 
 
@@ -27,9 +27,7 @@ class DenseFieldLikelihood(LikelihoodOp):
 
 
 def _vecchia_value(x: Neighbourhoods) -> np.ndarray:
-    weights = innovation_weights(x)
-    innovations = np.einsum("ij,ij->i", weights, x.values[x.sets])
-    return np.sum(np.log(weights[:, -1]) - (innovations**2 + np.log(2 * np.pi)) / 2)
+    return vecchia_terms(x)[0]
 
 
 class VecchiaLikelihood(LikelihoodOp):

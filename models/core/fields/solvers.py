@@ -19,7 +19,7 @@ from models.core.fields.vecchia_kernels import (
     Neighbourhoods,
     draw_in_order,
     innovation_weights,
-    vecchia,
+    vecchia_terms,
 )
 from models.core.ops.records import Floats, Number
 from models.core.ops.tensors import data_for, is_tensor, library_of, placed
@@ -182,9 +182,10 @@ class Vecchia(Solver):
         )
 
     def curvature(self, state: State) -> tuple[float, np.ndarray, np.ndarray]:
-        arrays, size = self.arranged(state), len(state.means)
-        logp, slope, *_ = vecchia(arrays)
-        precision = np.bincount(self._sets.ravel(), innovation_weights(arrays).ravel() ** 2)
+        logp, weights, innovations = vecchia_terms(self.arranged(state))
+        members, size = self._sets.ravel(), len(state.means)
+        slope = -np.bincount(members, (weights * innovations[:, None]).ravel())
+        precision = np.bincount(members, weights.ravel() ** 2)
         return float(logp), slope[:size], precision[:size]
 
     def by_site(self, state: State) -> sparse.csr_array:

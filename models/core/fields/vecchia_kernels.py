@@ -99,6 +99,14 @@ def innovation_weights(x: Neighbourhoods) -> np.ndarray:
     return weights
 
 
+def vecchia_terms(x: Neighbourhoods) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The log density without its gradient, the `innovation_weights`, and the innovations."""
+    weights = innovation_weights(x)
+    innovations = np.einsum("ij,ij->i", weights, x.values[x.sets])
+    logp = np.sum(np.log(weights[:, -1]) - (innovations**2 + np.log(2 * np.pi)) / 2)
+    return logp, weights, innovations
+
+
 @kernel
 def draw_in_order(
     weights: np.ndarray, sets: np.ndarray, normal: np.ndarray, values: np.ndarray
