@@ -1,3 +1,4 @@
+import gc
 import lzma
 import os
 from functools import cache
@@ -9,6 +10,7 @@ import pytest
 
 os.environ.setdefault("MPLBACKEND", "agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(100_000)  # the libraries make so many objects that searching them takes minutes
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, max_examples=30, deadline=None, database=None

@@ -274,15 +274,31 @@ def test_bad_input_is_refused_by_name(spec, fit, example):
         spec.build(example.data, priors={"colour": "Normal(0, 1)"}, **example.options)
 
 
-def test_help_and_dry_run_do_not_load_pymc(spec, example, tmp_path):
-    example.data.to_csv(tmp_path / "data.csv", index=False)
-    dry_run = [str(tmp_path / "data.csv"), "--dry-run", *flags(spec, example.options, tmp_path)]
-    for arguments, expected in ((["--help"], "--predict"), (dry_run, str(len(example.data)))):
-        command = [sys.executable, "-X", "importtime", "-m", spec.package, *arguments]
-        done = subprocess.run(command, capture_output=True, text=True, check=True)
-        assert expected in done.stdout
-        imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-        assert "pandas" in imported and not imported & {"pymc", "pytensor"}
+RUN_EACH = """
+import json, runpy, sys
+for package, *sys.argv[1:] in json.loads(sys.argv[1]):
+    try:
+        runpy.run_module(package, run_name="__main__")
+    except SystemExit as end:
+        assert not end.code, package
+    assert "pandas" in sys.modules and not {"pymc", "pytensor"} & set(sys.modules), package
+    print(end="\\f")
+"""
+
+
+def test_help_and_dry_run_do_not_load_pymc(tmp_path):
+    """In one process for all models, which spares loading the libraries for each."""
+    commands, expected = [], []
+    for spec in map(find_spec, model_names()):
+        (folder := tmp_path / spec.name).mkdir()
+        (example := spec.example()).data.to_csv(folder / "data.csv", index=False)
+        dry_run = [str(folder / "data.csv"), "--dry-run", *flags(spec, example.options, folder)]
+        commands += [[spec.package, "--help"], [spec.package, *dry_run]]
+        expected += ["--predict", str(len(example.data))]
+    command = [sys.executable, "-c", RUN_EACH, json.dumps(commands)]
+    printed = subprocess.check_output(command, text=True).split("\f")[:-1]
+    for words, text, own in zip(commands, printed, expected, strict=True):
+        assert own in text, words
 
 
 def test_command_line_writes_every_file(spec, example, tmp_path, capsys):

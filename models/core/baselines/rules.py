@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
+from threadpoolctl import threadpool_limits
 
 from models.core.contract.problem import Problem
 
@@ -79,7 +80,8 @@ def regression(
     spread = design[: len(known)].std(axis=0)
     design = (design - design[: len(known)].mean(axis=0)) / np.where(spread > 0, spread, np.inf)
     method = PoissonRegressor(alpha=1e-3, max_iter=1000) if counts else LinearRegression()
-    method.fit(design[: len(known)], known[RATE], known[WEIGHT])
+    with threadpool_limits(1):  # beside a busy fit, its threads would mostly wait for each other
+        method.fit(design[: len(known)], known[RATE], known[WEIGHT])
     return method.predict(design[len(known) :])
 
 

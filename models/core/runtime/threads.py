@@ -7,9 +7,10 @@ import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
+from functools import cache
 
 import scipy.linalg  # noqa: F401  threadpoolctl limits only the libraries already loaded
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from models.core.runtime.progress import Progress
 
@@ -20,8 +21,14 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@cache
+def _libraries() -> ThreadpoolController:
+    """Found once, since that takes longer than many a small job does."""
+    return ThreadpoolController()
+
+
 def single_blas_thread() -> AbstractContextManager[object]:
-    return threadpool_limits(1, user_api="blas")
+    return _libraries().limit(limits=1, user_api="blas")
 
 
 def _set_malloc(trim_above: int, pad: int) -> None:

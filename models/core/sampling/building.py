@@ -16,7 +16,7 @@ from models.core.contract.definition import Definition
 from models.core.contract.problem import Problem
 from models.core.ops.records import Tensor
 
-INTERPRETED = Mode(linker="py", optimizer="fast_compile")
+INTERPRETED = Mode(linker="py", optimizer="minimum_compile").including("merge")
 PRIOR_DRAWS, BATCH = 400, 50  # the second is of draws that are evaluated at once
 
 

@@ -1,6 +1,6 @@
 """Run nutpie's NUTS on a density."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -87,7 +87,7 @@ def run_nuts(
                 if elsewhere and (not traces or len(traces[0]["z"]) < length):
                     # A finished task cannot be resumed, so each runs further than is asked.
                     traces = elsewhere(setups, min(2 * length, lengths[-1]))
-                chains = _cut(traces or map(_Chain.trace, here), setups, length)
+                chains = _cut(traces or [chain.trace() for chain in here], setups, length)
                 if length == lengths[-1] or not needs_more(chains):
                     break
                 say(progress, "  R-hat or ESS falls short, so the chains go on")
@@ -119,7 +119,7 @@ def _advance(chains: list["_Chain"], length: int, tune: int, shown: bool) -> Non
             unfinished[0].wait()
 
 
-def _cut(traces: Iterable[Trace], setups: list[ChainSetup], length: int) -> Chains:
+def _cut(traces: list[Trace], setups: list[ChainSetup], length: int) -> Chains:
     """A large model's chains that had to go on mix slowly, so thinning loses next to nothing."""
     (coordinates, sampling, _, _), kept = setups[0], []
     size = len(coordinates.centre)

@@ -9,6 +9,7 @@ from scipy import stats
 
 from data_prep import InputError
 from models import cross_validate, from_draws, kriging, load
+from models.core.sampling.building import INTERPRETED
 
 DATA = kriging.SPEC.example().data
 
@@ -21,8 +22,11 @@ def sampled():
             "quiet",
             pm.logp(pm.Normal.dist(pm.math.log(usual), 0.05), pm.math.log(model["noise_sd"])),
         )
-        draws = pm.sample(200, tune=300, chains=2, cores=1, random_seed=1, progressbar=False)
-        pm.compute_log_likelihood(draws, progressbar=False)
+        # The page for PyMC users has the compiled route, which is tested with it.
+        uncompiled, quiet = {"compile_kwargs": {"mode": INTERPRETED}}, {"progressbar": False}
+        step = pm.NUTS(max_treedepth=3, early_max_treedepth=3, **uncompiled)
+        draws = pm.sample(100, tune=150, step=step, chains=2, cores=1, random_seed=1, **quiet)
+        pm.compute_log_likelihood(draws, **uncompiled, **quiet)
     return model, draws
 
 

@@ -5,6 +5,7 @@ import ctypes
 import dataclasses
 import itertools
 import signal
+import threading
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import stats
 
 from models.core.contract.options import Sampling
 from models.core.results.checks import describe_rival
+from models.core.sampling import sampler
 from models.core.sampling.coordinates import Coordinates
 from models.core.sampling.importance import Weighted, adapted, completed
 from models.core.sampling.laplace import find_mode
@@ -137,6 +139,24 @@ def test_chains_go_on_while_more_is_needed_and_keep_their_first_draws():
     long = run_nuts(density, where, sampling, 1, lambda c: c.points.shape[1] < 100, False)
     assert short.points.shape[1] == 50 and long.points.shape[1] == 100
     np.testing.assert_array_equal(long.points[:, :50], short.points)
+
+
+def test_chains_take_turns_on_one_core_and_draw_what_they_would_on_many(monkeypatch):
+    callers, where = [], coordinates(Skewed())
+
+    class Watched(Skewed):
+        def __call__(self, point):
+            callers.append(threading.get_ident())
+            return super().__call__(point)
+
+    def points(cores):
+        monkeypatch.setattr(sampler, "available_cores", lambda: cores)
+        sampling = Sampling(draws=2000, chains=2)
+        return run_nuts(Watched(), where, sampling, 1, lambda _: False, False).points
+
+    in_turn = points(cores=1)
+    assert len(set(callers[:2000])) == 1 < len(set(callers))
+    np.testing.assert_array_equal(in_turn, points(cores=2))
 
 
 def test_an_interrupt_keeps_the_draws_so_far():
