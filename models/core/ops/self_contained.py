@@ -1,9 +1,10 @@
 """Machine code that gives the same bits whatever else the process has compiled or loaded.
 
-Numba copies a short function into each of its callers and optimises it again there, which reorders its
+Numba copies a function into each of its callers and optimises it again there, which reorders its
 sums. All copies keep one name, and the first to be loaded serves everybody. That is the original
 in a process that compiles, and a copy in one that reads the cache, so the two would round
-differently and one seed would give two sets of draws.
+differently and one seed would give two sets of draws. So each caller keeps its copies to itself,
+and the long kernels of `shared_code` are not copied at all.
 """
 
 from collections.abc import Callable
