@@ -11,12 +11,19 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.compile import Function, Mode
 from pytensor.graph import vectorize_graph
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 
 from models.core.contract.definition import Definition
 from models.core.contract.problem import Problem
 from models.core.ops.records import Tensor
 
-INTERPRETED = Mode(linker="py", optimizer="minimum_compile").including("merge")
+# Rewriting a graph that runs a few times takes longer than it saves, so only this one is kept.
+_NO_DENSITY_OUT_OF_RANGE = RewriteDatabaseQuery(["local_check_parameter_to_ninf_switch"])
+_FEWEST_REWRITES = RewriteDatabaseQuery(
+    ["minimum_compile", "merge", "canonicalize_db"],
+    subquery={"canonicalize": _NO_DENSITY_OUT_OF_RANGE},
+)
+INTERPRETED = Mode(linker="py", optimizer=_FEWEST_REWRITES)
 PRIOR_DRAWS, BATCH = 400, 50  # the second is of draws that are evaluated at once
 
 
@@ -27,9 +34,10 @@ def double_precision() -> AbstractContextManager[None]:
 
 def interpreted(inputs: Sequence[Tensor], outputs: Sequence[Tensor], **kwargs: object) -> Function:
     """A function that costs nothing to compile, for graphs that run only a few times."""
-    return pm.pytensorf.compile(
-        inputs, outputs, mode=INTERPRETED, on_unused_input="ignore", **kwargs
-    )
+    with pytensor.config.change_flags(cxx=""):  # or a graph within an Op would be compiled as C
+        return pm.pytensorf.compile(
+            inputs, outputs, mode=INTERPRETED, on_unused_input="ignore", **kwargs
+        )
 
 
 def model_of(spec: Definition, problem: Problem) -> pm.Model:

@@ -8,9 +8,9 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from pymc.logprob.utils import CheckParameterValue
+from pytensor.compile import Mode
 
 from models.core.ops.table import TableRow
-from models.core.sampling.building import INTERPRETED
 from models.core.sampling.density import Density
 from models.core.tape.tape import Call
 from models.core.tape.tracing import evaluate, record
@@ -46,7 +46,7 @@ def test_values_and_gradients_are_pytensors(name):
     y = GRAPHS[name](x)
     outputs = [y, pt.grad(pt.sin(y).sum(), x)]
     tape = record(x, rng.normal(size=12), outputs)
-    function = pytensor.function([x], outputs, mode=INTERPRETED)
+    function = pytensor.function([x], outputs, mode=Mode("py", "fast_compile"))
     for point in rng.normal(size=(3, 12)):
         with np.errstate(all="ignore"):
             expected = function(point)
