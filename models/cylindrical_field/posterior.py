@@ -61,7 +61,7 @@ class Posterior(BasePosterior):
 
     def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         problem = self.problem
-        drawn = fit.map_draws(lambda draw, _: softmax(np.add(*self._logs(draw)), axis=0), 500)
+        drawn = fit.map_draws(lambda draw, _: softmax(np.add(*self._logs(draw)), axis=0))
         chances = np.mean(drawn, axis=0)[:, problem.site_of_row]
         table = problem.observed[["x", "y", "u", "v"]].assign(regime=1 + chances.argmax(axis=0))
         table = table.assign(**{f"p_{k + 1}": own for k, own in enumerate(chances)})

@@ -86,7 +86,7 @@ def test_posterior_on_four_by_four_equals_enumeration():
     """With the classes' parameters pinned, the coupling's and the labels' posteriors are sums."""
     priors = {"direction_raw": "Normal(0, 0.0001)", "binding_raw": "Normal(0, 0.0001)"}
     priors |= {"shape": "LogNormal(0.9, 0.0001)", "scale": "LogNormal([-1.2, -0.6], 0.0001)"}
-    fitted = fit(SQUARE, classes=2, q=-1, priors=priors, seed=1, progress=False)
+    fitted = fit(SQUARE, classes=2, q=-1, priors=priors, draws=4000, seed=1, progress=False)
     problem, edges = fitted.problem, fitted.problem.graph.edges
     speeds, scales = problem.speeds[np.argsort(problem.site_of_row)], np.exp([[-1.2], [-0.6]])
     terms = stats.weibull_min.logpdf(speeds, np.exp(0.9), scale=scales)[LABELS, np.arange(16)].sum(

@@ -53,7 +53,8 @@ def test_draws_have_the_stated_variance(mean):
 
 def test_flocks_in_small_counts_do_not_widen_the_large_ones():
     """Poisson numbers of flocks of geometric size, which is no negative binomial."""
-    spec, mean = find_spec("poisson_var"), np.repeat(np.geomspace(0.5, 150, 30), 12)
+    spec = find_spec("poisson_var")
+    mean = np.repeat([*np.geomspace(0.5, 10, 27), 100, 120, 150], 12)
     flocks = rng(0).poisson(mean / 2)
     counts = [rng(k).geometric(0.5, own).sum() for k, own in enumerate(flocks)]
     site, time = np.divmod(np.arange(len(mean)), 12)
@@ -66,4 +67,4 @@ def test_flocks_in_small_counts_do_not_widen_the_large_ones():
         return np.mean(draws.std(axis=0) / np.sqrt(3 * mean[12 * 27 :: 12]))
 
     with_clumping = widening()
-    assert 0.85 < with_clumping < 1.5 and widening(clumping=False) > 1.15 * with_clumping
+    assert 0.85 < with_clumping < 1.5 and widening(clumping=False) > 1.5 * with_clumping
