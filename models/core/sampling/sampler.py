@@ -113,10 +113,9 @@ def _advance(chains: list["_Chain"], length: int, tune: int, shown: bool) -> Non
     at_once = -(-len(chains) // turns)
     with Progress("Draws", len(chains) * (tune + length), shown, done()) as progress:
         while unfinished := [chain for chain in chains if not chain.pauses_at(length)]:
-            for chain in unfinished[:at_once]:
-                chain.run()
+            for chain in (running := unfinished[:at_once]):
+                chain.run_for(_LOOK_EVERY / len(running))
             progress.reach(done())
-            unfinished[0].wait()
 
 
 def _cut(traces: list[Trace], setups: list[ChainSetup], length: int) -> Chains:
@@ -158,12 +157,15 @@ class _Chain:
         """Draws, with those of the warm-up."""
         return self._store.filled
 
-    def run(self) -> None:
+    def run_for(self, seconds: float) -> None:
+        """It goes on after that, until it is paused."""
         if self._sampler is None:
             self._sampler = self._started()
         elif not self._is_running:
             self._sampler.resume()
         self._is_running = True
+        with suppress(TimeoutError):
+            self._finished = self._sampler.wait(timeout=seconds)
 
     def _started(self) -> "_BackgroundSampler":
         import nutpie  # here, since it is slow to load and the Laplace method does without it
@@ -182,11 +184,6 @@ class _Chain:
             progress_bar=False,
             **_orbits(coordinates),
         )
-
-    def wait(self) -> None:
-        if self._sampler:
-            with suppress(TimeoutError):
-                self._finished = self._sampler.wait(timeout=_LOOK_EVERY)
 
     def pauses_at(self, length: int) -> bool:
         if self._finished is not None:
