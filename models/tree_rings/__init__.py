@@ -19,7 +19,7 @@ SPEC = ModelSpec(
     problem=RingProblem,
     simulate=simulate,
     example=example,
-    sampling=Sampling(tune=200, target_accept=0.85),
+    sampling=Sampling(tune=100, target_accept=0.85),
     second_file=("climate", "instrumental values by place and year, or by month with --months"),
     grids=True,
     folds="periods",

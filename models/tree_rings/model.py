@@ -87,5 +87,6 @@ def _effects(prior: Priors, problem: RingProblem) -> Tensor:
     of_species = prior("species_spread", dims="quantity")[:, None]
     sd = pt.sqrt(own**2 + of_species**2 * shared(sizes.clip(0)))
     blocks = np.arange(len(POOLED) * len(kin)).reshape(len(POOLED), -1)
-    effects = pooled_normal("effect", sd, blocks, overlapping=False)
+    # A signal that is absent on average may vary freely on the log scale, until one tree's shows.
+    effects = pooled_normal("effect", sd, blocks, overlapping=False, least_information=1.0)
     return shared(problem.spread_units)[:, None] * effects @ shared(vectors.T @ centring)

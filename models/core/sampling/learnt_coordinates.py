@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from models.core.sampling.sampler_kernels import DRIVER_WIDTH, LEVELS_OFF, pack
 
-_MOST_BEND = 0.85
+_MOST_BEND, _SHORTLIST = 0.85, 40
 _MOST_DRIVERS, _WORTHWHILE, _SIGNIFICANT = 6, 0.005, 3.5
 
 
@@ -43,12 +43,15 @@ class LearntCoordinates:
         residuals = draws.copy()
         drivers: list[_Driver] = []
         free = np.ones(draws.shape[1], dtype=bool)
-        while len(drivers) < _MOST_DRIVERS and free.any():
-            tried = (_try_driver(residuals, free, int(j)) for j in np.flatnonzero(free))
-            gain, driver, left = max(tried, key=lambda candidate: candidate[0])
-            if gain < _WORTHWHILE:
+        candidates = list(range(len(free)))
+        while len(drivers) < _MOST_DRIVERS and candidates:
+            gains = {j: _try_driver(residuals, free, j)[0] for j in candidates}
+            # Each try reads every draw, so only the more promising are tried again.
+            best, *candidates = sorted(gains, key=lambda j: -gains[j])[:_SHORTLIST]
+            if gains[best] < _WORTHWHILE:
                 break
-            residuals, free[driver.variable] = left, False
+            _, driver, residuals = _try_driver(residuals, free, best)
+            free[best] = False
             drivers.append(driver)
         centre, sd = residuals.mean(axis=0), residuals[:, free].std(axis=0)
         factor, standard = np.zeros((len(free), len(free))), (residuals - centre)[:, free] / sd

@@ -23,6 +23,7 @@ class Pooling:
     blocks: np.ndarray
     rotation: Tensor | None
     information: Tensor
+    least_information: float = 0.0
 
     def retune(self, raw: np.ndarray, scales: np.ndarray, curvature: np.ndarray) -> np.ndarray:
         """Adopt the posterior's curvature in z, and return the z that keeps c where it is."""
@@ -38,7 +39,7 @@ class Pooling:
             else:
                 total, turn = np.linalg.eigh(precision)
                 rotations[within], turned = rotations[within] @ turn, turned @ turn
-            information[at] = np.maximum(total - 1 / scale**2, 0.0)
+            information[at] = np.maximum(total - 1 / scale**2, self.least_information)
             raw[at] = turned * np.sqrt(1 + scale**2 * information[at]) / scale
         self.information.set_value(information)
         if self.rotation is not None:
@@ -53,6 +54,7 @@ def pooled_normal(
     *,
     overlapping: bool = True,
     information: Number = 0.0,
+    least_information: float = 0.0,
     estimate: Tensor | None = None,
 ) -> Tensor:
     """Independent normals shaped like `blocks`, which indexes the flattened model variable `scale`.
@@ -60,12 +62,12 @@ def pooled_normal(
     Basis functions are `overlapping`, and are rotated to the directions that the data inform; the
     levels of a factor are not. `information` is a first guess at the data's. Given the data's own
     `estimate` of each level, which may depend on other variables, z = 0 is that estimate shrunk.
+    `least_information` is for data that say nothing at the mode, and yet rule out large effects.
     """
     scale = scale if scale.name else pm.Deterministic(f"{name}_scale_raw", scale)
     rotation = pytensor.shared(np.eye(blocks.size)) if overlapping else None
-    pooling = Pooling(
-        scale, blocks.ravel(), rotation, pytensor.shared(np.zeros(blocks.size) + information)
-    )
+    guess = pytensor.shared(np.zeros(blocks.size) + information)
+    pooling = Pooling(scale, blocks.ravel(), rotation, guess, least_information)
     sd = scale[None] if scale.ndim == 0 else scale.ravel()[pytensor.shared(pooling.blocks)]
     spread = pt.sqrt(1 + sd**2 * pooling.information)
     shift = 0.0 if estimate is None else estimate.ravel() * sd * pooling.information / spread

@@ -35,3 +35,14 @@ def test_an_estimate_moves_the_coordinates_but_not_the_prior():
     draw = interpreted([scale], [levels], random_seed=1)
     for draws in np.vstack([draw(0.5) for _ in range(600)]).T:
         assert stats.kstest(draws, stats.norm(0, 0.5).cdf).pvalue > 0.01
+
+
+def test_the_least_information_bounds_coefficients_that_the_mode_says_nothing_of():
+    with pm.Model() as model:
+        scale = pm.HalfNormal("scale")
+        levels = pooled_normal(
+            "c", scale, np.zeros(2, int), overlapping=False, least_information=4.0
+        )
+    model["c_raw"].tag.pooling.retune(np.zeros(2), 0.1, curvature=np.eye(2))
+    at_a_huge_scale = interpreted([scale, model["c_raw"]], [levels])(1e6, np.ones(2))[0]
+    np.testing.assert_allclose(at_a_huge_scale, 0.5)
