@@ -11,9 +11,9 @@ from models.core.ops.records import Floats, Ints
 
 
 class Chain(NamedTuple):
-    """The density exp(sum of score[t] x[t] - x[t] diagonal[t] x[t] / 2 + x[t + 1] link x[t])."""
+    """The density exp(sum of score[t] x[t] - x[t] diagonal x[t] / 2 + x[t + 1] link x[t])."""
 
-    diagonal: Annotated[Floats, "step state state"]
+    diagonal: Annotated[Floats, "block state state"]  # for the first step, the inner ones, the last
     link: Annotated[Floats, "state state"]
     score: Annotated[Floats, "step state"]
 
@@ -48,10 +48,22 @@ def _multiply(a: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
 
 
 @tight
+def _block_at(t: int, steps: int) -> int:
+    return 0 if t == 0 else 1 if t < steps - 1 else 2
+
+
+@tight
 def _copy(source: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(out)):
         for j in range(len(out)):
             out[i, j] = source[i, j]
+
+
+@tight
+def _add(factor: float, source: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        for j in range(len(out)):
+            out[i, j] += factor * source[i, j]
 
 
 @tight
@@ -68,21 +80,18 @@ def _same(a: np.ndarray, b: np.ndarray) -> bool:
 def eliminate(chain: Chain) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Given the later states, x[t] is normal with mean means[t] + gains[t] x[t + 1] and covariance
     covariances[t]. Last is the log of the density's integral, less its powers of 2 pi.
-    Once the covariances have settled, they are copied for as long as the blocks repeat.
+    Once the covariances have settled, they are copied until the last step.
     """
     diagonal, link, score = chain
     (steps, size), total = score.shape, 0.0
-    covariances, gains = diagonal.copy(), np.empty(diagonal.shape)
+    covariances, gains = np.empty((steps, size, size)), np.empty((steps, size, size))
     means, pull, log_determinant = np.zeros((steps, size)), score.copy(), 0.0
     for t in range(steps):
-        if (
-            t > 1
-            and _same(covariances[t - 1], covariances[t - 2])
-            and _same(diagonal[t], diagonal[t - 1])
-        ):
+        if 2 < t < steps - 1 and _same(covariances[t - 1], covariances[t - 2]):
             _copy(covariances[t - 1], covariances[t])
             _copy(gains[t - 1], gains[t])
         else:
+            _copy(diagonal[_block_at(t, steps)], covariances[t])
             if t:
                 gemm(-1.0, link, False, gains[t - 1], False, 1.0, covariances[t])
             log_determinant = invert_small(covariances[t])
@@ -95,11 +104,11 @@ def eliminate(chain: Chain) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
 
 
 @kernel
-def vector_chain(chain: Chain) -> tuple[np.ndarray, ...]:
-    """That log integral, and its gradient: the states' moments."""
+def marginals(chain: Chain) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Each state's mean and covariance, the sum of Cov(x[t + 1], x[t]), and that log integral."""
     means, gains, covariances, total = eliminate(chain)
     steps, size = means.shape
-    d_link, cross, later = np.zeros((size, size)), np.empty((size, size)), np.empty((size, size))
+    lagged, cross, later = np.zeros((size, size)), np.empty((size, size)), np.empty((size, size))
     for t in range(steps - 2, -1, -1):
         _multiply(gains[t], means[t + 1], means[t])
         repeats = t < steps - 2 and _same(covariances[t], later)
@@ -109,14 +118,21 @@ def vector_chain(chain: Chain) -> tuple[np.ndarray, ...]:
         else:
             gemm(1.0, covariances[t + 1], False, gains[t], True, 0.0, cross)
             gemm(1.0, gains[t], False, cross, False, 1.0, covariances[t])
-        for i in range(size):
-            for j in range(size):
-                d_link[i, j] += cross[i, j] + means[t + 1, i] * means[t, j]
+        _add(1.0, cross, lagged)
+    return means, covariances, lagged, total
+
+
+@kernel
+def vector_chain(chain: Chain) -> tuple[np.ndarray, ...]:
+    """That log integral, and its gradient: the states' moments."""
+    means, covariances, d_link, total = marginals(chain)
+    steps, d_diagonal = len(means), np.zeros(chain.diagonal.shape)
     for t in range(steps):
-        for i in range(size):
-            for j in range(size):
-                covariances[t, i, j] = -0.5 * (covariances[t, i, j] + means[t, i] * means[t, j])
-    return np.array(total if np.isfinite(total) else -np.inf), covariances, d_link, means
+        _add(-0.5, covariances[t], d_diagonal[_block_at(t, steps)])
+    for block, own in enumerate((means[:1], means[1:-1], means[-1:])):
+        gemm(-0.5, own, True, own, False, 1.0, d_diagonal[block])
+    gemm(1.0, means[1:], True, means[:-1], False, 1.0, d_link)
+    return np.array(total if np.isfinite(total) else -np.inf), d_diagonal, d_link, means
 
 
 @tight

@@ -7,7 +7,7 @@ from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
 from models.core.contract.posterior import Draw
-from models.core.frames.chain_kernels import Chain, eliminate, vector_chain
+from models.core.frames.chain_kernels import Chain, eliminate, marginals
 from models.core.frames.dynamics import Hidden, noise_variances, residual_variances
 from models.core.frames.problem import FrameProblem
 
@@ -32,7 +32,7 @@ class Conditionals:
         return self.loadings * self.hidden.sd / self.noise[: self.count, None]
 
     def _chain(self, columns: np.ndarray) -> Chain:
-        diagonal, link = self.hidden.precision(self.steps, self.size)
+        diagonal, link = self.hidden.precision(self.size)
         diagonal = diagonal + self._seen.T @ self.loadings * self.hidden.sd
         return Chain(diagonal, link, columns[:, : self.count] @ self._seen)
 
@@ -53,11 +53,10 @@ class Conditionals:
     def _solved(self, columns: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
         """The precision times `columns`; the log determinant's share, and x's covariances."""
         chain, signal = self._chain(columns), np.empty(columns.shape)
-        total, moments, _, means = vector_chain(chain)
+        means, covariances, _, total = marginals(chain)
         signal[:, : self.count] = means * self.hidden.sd @ self.loadings.T
         for where, covariance in zip(self.fine, self._covariances, strict=True):
             signal[:, where] = covariance @ columns[:, where] / self.noise[where]
-        covariances = -2 * moments - means[:, :, None] * means[:, None]
         return (columns - signal) / self.noise, total - np.sum(means * chain[2]) / 2, covariances
 
     def leave_one_out(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:

@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 from scipy import sparse
 
 from models.core.frames.chain_kernels import Chain, NoisySeries, SparseRows
@@ -91,13 +92,15 @@ class MultiscaleNormal(Marginal):
             return SparseProduct.of(frames, *rows)
         functions = shared(functions)
         coefficients = frames @ functions.T
-        return pt.concatenate([coefficients, frames - coefficients @ functions], axis=1)
+        # The slope in the remainder is itself a remainder, so none of it passes to the coefficients.
+        remainder = frames - disconnected_grad(coefficients) @ functions
+        return pt.concatenate([coefficients, remainder], axis=1)
 
     def _coarse_logp(self, columns: Tensor, noise: Tensor) -> Tensor:
         problem, steps, size = self.frames, len(self.frames.frames), self.frames.loadings.shape[1]
         stable = problem.options.propagator == "stable"
         hidden = Hidden.of(self._by_name, size, stable, shared(problem.start_sd))
-        diagonal, link = hidden.precision(steps, size)
+        diagonal, link = hidden.precision(size)
         total, score, information = hidden.log_normaliser(steps), 0.0, 0.0
         for g, (low, high) in enumerate(
             pairwise(problem.scales.edges[: problem.hidden_scales + 1])

@@ -35,11 +35,11 @@ class Hidden(NamedTuple):
         math = library_of(self)
         return (steps - 1) * math.log(math.diagonal(self.root)).sum() + math.log(self.first).sum()
 
-    def precision(self, steps: int, size: int) -> tuple[Floats, Floats]:
-        """The diagonal blocks of x's prior precision, and minus the block below them."""
-        later = np.minimum(np.arange(steps), 1.0)[:, None, None]
-        diagonal = later * (self.root.T @ self.root) + later[::-1] * (self.link.T @ self.link)
-        return diagonal + (1 - later) * (np.eye(size) * self.first**2), self.root.T @ self.link
+    def precision(self, size: int) -> tuple[Floats, Floats]:
+        """The first, inner and last diagonal blocks of x's prior precision; minus those below."""
+        arriving, leaving = self.root.T @ self.root, self.link.T @ self.link
+        blocks = [np.eye(size) * self.first**2 + leaving, arriving + leaving, arriving]
+        return library_of(self).stack(blocks), self.root.T @ self.link
 
 
 def residual_variances(p: Mapping[str, Floats]) -> Floats:

@@ -141,7 +141,8 @@ def _sheared(
     """The pilot's draws count as warm-up, and are dropped."""
     draws = max(_PILOT_DRAWS // sampling.chains, 10)
     short = replace(sampling, tune=sampling.tune // 2, draws=draws, extend=False)
-    pilot = run(first, short, seed=seed + 2**63, needs_more=lambda _: False)
+    trial = replace(first, is_pilot=True)
+    pilot = run(trial, short, seed=seed + 2**63, needs_more=lambda _: False)
     if pilot.partial:
         raise KeyboardInterrupt
     return Sheared.from_pilot(density, pilot.points) or first

@@ -10,6 +10,7 @@ import xarray as xr
 from models.core.contract.options import Sampling
 from models.core.runtime.progress import Progress, say
 from models.core.runtime.threads import available_cores, single_blas_thread
+from models.core.sampling.coordinates import Coordinates
 from models.core.sampling.density import Density
 from models.core.sampling.draw_store import LARGE, DrawStore
 from models.core.sampling.leading import AnyCoordinates, Leading
@@ -31,6 +32,7 @@ _WHITENED = {"exact_normal_trajectory": True, "max_step_size": 1.0}
 # target_integration_time must not stand in for the depth: it skips some checks, and biases draws.
 _NEARLY_NORMAL = _WHITENED | {"max_step_size": 0.8, "maxdepth": 2}
 _DEEPEST_LEADING = 5  # each of such a model's gradients is a factorisation
+_DEEPEST_PILOT = 6  # until its scales are learnt, a chain would take 1,023 steps for a draw
 _LOOK_EVERY = 0.02  # seconds, which a chain may run beyond the length that is wanted
 
 
@@ -212,6 +214,8 @@ class _Chain:
 
 def _orbits(coordinates: AnyCoordinates) -> Mapping[str, float]:
     """nutpie's settings for what is known of the posterior in these coordinates."""
+    if isinstance(coordinates, Coordinates) and coordinates.is_pilot:
+        return {"maxdepth": _DEEPEST_PILOT}
     if coordinates.factor is None and not isinstance(coordinates, Sheared):
         return {}
     if coordinates.is_nearly_normal:

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
 import pytest
 from scipy import linalg, sparse, stats
 from scipy.spatial.distance import cdist
@@ -135,6 +137,23 @@ def test_a_moving_knot_follows_a_storm_as_a_tethered_walk(linear_moments):
         np.testing.assert_allclose(ours, expected, atol=1e-10)
 
 
+def test_the_waves_of_a_knots_height_make_an_autoregression():
+    problem = moving_knots.SPEC.prepare(simulate(0, side=7, steps=4).data, moving=2)
+    model = moving_knots.SPEC.part("model").build(problem)
+    given = [model["knot_persistence"], model["knot_shock_sd"]]
+    waves, z = model["wave_raw"], pt.matrix()
+    shocks_of = interpreted([*given, waves], [model["height_raw"]])
+    log_density = interpreted([*given, z], [pm.logp(waves, z)])
+
+    point = np.random.default_rng(0).normal(size=(4, 2))
+    jacobian = [shocks_of(0.8, 0.3, unit.reshape(4, 2))[0].ravel() for unit in np.eye(8)]
+    expected = stats.norm.logpdf(shocks_of(0.8, 0.3, point)).sum() + np.linalg.slogdet(jacobian)[1]
+    assert log_density(0.8, 0.3, point)[0] == pytest.approx(expected, rel=1e-10)
+
+    draw = interpreted(given, [model["height_raw"]], random_seed=1)
+    assert stats.kstest(np.ravel([draw(0.8, 0.3) for _ in range(200)]), "norm").pvalue > 0.01
+
+
 def test_the_prior_of_a_walk_is_its_posterior_given_the_tracks():
     rng, steps = np.random.default_rng(0), 12
     walks = rng.normal([0.05, -0.02], 0.08, (steps, 3, 2)).cumsum(axis=0)
@@ -187,16 +206,18 @@ def test_bad_grids_are_explained():
             wavelet_dynamics.SPEC.prepare(changed)
 
 
-def test_a_long_chain_that_settles_equals_the_dense_normal():
-    rng, steps = np.random.default_rng(0), 40
+@pytest.mark.parametrize("steps", [2, 3, 40])
+def test_a_chain_equals_the_dense_normal_even_once_it_settles(steps):
+    rng = np.random.default_rng(0)
     link, score = rng.normal(size=(3, 3)), rng.normal(size=(steps, 3))
-    diagonal = np.tile(30 * np.eye(3) + link @ link.T, (steps, 1, 1))
-    diagonal[[20, -1]] += np.eye(3)
+    diagonal = np.multiply.outer([28, 30, 31], np.eye(3)) + link @ link.T
+    block = np.array([0, *[1] * (steps - 2), 2])
     below = np.kron(np.eye(steps, k=-1), link)
-    covariance = np.linalg.inv(linalg.block_diag(*diagonal) - below - below.T)
+    covariance = np.linalg.inv(linalg.block_diag(*diagonal[block]) - below - below.T)
     mean = covariance @ score.ravel()
     moments, t = (covariance + np.outer(mean, mean)).reshape(steps, 3, steps, 3), np.arange(steps)
     total = (mean @ score.ravel() + np.linalg.slogdet(covariance)[1]) / 2
-    expected = total, -moments[t, :, t] / 2, moments[t[1:], :, t[:-1]].sum(0), mean.reshape(-1, 3)
+    by_block = [-moments[t, :, t][block == k].sum(0) / 2 for k in range(3)]
+    expected = total, by_block, moments[t[1:], :, t[:-1]].sum(0), mean.reshape(-1, 3)
     for ours, dense in zip(vector_chain(Chain(diagonal, link, score)), expected, strict=True):
         np.testing.assert_allclose(ours, dense, atol=1e-10)
