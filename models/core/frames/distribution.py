@@ -92,7 +92,7 @@ class MultiscaleNormal(Marginal):
             return SparseProduct.of(frames, *rows)
         functions = shared(functions)
         coefficients = frames @ functions.T
-        # The slope in the remainder is itself a remainder, so none of it passes to the coefficients.
+        # The slope in the remainder is itself a remainder, so none passes to the coefficients.
         remainder = frames - disconnected_grad(coefficients) @ functions
         return pt.concatenate([coefficients, remainder], axis=1)
 
