@@ -16,6 +16,7 @@ from pathlib import Path
 from benchmarks.commands.jobs import JOBS, Job
 from benchmarks.commands.table import table
 from benchmarks.peers import r_with
+from models.core.workflow.spec import model_names
 
 RELEASE = "1b56b9c"
 _ROOT = Path(__file__).parents[2]
@@ -88,4 +89,16 @@ def whole_command(job: Job) -> dict[str, object]:
     return {"ours": ours, "release": release, "times_faster_than_release": faster, "peers": peers}
 
 
-PARTS = {name: partial(whole_command, job) for name, job in JOBS.items()} | {"table": table}
+def simulations() -> dict[str, object]:
+    """Each model's command without a file, on the caches as they are. `make test` fills them."""
+    runs = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in model_names():
+            command = [sys.executable, "-m", f"models.{name}", "--seed=1"]
+            runs[name] = timed([*command, f"--out={Path(scratch, name)}"], _ROOT, dict(os.environ))
+            print(name, runs[name], flush=True)
+    return runs | {"targets": {f"{name} converges": run["converged"] for name, run in runs.items()}}
+
+
+PARTS = {name: partial(whole_command, job) for name, job in JOBS.items()}
+PARTS |= {"table": table, "simulations": simulations}

@@ -17,7 +17,7 @@ from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
 from models.core.variables.priors import Priors
 from models.moving_knots.equations import knot_places
-from models.moving_knots.heights import KnotHeights, height_shocks
+from models.moving_knots.heights import sampled_heights
 from models.moving_knots.kernels import Plates
 from models.moving_knots.problem import KnotProblem
 from models.moving_knots.thin_plate import ThinPlateSum
@@ -29,11 +29,9 @@ def moving_field(prior: Priors, problem: KnotProblem) -> Tensor:
     shock_sd, persistence = prior("knot_shock_sd"), prior("knot_persistence")
     step_sd, drift = prior("knot_step"), prior("knot_drift", dims="axis")
     moves = pm.Normal("move_raw", shape=(steps, 2 * count))
-    heights = KnotHeights("wave_raw", persistence=persistence, shock_sd=shock_sd, knots=problem)
-    pm.Deterministic("height_raw", height_shocks(problem, persistence, shock_sd, heights))
     plates = Plates(
         knots=knot_places(problem, step_sd, drift, moves),
-        heights=heights,
+        heights=sampled_heights(problem, persistence, shock_sd),
         points=shared(problem.points_in_radii),
     )
     return ThinPlateSum.of(plates)

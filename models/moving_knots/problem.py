@@ -20,6 +20,7 @@ from models.moving_knots.tracking import find_tracks
 from models.moving_knots.walks import walk_given
 
 _USUAL_KNOTS, _RADIUS = 25, 1.3  # a moving knot's radius, in spacings of the fixed knots
+_WAVE_SD = 0.5  # about how well the frames alone fix a wave of a knot's height, in typical heights
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ class KnotProblem(FrameProblem):
             self.filled, points / radius, known.scales, self.options.moving, guess
         )
         tracks = (("step", "moving", "axis"), tracks)
-        return design.assign(tracks=tracks, height=np.sqrt(np.mean(heights**2)))
+        height = np.sqrt(np.mean(heights**2))
+        return design.assign(tracks=tracks, height=height, wave_sd=_WAVE_SD * height)
 
     @cached_property
     def unit_points(self) -> np.ndarray:

@@ -66,6 +66,7 @@ class Definition:
     question: str = ""  # that it answers, for those who are choosing a model
     publication: str = ""  # that it follows, in full
     shear: bool = False  # whether a pilot run teaches unwhitened states to follow the parameters
+    normal_states: bool = False  # whether unwhitened states are about normal and independent
 
     @property
     def name(self) -> str:

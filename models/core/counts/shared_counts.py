@@ -28,7 +28,7 @@ def shared_counts_logp(counts: Floats, mu: Number, p_zero: Number, alpha: Number
     terms, and the gradient comes from the same pass.
     """
     counts = pt.as_tensor(counts).astype("float64")
-    *parameters, _ = pt.broadcast_arrays(mu, p_zero, alpha, counts[..., :1])
+    *parameters, _ = pt.broadcast_arrays(mu, p_zero, alpha, counts[..., 0, None])
     leading = tuple(parameters[0].shape)[:-1]
     inputs = Components(pt.broadcast_to(counts, (*leading, counts.shape[-1])), *parameters)
     if inputs.counts.ndim == 2:

@@ -31,7 +31,7 @@ class Coordinates:
     bend: np.ndarray | float = 0.0
     reach: float = 2.5  # of the chains' starts, which are overdispersed so that R-hat can detect
     is_nearly_normal: bool = False  # whether the posterior has been seen to be so in z
-    is_pilot: bool = False  # whether the draws will only be learnt from
+    has_normal_states: bool = False  # whether, with no factor, most of z is about normal
 
     @classmethod
     def fitted(cls, density: Density, mode: Mode) -> Self:

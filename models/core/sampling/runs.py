@@ -57,7 +57,8 @@ def sample(
 ) -> Sampled:
     nested = nested_model(spec, problem)
     outer = _outer_density(problem, density, nested)
-    first = Coordinates(density.flatten(problem.starts()[0]), reach=spec.start_reach)
+    start = density.flatten(problem.starts()[0])
+    first = Coordinates(start, reach=spec.start_reach, has_normal_states=spec.normal_states)
     coordinates, weighted, pairs = _Whitened(first, None, [])
     record: Run = {}
     if outer and (spec.whiten or problem.has_useful_mode):
@@ -141,8 +142,7 @@ def _sheared(
     """The pilot's draws count as warm-up, and are dropped."""
     draws = max(_PILOT_DRAWS // sampling.chains, 10)
     short = replace(sampling, tune=sampling.tune // 2, draws=draws, extend=False)
-    trial = replace(first, is_pilot=True)
-    pilot = run(trial, short, seed=seed + 2**63, needs_more=lambda _: False)
+    pilot = run(first, short, seed=seed + 2**63, needs_more=lambda _: False)
     if pilot.partial:
         raise KeyboardInterrupt
     return Sheared.from_pilot(density, pilot.points) or first

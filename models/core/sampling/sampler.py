@@ -32,7 +32,7 @@ _WHITENED = {"exact_normal_trajectory": True, "max_step_size": 1.0}
 # target_integration_time must not stand in for the depth: it skips some checks, and biases draws.
 _NEARLY_NORMAL = _WHITENED | {"max_step_size": 0.8, "maxdepth": 2}
 _DEEPEST_LEADING = 5  # each of such a model's gradients is a factorisation
-_DEEPEST_PILOT = 6  # until its scales are learnt, a chain would take 1,023 steps for a draw
+_DEEPEST_UNSCALED = 7  # until its scales are learnt, a chain may take 1,023 steps for a draw
 _LOOK_EVERY = 0.02  # seconds, which a chain may run beyond the length that is wanted
 
 
@@ -214,8 +214,8 @@ class _Chain:
 
 def _orbits(coordinates: AnyCoordinates) -> Mapping[str, float]:
     """nutpie's settings for what is known of the posterior in these coordinates."""
-    if isinstance(coordinates, Coordinates) and coordinates.is_pilot:
-        return {"maxdepth": _DEEPEST_PILOT}
+    if isinstance(coordinates, Coordinates) and coordinates.has_normal_states:
+        return _WHITENED | {"maxdepth": _DEEPEST_UNSCALED}
     if coordinates.factor is None and not isinstance(coordinates, Sheared):
         return {}
     if coordinates.is_nearly_normal:
