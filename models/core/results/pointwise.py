@@ -8,7 +8,7 @@ from models.core.contract.posterior import BasePosterior
 from models.core.runtime.threads import thread_map
 
 _CELLS = 600_000  # draws x observations kept, unless that leaves fewer than _FEWEST draws
-_FEWEST = 400
+_FEWEST, _ENOUGH = 400, 1600
 _MOST_CELLS, _LEAST = 50_000_000, 40  # for tables so long that _FEWEST would fill the memory
 
 
@@ -18,6 +18,8 @@ def pointwise_groups(fit: Draws, model: BasePosterior) -> dict[str, xr.Dataset]:
     chains, total = posterior.sizes["chain"], posterior.sizes["draw"]
     fewest = int(np.clip(_MOST_CELLS // count, _LEAST, _FEWEST))
     kept = min(total, -(-max(_CELLS // count, fewest) // chains))
+    # Chains go on because their draws are alike, so the further ones would add little here.
+    kept = min(kept, max(fit.run.get("draws_asked", total), -(-_ENOUGH // chains)))
     chosen = np.arange(kept) * total // kept
     log_likelihood = np.empty((chains, kept, count), dtype=np.float32)
     counts = all(problem.schema.kinds[name] == "count" for name in names)

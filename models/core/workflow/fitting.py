@@ -63,6 +63,7 @@ def run_fit(
         "seed": seed,
         **dataclasses.asdict(sampling),
         "draws": chains.points.shape[1],
+        "draws_asked": sampling.draws,
         "thinning": chains.thinning,
         "rival_modes": rivals,
         **record,
