@@ -121,6 +121,7 @@ class Additive:
             spline = RankSpline.learn(x, size) if ranks else ThinPlate.learn(x, size)
             if isinstance(spline, RankSpline):
                 frozen[f"quantiles_{k}"] = xr.DataArray(spline.quantiles)
+                frozen[f"straight_{k}"] = xr.DataArray(spline.straight)
             frozen[f"knots_{k}"] = xr.DataArray(spline.knots)
             frozen[f"spline_{k}"] = xr.DataArray(spline.weights)
         for k, name in enumerate(terms.groups):
@@ -137,7 +138,9 @@ class Additive:
         for k, expression in enumerate(terms.smooths):
             knots, weights = frozen[f"knots_{k}"], frozen[f"spline_{k}"]
             if f"quantiles_{k}" in frozen:
-                smooths[expression] = RankSpline(knots, weights, frozen[f"quantiles_{k}"])
+                # A saved fit without it has curves that keep their straight parts.
+                straight = frozen.get(f"straight_{k}", np.zeros((2, weights.shape[1])))
+                smooths[expression] = RankSpline(knots, weights, frozen[f"quantiles_{k}"], straight)
             else:
                 smooths[expression] = ThinPlate(knots, weights)
         groups = {

@@ -42,6 +42,7 @@ class RankSpline(NamedTuple):
     knots: np.ndarray  # ranks, from 0 to 1
     weights: np.ndarray
     quantiles: np.ndarray  # two rows: some values of the covariate, and their ranks
+    straight: np.ndarray  # two rows: the intercepts and slopes in x that are taken out
 
     @classmethod
     def learn(cls, x: np.ndarray, size: int) -> Self:
@@ -55,14 +56,18 @@ class RankSpline(NamedTuple):
         line, position = np.zeros(size + 2), _columns(ranks, curved.knots)[:, 1]
         line[:2] = bend * np.array([-position.mean(), 1]) / position.std()
         weights = np.column_stack([curved.weights, line]) / np.sqrt(1 + bend**2)
-        return cls(curved.knots, weights, quantiles)
+        # The part that is straight in x is left to x's coefficient, or the two would trade off.
+        functions = _columns(ranks, curved.knots) @ weights
+        slopes = (x - x.mean()) @ functions / (len(x) * x.var())
+        return cls(curved.knots, weights, quantiles, np.array([-x.mean() * slopes, slopes]))
 
     @property
     def size(self) -> int:
         return self.weights.shape[1]
 
     def basis(self, x: np.ndarray) -> np.ndarray:
-        return _columns(_ranks(x, self.quantiles), self.knots) @ self.weights
+        functions = _columns(_ranks(x, self.quantiles), self.knots) @ self.weights
+        return functions - self.straight[0] - np.outer(x, self.straight[1])
 
 
 def _ranks(x: np.ndarray, quantiles: np.ndarray) -> np.ndarray:

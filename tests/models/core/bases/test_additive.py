@@ -44,10 +44,19 @@ def test_a_skewed_covariate_spreads_its_prior_variance_over_all_rows():
     largest = {}
     for ranks in (True, False):
         frozen = {k: v.to_numpy() for k, v in Additive.freeze("s(x)", table, ranks).items()}
+        frozen.pop("straight_0", None)  # the coefficient's prior already has a straight line
         variances = np.sum(Additive.thaw("s(x)", table, frozen).design(table).smooth ** 2, axis=1)
         assert variances.mean() == pytest.approx(1)
         largest[ranks] = variances.max()
     assert largest[True] < 6 and largest[False] > 100
+
+
+def test_a_curve_in_the_rank_leaves_the_straight_line_to_the_coefficient():
+    table = pd.DataFrame({"x": np.random.default_rng(0).lognormal(0, 1, 500)})
+    frozen = {k: v.to_numpy() for k, v in Additive.freeze("s(x)", table).items()}
+    curves = Additive.thaw("s(x)", table, frozen).design(table).smooth
+    line = np.column_stack([np.ones(500), table["x"]])
+    np.testing.assert_allclose(np.linalg.lstsq(line, curves)[0], 0, atol=1e-10)
 
 
 def test_ranks_can_draw_a_logarithm_and_survive_ties():
