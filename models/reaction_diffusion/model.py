@@ -4,7 +4,8 @@
     log capacity[t] = log capacity + a random walk with steps of capacity_sd
     variance = process_sd^2 + sparse_sd^2 / (1 + 10 exp(m) / capacity)
     a cell's diffusion = diffusion exp(covariates @ coefficient + a smooth effect)
-    log E(count) = u near the site + site effect + site drift + count formula + log exposure
+    rate = exp(u near the site + site effect + site drift), but those two add to a crowded site
+    log E(count) = log rate + count formula + log exposure
     Var(count) = E(count) (1 + clumping) + E(count)^2 / alpha, in the default family
 
 How a cell grows depends on the form that the options choose.
@@ -75,7 +76,8 @@ def build(problem: SpreadProblem) -> pm.Model:
         # Data model
         SurveyCounts(
             "count",
-            states=u,
+            states=problem.as_sites_see(u),
+            link=problem.site_link,
             drift=site_drift(prior, problem),
             offset=row_offset(prior, problem),
             site_effect=site_effects(prior, problem),

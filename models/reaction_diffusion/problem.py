@@ -16,8 +16,10 @@ from models.core.bases.smooth_fields import smooth_basis
 from models.core.contract.options import option
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords
+from models.core.ops.records import Floats
+from models.core.ops.tensors import data_for
 from models.core.surveys.gridded import GriddedSurvey, cells_option
-from models.core.surveys.problem import SurveyOptions, ceiling_option
+from models.core.surveys.problem import SurveyOptions, ceiling_option, crowding_option
 from models.core.surveys.regression import (
     FORMULA_HELP,
     SurveyRegression,
@@ -47,6 +49,7 @@ class Options(SurveyOptions):
     neutral_noise: bool = option(
         True, "noise leaves the expected abundance as it is, and adds no growth", earlier=False
     )
+    crowding: bool = crowding_option()
 
     def covariates(self) -> set[str]:
         return formula_columns(split_formula(self.formula)[1]) | columns_of(self.count_formula)
@@ -81,13 +84,21 @@ class SpreadProblem(SurveyRegression, GriddedSurvey):
         centring = np.eye(len(centres)) - 1 / len(centres)
         values, modes = np.linalg.eigh(centring @ np.exp(-distances / reach) @ centring)
         smooth = smooth_basis(distances, np.ones(len(centres)), reach, _DIFFUSION_RANK)
-        return design.merge(self.freeze_predictor()).assign(
+        link = self.freeze_crowding(self.options.crowding and self.options.site_effects)
+        return xr.merge([design, self.freeze_predictor(), link]).assign(
             {
                 "basis": (("coefficient", "cell"), vectors.T[::-1][: rank or 0]),
                 "first_root": (("cell", "mode"), modes[:, 1:] * np.sqrt(values[1:])),
                 "smooth": (("cell", "smooth_mode"), smooth),
             }
         )
+
+    def as_sites_see(self, states: Floats) -> Floats:
+        """Through the link backwards, so that a site with no terms of its own has the rate exp(u).
+
+        The link then tempers only those terms, and growth and capacity keep their meanings.
+        """
+        return data_for(states, self.crowding).state(states) if self.crowding else states
 
     @cached_property
     def covariates(self) -> Covariates:
@@ -158,18 +169,9 @@ class SpreadProblem(SurveyRegression, GriddedSurvey):
 
     def units(self) -> dict[str, str]:
         length, time = self.schema.length_unit, self.schema.time_axis.unit
-        units = dict.fromkeys(
-            (
-                "process_sd",
-                "sparse_sd",
-                "first_level",
-                "first_sd",
-                "site_sd",
-                "site_drift_sd",
-                "capacity_sd",
-            ),
-            "log rate",
-        )
+        logs = ("process_sd", "sparse_sd", "first_level", "first_sd", "capacity_sd")
+        units = dict.fromkeys(logs, "log rate")
+        units |= dict.fromkeys(("site_sd", "site_drift_sd"), self.state_unit)
         return units | {
             "diffusion": f"{length}^2 per {time}",
             "growth_rate": f"per {time}",

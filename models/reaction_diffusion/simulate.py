@@ -75,7 +75,8 @@ def invasion(
         pd.DataFrame(1000 * places, columns=["x", "y"]), how="cross"
     )
     table["count"] = rng.negative_binomial(5, 5 / (5 + np.exp(log_rate.ravel())))
-    return Simulation(table, truth | {"diffusion": 0.2 * (1000 / (side - 1)) ** 2})
+    truth["diffusion"] = 0.2 * (1000 / (side - 1)) ** 2
+    return Simulation(table, truth, {"crowding": False})
 
 
 def example() -> Simulation:

@@ -15,7 +15,7 @@ from scipy.special import ndtr
 
 from models.core.ops.records import Floats, Number
 from models.core.ops.tensors import is_tensor
-from models.core.surveys.crowding_kernels import Crowded, crowded
+from models.core.surveys.crowding_kernels import Crowded, crowded, needed
 
 # In log likelihood. A short record seldom proves crowding, yet its forecasts run wild without it.
 _ALLOWED_LOSS = 3.0
@@ -33,9 +33,13 @@ class Crowding(NamedTuple):
 
         return CrowdedLogRate.of(states.ravel(), self.level).log_rate.reshape(states.shape)
 
-    def state(self, log_rate: np.ndarray) -> np.ndarray:
-        ratio = np.exp(log_rate) / self.level
-        return np.log(self.level) + ratio + np.log(-np.expm1(-ratio))
+    def state(self, log_rate: Floats) -> Floats:
+        if not is_tensor(log_rate):
+            states = needed(np.array(log_rate, float).ravel(), np.array(self.level)).state
+            return states.reshape(np.shape(log_rate))
+        from models.core.surveys.crowding_op import NeededState
+
+        return NeededState.of(log_rate.ravel(), self.level).state.reshape(log_rate.shape)
 
     def slope(self, states: np.ndarray) -> np.ndarray:
         """Of the log rate in the state."""

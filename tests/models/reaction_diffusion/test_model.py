@@ -20,6 +20,7 @@ from models.reaction_diffusion.posterior import Posterior
 CASES = {
     "abundance": {"formula": "~ y"},
     "thesis": {"form": "log_intensity", "family": "poisson", "substeps": 1, "site_effects": False},
+    "log link": {"crowding": False},
     "reduced": {"rank": 5, "family": "zero_inflated", "diffusion": "constant"},
     "reduced thesis": {"rank": 5, "form": "log_intensity", "family": "zero_truncated"},
 }
@@ -96,14 +97,18 @@ def test_density_equals_the_centred_model_with_dense_matrices(case, check_gradie
     rows = problem.observed
     closeness = cdist(rows[["x", "y"]], lattice.centres) ** -2
     closeness *= closeness >= np.sort(closeness, axis=1)[:, [-4]]
-    eta = np.sum(states[rows["time"].astype(int) - 2001] * closeness, axis=1) / closeness.sum(
-        axis=1
-    )
+    closeness /= closeness.sum(axis=1, keepdims=True)
+    site, step, own = problem.sites.of_row, rows["time"].astype(int) - 2001, 0.0
     if options.site_effects:
-        site, step = problem.sites.of_row, rows["time"].astype(int) - 2001
         drift = np.sum(problem.drift_modes[site, :, step] * p["site_walk_raw"][site], axis=1)
-        eta += p["site_effect_raw"][site] + drift
-    rate, shape = rows["exposure"] * np.exp(eta), p.get("alpha", p.get("p_zero"))
+        own = p["site_effect_raw"][site] + drift
+    if options.site_effects and options.crowding:
+        level = problem.crowding.level
+        seen = np.sum(np.log(np.expm1(np.exp(states[step]) / level)) * closeness, axis=1)
+        rate = level * np.log1p(np.exp(seen + own))
+    else:
+        rate = np.exp(np.sum(states[step] * closeness, axis=1) + own)
+    rate, shape = rows["exposure"] * rate, p.get("alpha", p.get("p_zero"))
     if "clumping" in p:
         variance = rate * (1 + p["clumping"]) + rate**2 / p["alpha"]
         shape = rate**2 / (variance - rate)
@@ -151,6 +156,19 @@ def test_nothing_crosses_a_boundary_and_fast_diffusion_is_stable(tmp_path, somew
     )
     np.testing.assert_allclose(abundance.sum(axis=1), np.exp(3.0))
     assert abundance[-1, ~west].max() < 1e-20 and abundance[-1, west].min() > 0.1
+
+
+def test_a_rich_site_does_not_multiply_a_full_cell_and_the_map_keeps_its_abundance(somewhere):
+    problem = SPEC.prepare(SPEC.example().data, cells=12)
+    p, level = somewhere(build(problem))[1], problem.crowding.level
+    p |= {"site_effect_raw": 0 * p["site_effect_raw"] + 3, "site_walk_raw": 0 * p["site_walk_raw"]}
+    posterior, rng = Posterior(problem), np.random.default_rng(0)
+    for abundance, expected in [(1e-5, 1e-5 * np.exp(3)), (10 * level, 13 * level)]:
+        p["state_raw"] = np.full_like(p["state_raw"], np.log(abundance))
+        rates = np.exp(posterior.log_rates(problem.observed)(p, rng))
+        np.testing.assert_allclose(rates, expected, rtol=1e-3)
+        mapped = posterior.log_intensity(p, len(problem.times), rng)
+        np.testing.assert_allclose(np.exp(mapped), abundance)
 
 
 def test_a_front_that_outruns_its_formula_is_flagged(example_fit):
