@@ -20,7 +20,7 @@ from models.core.surveys.crowding_kernels import Crowded, crowded, needed
 # In log likelihood. A short record seldom proves crowding, yet its forecasts run wild without it.
 _ALLOWED_LOSS = 3.0
 _PERSISTENCES = (1.0, 0.85, 0.7, 0.55)
-_MOST_SITES, _POINTS, _FEWEST_COUNTS = 120, 60, 30
+_MOST_SITES, _POINTS = 120, 60
 
 
 class Crowding(NamedTuple):
@@ -53,12 +53,12 @@ def learn_crowding(counts: np.ndarray, exposure: np.ndarray) -> Crowding | None:
     """The link whose level is half of the usual high rate, unless the counts speak against it.
 
     It is judged by how well a site's own past then predicts its next count. Both arrays are
-    (step, site), and the exposure is zero where there was no visit.
+    (step, site), the exposure is zero where there was no visit, and some count is above zero.
     """
-    fullest = np.argsort(-np.sum(exposure > 0, axis=0), stable=True)[:_MOST_SITES]
+    # Sites where nothing was ever seen come last, so that a rare species is not overlooked.
+    visits = np.sum(exposure > 0, axis=0) * counts.any(axis=0)
+    fullest = np.argsort(-visits, stable=True)[:_MOST_SITES]
     counts, exposure = counts[:, fullest], exposure[:, fullest]
-    if np.sum(counts > 0) < _FEWEST_COUNTS:
-        return None
     rates = counts[counts > 0] / exposure[counts > 0]
     span = np.log([0.02 / exposure[exposure > 0].mean(), 1.5 * rates.max()])
     link, log_link = Crowding(float(np.quantile(rates, 0.9) / 2)), Crowding(1e12 * rates.max())

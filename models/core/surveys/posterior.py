@@ -189,9 +189,22 @@ class SurveyPosterior(BasePosterior):
         advice = "Intervals are too narrow: try --family negative_binomial."
         if self.problem.options.family == "negative_binomial":
             advice = "Intervals are too narrow for the largest counts: look at those rows."
-        return replicate_findings(
+        findings = replicate_findings(
             fit, lambda draw, rng: self.pointwise(draw, rng).replicate, advice
         )
+        return findings + self.forecast_findings(fit.once(self.tables)["intensity"])
+
+    def forecast_findings(self, intensity: pd.DataFrame) -> list[Finding]:
+        """A mean above its own interval is that of a few wild draws, and changes with the seed."""
+        totals = intensity.groupby("time")[["mean", "upper"]].sum()[len(self.problem.times) :]
+        is_wild = (totals["mean"] > totals["upper"]).to_numpy()
+        if not is_wild.any():
+            return []
+        message = (
+            f"By step {is_wild.argmax() + 1} of a forecast, a few wild draws lift the mean rates "
+            "above their own 95% intervals."
+        )
+        return [Finding("warning", message, "Read the forecast's median and interval instead.")]
 
 
 class GriddedPosterior(SurveyPosterior):

@@ -61,6 +61,24 @@ def test_crowding_is_taken_unless_the_counts_speak_against_it():
     assert learn_crowding(counts[:5, :10], visits[:5, :10]) is not None
 
 
+@pytest.mark.parametrize("seen", [[1], [2, 7, 10, 30, 55]])
+def test_a_species_seen_seldom_and_at_a_little_visited_site_gets_the_crowded_link(seen):
+    counts, visits = np.zeros((10, 200)), np.ones((10, 200))
+    counts[-len(seen) :, -1], visits[:3, -1] = seen, 0
+    assert learn_crowding(counts, visits).level == pytest.approx(np.quantile(seen, 0.9) / 2)
+
+
+def test_a_forecast_mean_that_a_few_draws_carry_is_flagged():
+    spec = find_spec("poisson_var")
+    problem = spec.prepare(spec.example().data)
+    posterior, steps = spec.part("posterior").Posterior(problem), len(problem.times) + 3
+    states = rng(0).normal(size=(400, steps, len(problem.places)))
+    assert not posterior.forecast_findings(posterior.intensity(problem.times_of(steps), states))
+    states[0, -2:, 0] = 15
+    (found,) = posterior.forecast_findings(posterior.intensity(problem.times_of(steps), states))
+    assert "By step 2 of a forecast" in found.message
+
+
 @pytest.mark.parametrize("name", ["separable_counts", "poisson_var"])
 def test_a_site_that_is_full_by_its_own_effect_is_steady(name, somewhere):
     spec = find_spec(name)
