@@ -5,7 +5,7 @@ import numpy as np
 
 from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import coverage_of_truth, estimates, fit_figures
-from benchmarks.surveys import birds, forecast, recovery, timed, with_every_term
+from benchmarks.surveys import birds, forecast, recovery, timed
 from data_prep import datasets
 from models import reaction_diffusion
 from models.reaction_diffusion.simulate import invasion as simulate_invasion
@@ -41,7 +41,7 @@ def simulation() -> dict[str, Any]:
 
 
 def invasion() -> dict[str, Any]:
-    """225 cells, 10 years and 600 routes a year, whose effects multiply their rates."""
+    """225 cells, 10 years and 600 routes a year, at default settings."""
     return timed(recovery(reaction_diffusion, simulate_invasion(1))[1], 10)
 
 
@@ -54,6 +54,4 @@ def forms() -> dict[str, Any]:
 
 PARTS = {part.__name__: part for part in (simulation, invasion, forms)}
 PARTS["birds"] = partial(birds, reaction_diffusion)
-CALIBRATION = Design(
-    partial(with_every_term, "reaction_diffusion"), held=("drift_modes", "capacity_information")
-)
+CALIBRATION = Design(held=("drift_modes", "capacity_information"))

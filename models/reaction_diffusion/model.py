@@ -4,7 +4,7 @@
     log capacity[t] = log capacity + a random walk with steps of capacity_sd
     variance = process_sd^2 + sparse_sd^2 / (1 + 10 exp(m) / capacity)
     a cell's diffusion = diffusion exp(covariates @ coefficient + a smooth effect)
-    rate = exp(u near the site + site effect + site drift), but those two add to a crowded site
+    rate = exp(u near the site + site effect + site drift); `crowding` tempers the last two
     log E(count) = log rate + count formula + log exposure
     Var(count) = E(count) (1 + clumping) + E(count)^2 / alpha, in the default family
 

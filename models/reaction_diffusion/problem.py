@@ -19,7 +19,7 @@ from models.core.contract.problem import Coords
 from models.core.ops.records import Floats
 from models.core.ops.tensors import data_for
 from models.core.surveys.gridded import GriddedSurvey, cells_option
-from models.core.surveys.problem import SurveyOptions, ceiling_option, crowding_option
+from models.core.surveys.problem import SurveyOptions, ceiling_option
 from models.core.surveys.regression import (
     FORMULA_HELP,
     SurveyRegression,
@@ -49,7 +49,7 @@ class Options(SurveyOptions):
     neutral_noise: bool = option(
         True, "noise leaves the expected abundance as it is, and adds no growth", earlier=False
     )
-    crowding: bool = crowding_option()
+    crowding: bool = option(False, "keep a rich site from multiplying a full cell; may diverge")
 
     def covariates(self) -> set[str]:
         return formula_columns(split_formula(self.formula)[1]) | columns_of(self.count_formula)

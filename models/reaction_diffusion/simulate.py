@@ -75,8 +75,7 @@ def invasion(
         pd.DataFrame(1000 * places, columns=["x", "y"]), how="cross"
     )
     table["count"] = rng.negative_binomial(5, 5 / (5 + np.exp(log_rate.ravel())))
-    truth["diffusion"] = 0.2 * (1000 / (side - 1)) ** 2
-    return Simulation(table, truth, {"crowding": False})
+    return Simulation(table, truth | {"diffusion": 0.2 * (1000 / (side - 1)) ** 2})
 
 
 def example() -> Simulation:

@@ -20,7 +20,7 @@ from models.reaction_diffusion.posterior import Posterior
 CASES = {
     "abundance": {"formula": "~ y"},
     "thesis": {"form": "log_intensity", "family": "poisson", "substeps": 1, "site_effects": False},
-    "log link": {"crowding": False},
+    "crowded": {"crowding": True},
     "reduced": {"rank": 5, "family": "zero_inflated", "diffusion": "constant"},
     "reduced thesis": {"rank": 5, "form": "log_intensity", "family": "zero_truncated"},
 }
@@ -159,7 +159,7 @@ def test_nothing_crosses_a_boundary_and_fast_diffusion_is_stable(tmp_path, somew
 
 
 def test_a_rich_site_does_not_multiply_a_full_cell_and_the_map_keeps_its_abundance(somewhere):
-    problem = SPEC.prepare(SPEC.example().data, cells=12)
+    problem = SPEC.prepare(SPEC.example().data, cells=12, crowding=True)
     p, level = somewhere(build(problem))[1], problem.crowding.level
     p |= {"site_effect_raw": 0 * p["site_effect_raw"] + 3, "site_walk_raw": 0 * p["site_walk_raw"]}
     posterior, rng = Posterior(problem), np.random.default_rng(0)
