@@ -76,8 +76,9 @@ def build(problem: SpreadProblem) -> pm.Model:
         # Data model
         SurveyCounts(
             "count",
-            states=problem.as_sites_see(u),
+            states=u,
             link=problem.site_link,
+            spares_cells=problem.spares_cells,
             drift=site_drift(prior, problem),
             offset=row_offset(prior, problem),
             site_effect=site_effects(prior, problem),

@@ -16,8 +16,6 @@ from models.core.bases.smooth_fields import smooth_basis
 from models.core.contract.options import option
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords
-from models.core.ops.records import Floats
-from models.core.ops.tensors import data_for
 from models.core.surveys.gridded import GriddedSurvey, cells_option
 from models.core.surveys.problem import SurveyOptions, ceiling_option
 from models.core.surveys.regression import (
@@ -49,7 +47,7 @@ class Options(SurveyOptions):
     neutral_noise: bool = option(
         True, "noise leaves the expected abundance as it is, and adds no growth", earlier=False
     )
-    crowding: bool = option(False, "keep a rich site from multiplying a full cell; may diverge")
+    crowding: bool = option(False, "keep a rich site from multiplying a full cell")
 
     def covariates(self) -> set[str]:
         return formula_columns(split_formula(self.formula)[1]) | columns_of(self.count_formula)
@@ -66,6 +64,7 @@ class Options(SurveyOptions):
 class SpreadProblem(SurveyRegression, GriddedSurvey):
     options: Options
     effect_dim = "count_term"
+    spares_cells = True  # so that growth and capacity keep their meanings
 
     @property
     def count_terms(self) -> str:
@@ -92,13 +91,6 @@ class SpreadProblem(SurveyRegression, GriddedSurvey):
                 "smooth": (("cell", "smooth_mode"), smooth),
             }
         )
-
-    def as_sites_see(self, states: Floats) -> Floats:
-        """Through the link backwards, so that a site with no terms of its own has the rate exp(u).
-
-        The link then tempers only those terms, and growth and capacity keep their meanings.
-        """
-        return data_for(states, self.crowding).state(states) if self.crowding else states
 
     @cached_property
     def covariates(self) -> Covariates:

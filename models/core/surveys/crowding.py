@@ -15,7 +15,7 @@ from scipy.special import ndtr
 
 from models.core.ops.records import Floats, Number
 from models.core.ops.tensors import is_tensor
-from models.core.surveys.crowding_kernels import Crowded, crowded, needed
+from models.core.surveys.crowding_kernels import Crowded, crowded
 
 # In log likelihood. A short record seldom proves crowding, yet its forecasts run wild without it.
 _ALLOWED_LOSS = 3.0
@@ -33,13 +33,9 @@ class Crowding(NamedTuple):
 
         return CrowdedLogRate.of(states.ravel(), self.level).log_rate.reshape(states.shape)
 
-    def state(self, log_rate: Floats) -> Floats:
-        if not is_tensor(log_rate):
-            states = needed(np.array(log_rate, float).ravel(), np.array(self.level)).state
-            return states.reshape(np.shape(log_rate))
-        from models.core.surveys.crowding_op import NeededState
-
-        return NeededState.of(log_rate.ravel(), self.level).state.reshape(log_rate.shape)
+    def state(self, log_rate: np.ndarray) -> np.ndarray:
+        ratio = np.exp(log_rate) / self.level
+        return np.log(self.level) + ratio + np.log(-np.expm1(-ratio))
 
     def slope(self, states: np.ndarray) -> np.ndarray:
         """Of the log rate in the state."""
@@ -47,6 +43,18 @@ class Crowding(NamedTuple):
 
     def _at(self, states: np.ndarray) -> Crowded:
         return crowded(np.array(states, float).ravel(), np.array(self.level))
+
+
+def site_log_rate(
+    link: Crowding | None, local: np.ndarray, own: Number, spares_cells: bool
+) -> np.ndarray:
+    """From the cells' state near a site, and the site's `own` effect and drift.
+
+    Cells that are spared hold log rates, which a site with no terms of its own has as they are.
+    """
+    if link is None:
+        return local + own
+    return link.log_rate(local + own) + (local - link.log_rate(local) if spares_cells else 0.0)
 
 
 def learn_crowding(counts: np.ndarray, exposure: np.ndarray) -> Crowding | None:

@@ -1,4 +1,4 @@
-"""rate = level * log(1 + exp(state) / level), on the log scale, and its inverse."""
+"""rate = level * log(1 + exp(state) / level), on the log scale and with its slope."""
 
 from typing import Annotated, NamedTuple
 
@@ -27,22 +27,3 @@ def crowded(states: Annotated[Floats, "state"], level: Annotated[Floats, ""]) ->
         log_rate[i] = log_level + min(excess, 0.0) + log(bend)
         slope[i] = 1.0 / ((1.0 + small) * bend)
     return Crowded(log_rate, slope)
-
-
-class Needed(NamedTuple):
-    state: Annotated[Floats, "rate"]
-    slope: Annotated[Floats, "rate"]
-
-
-@kernel
-def needed(log_rates: Annotated[Floats, "rate"], level: Annotated[Floats, ""]) -> Needed:
-    """The states that give these log rates."""
-    log_level = np.log(level.item())
-    state, slope = np.empty(len(log_rates)), np.empty(len(log_rates))
-    for i in range(len(log_rates)):
-        ratio = exp(log_rates[i] - log_level)
-        # (1 - exp(-ratio)) / ratio, by its series where the difference would lose digits
-        series = 1.0 - ratio * (1 / 2 - ratio * (1 / 6 - ratio * (1 / 24 - ratio / 120)))
-        bend = (1.0 - exp(-ratio)) / ratio if ratio > 1e-3 else series
-        state[i], slope[i] = log_rates[i] + ratio + log(bend), 1.0 / bend
-    return Needed(state, slope)

@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from models.core.ops.likelihood_op import LikelihoodOp
 from models.core.ops.records import Floats, Number, Tensor
 from models.core.ops.tensors import gammaln, shared
-from models.core.surveys.crowding import Crowding
+from models.core.surveys.crowding import Crowding, site_log_rate
 from models.core.surveys.drift import informed_directions
 from models.core.surveys.families import clumped, draw_counts
 from models.core.surveys.problem import SurveyProblem, Visits
@@ -40,6 +40,7 @@ class SurveyCounts(Marginal):
     site_effect: Floats
     drift: Floats | None = None  # (step, site)
     link: Crowding | None = None
+    spares_cells: bool = False  # the link then tempers only a site's own effect and drift
     offset: Floats
     family: str
     alpha: Number | None = None
@@ -56,7 +57,8 @@ class SurveyCounts(Marginal):
     def logp(self, value: Tensor) -> Tensor:
         exceeding = np.cumsum(np.bincount(self.observed.astype(np.int64))[:0:-1])[::-1]
         level = np.array(self.link or (), float)
-        fixed = (*self.visits, [FAMILIES.index(self.family)], exceeding.astype(float), level)
+        family, spares = [FAMILIES.index(self.family)], [int(self.spares_cells)]
+        fixed = (*self.visits, family, exceeding.astype(float), level, spares)
         numbers, drift = pt.stack(self._numbers), shared(np.zeros(len(self.observed)))
         if self.drift is not None:
             drift = self.drift[shared((self.visits.step, self.visits.site))]
@@ -67,10 +69,8 @@ class SurveyCounts(Marginal):
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         step, site, near, weights = self.visits
         local = np.sum(self.states[step[:, None], near[site]] * weights[site], axis=1)
-        local = local + self.site_effect[site]
-        if self.drift is not None:
-            local += self.drift[step, site]
-        log_rate = (self.link.log_rate(local) if self.link else local) + self.offset
+        own = self.site_effect[site] + (0.0 if self.drift is None else self.drift[step, site])
+        log_rate = site_log_rate(self.link, local, own, self.spares_cells) + self.offset
         shape = clumped(self._numbers[0], self.clumping or 0.0, log_rate)
         return draw_counts(self.family, log_rate, shape, rng, self.noise_sd or 0.0)
 

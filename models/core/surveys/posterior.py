@@ -54,7 +54,7 @@ class SurveyPosterior(BasePosterior):
     def log_intensity(self, draw: Draw, steps: int, rng: np.random.Generator) -> np.ndarray:
         """(step, cell)"""
         states = self.problem.as_sites_see(self.states(draw, steps, rng))
-        log_rates = self.problem.log_rate_of(states + self.mapped_effects(draw))
+        log_rates = self.problem.log_rate_of(states, self.mapped_effects(draw))
         return log_rates - self._above_ceiling(draw, states)[:, None]
 
     def _above_ceiling(self, draw: Draw, states: np.ndarray) -> np.ndarray:
@@ -63,10 +63,10 @@ class SurveyPosterior(BasePosterior):
         if len(states) <= known or not getattr(problem.options, "ceiling", False):
             return np.zeros(len(states))
         near, weights, share = self._for_totals
-        at_sites = np.sum(states[:, near] * weights, axis=2) + draw.get("site_effect_raw", 0.0)
+        local, own = np.sum(states[:, near] * weights, axis=2), draw.get("site_effect_raw", 0.0)
         if "site_drift_sd" in draw and not problem.drifts_in_state:
-            at_sites += self._walks(draw)[np.minimum(np.arange(len(at_sites)), known - 1)]
-        totals = logsumexp(problem.log_rate_of(at_sites), axis=1, b=share)
+            own = own + self._walks(draw)[np.minimum(np.arange(len(local)), known - 1)]
+        totals = logsumexp(problem.log_rate_of(local, own), axis=1, b=share)
         excess = totals[known:] - highest_totals(totals[:known], len(totals) - known)
         return np.append(np.zeros(known), np.maximum(excess, 0))
 
@@ -107,9 +107,10 @@ class SurveyPosterior(BasePosterior):
             uniform[site < 0] = [stream.random() for stream in own]
             states = self.problem.as_sites_see(self.states(draw, step.max() + 1, rng))
             mapped = np.sum(states[at] * self.pick(weights, uniform)[places.of_row], axis=1)
+            at_rows = effects[places.of_row]
             if "site_drift_sd" in draw and not self.problem.drifts_in_state:
-                mapped += self.drift(draw, step.max() + 1, seed, site, own)[step, places.of_row]
-            log_rates = self.problem.log_rate_of(mapped + effects[places.of_row])
+                at_rows += self.drift(draw, step.max() + 1, seed, site, own)[step, places.of_row]
+            log_rates = self.problem.log_rate_of(mapped, at_rows)
             return log_rates - self._above_ceiling(draw, states)[step] + offset + terms(draw, seed)
 
         return log_rate

@@ -19,10 +19,10 @@ from models.core.contract.validity import given_sampled
 from models.core.counts.options import EXPOSURE
 from models.core.counts.problem import log_exposure
 from models.core.fields.options import PLANE, require_sites
-from models.core.ops.records import Floats
+from models.core.ops.records import Floats, Number
 from models.core.ops.tensors import data_for
 from models.core.surveys.calendar import Calendar
-from models.core.surveys.crowding import Crowding, learn_crowding
+from models.core.surveys.crowding import Crowding, learn_crowding, site_log_rate
 from models.core.surveys.drift import anchored, walk_modes
 
 ROLES = (
@@ -86,6 +86,7 @@ class SurveyProblem(Problem):
     options: FamilyOptions
     effect_dim = "term"
     drifts_in_state = False  # where each site has a state of its own
+    spares_cells = False  # from the crowded link, where they have a capacity
 
     @property
     def most_site_information(self) -> float:
@@ -211,8 +212,9 @@ class SurveyProblem(Problem):
             return data_for(states, self.crowding).log_rate(states)
         return states
 
-    def log_rate_of(self, states: np.ndarray) -> np.ndarray:
-        return self.site_link.log_rate(states) if self.site_link else states
+    def log_rate_of(self, states: np.ndarray, own: Number = 0.0) -> np.ndarray:
+        """At sites with these states about them, and effects and drifts of their `own`."""
+        return site_log_rate(self.site_link, states, own, self.spares_cells)
 
     def state_of(self, log_rate: np.ndarray) -> np.ndarray:
         return self.crowding.state(log_rate) if self.crowding else log_rate

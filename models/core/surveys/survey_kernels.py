@@ -30,6 +30,7 @@ class Survey(NamedTuple):
     family: Annotated[Ints, "one"]  # its position in FAMILIES
     exceeding: Annotated[Floats, "count"]  # how many counts exceed 0, 1, 2, ...
     crowding: Annotated[Floats, "level"]  # of the link, which all but the offset pass; or empty
+    spares_cells: Annotated[Ints, "one"]  # 1 if what the link takes from the cells is given back
 
 
 @tight
@@ -109,15 +110,20 @@ def survey(x: Survey) -> tuple[np.ndarray, ...]:
     counts, step, site, near, weights = x.counts, x.step, x.site, x.near, x.weights
     family, exceeding, crowding = x.family, x.exceeding, x.crowding
     eta, d_states, d_effects = np.empty(len(counts)), np.zeros(states.shape), np.zeros(len(effects))
+    local = np.empty(len(counts))
     for i in range(len(counts)):
-        s, t = np.uint64(site[i]), np.uint64(step[i])
-        value = drift[i] + effects[s]
+        s, t, value = np.uint64(site[i]), np.uint64(step[i]), 0.0
         for k in range(near.shape[1]):
             value += weights[s, k] * states[t, np.uint64(near[s, k])]
-        eta[i] = value
-    pull = np.ones(len(counts))
+        local[i], eta[i] = value, value + drift[i] + effects[s]
+    pull, spared = np.ones(len(counts)), np.zeros(len(counts))
     if len(crowding):
         eta, pull = crowded(eta, np.array(crowding[0]))
+    if len(crowding) and x.spares_cells[0]:
+        alone, slope = crowded(local, np.array(crowding[0]))
+        for i in range(len(counts)):
+            eta[i] += local[i] - alone[i]
+            spared[i] = 1.0 - slope[i]
     for i in range(len(counts)):
         eta[i] += offset[i]
     d_extra = 0.0
@@ -134,8 +140,9 @@ def survey(x: Survey) -> tuple[np.ndarray, ...]:
         s, t = np.uint64(site[i]), np.uint64(step[i])
         pull[i] *= eta[i]
         d_effects[s] += pull[i]
+        d_local = pull[i] + spared[i] * eta[i]
         for k in range(near.shape[1]):
-            d_states[t, np.uint64(near[s, k])] += weights[s, k] * pull[i]
+            d_states[t, np.uint64(near[s, k])] += weights[s, k] * d_local
     logp = total if math.isfinite(total) else -np.inf
     d_numbers = np.array([d_shape, d_extra])[: len(shape)]
     return np.array(logp), d_states, d_effects, d_numbers, eta, pull

@@ -102,13 +102,11 @@ def test_density_equals_the_centred_model_with_dense_matrices(case, check_gradie
     if options.site_effects:
         drift = np.sum(problem.drift_modes[site, :, step] * p["site_walk_raw"][site], axis=1)
         own = p["site_effect_raw"][site] + drift
-    if options.site_effects and options.crowding:
-        level = problem.crowding.level
-        seen = np.sum(np.log(np.expm1(np.exp(states[step]) / level)) * closeness, axis=1)
-        rate = level * np.log1p(np.exp(seen + own))
-    else:
-        rate = np.exp(np.sum(states[step] * closeness, axis=1) + own)
-    rate, shape = rows["exposure"] * rate, p.get("alpha", p.get("p_zero"))
+    abundance, factor = np.exp(np.sum(states[step] * closeness, axis=1)), np.exp(own)
+    if options.crowding:
+        fullness = abundance / problem.crowding.level
+        factor = np.log1p(fullness * factor) / np.log1p(fullness)
+    rate, shape = rows["exposure"] * abundance * factor, p.get("alpha", p.get("p_zero"))
     if "clumping" in p:
         variance = rate * (1 + p["clumping"]) + rate**2 / p["alpha"]
         shape = rate**2 / (variance - rate)
@@ -163,7 +161,7 @@ def test_a_rich_site_does_not_multiply_a_full_cell_and_the_map_keeps_its_abundan
     p, level = somewhere(build(problem))[1], problem.crowding.level
     p |= {"site_effect_raw": 0 * p["site_effect_raw"] + 3, "site_walk_raw": 0 * p["site_walk_raw"]}
     posterior, rng = Posterior(problem), np.random.default_rng(0)
-    for abundance, expected in [(1e-5, 1e-5 * np.exp(3)), (10 * level, 13 * level)]:
+    for abundance, expected in [(1e-5, 1e-5 * np.exp(3)), (level, 4.398 * level)]:
         p["state_raw"] = np.full_like(p["state_raw"], np.log(abundance))
         rates = np.exp(posterior.log_rates(problem.observed)(p, rng))
         np.testing.assert_allclose(rates, expected, rtol=1e-3)
