@@ -28,9 +28,28 @@ def test_an_old_fit_predicts_what_it_did_when_it_was_saved(path, saved_fit):
         np.testing.assert_allclose(now[kind], then, 1e-5, 1e-6 * np.abs(then).max(), err_msg=kind)
 
 
+def use_the_recorded_tree_basis(monkeypatch):
+    """Among equal eigenvalues LAPACK's vectors depend on the processor. Any of them give the same
+    model, but in other coordinates than those that the density was recorded in."""
+    recorded, eigh = (
+        np.load(Path(__file__).parent / "saved_fits/tree_rings_basis.npy"),
+        np.linalg.eigh,
+    )
+
+    def in_recorded_basis(matrix):
+        values, vectors = eigh(matrix)
+        if matrix.shape == recorded.shape and np.allclose(matrix @ recorded, recorded * values):
+            return values, recorded
+        return values, vectors
+
+    monkeypatch.setattr(np.linalg, "eigh", in_recorded_basis)
+
+
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.name}")
-def test_an_old_fits_model_has_the_density_that_it_had(path, saved_fit):
+def test_an_old_fits_model_has_the_density_that_it_had(path, saved_fit, monkeypatch):
     name = path.name.removesuffix(".nc.xz")
+    if name == "tree_rings":
+        use_the_recorded_tree_basis(monkeypatch)
     now = density(saved_fit(name, path.parent.name))
     then = np.load(path.with_name(f"{name}_density.npz"))
     assert set(now) == set(then)
