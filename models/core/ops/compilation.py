@@ -9,6 +9,7 @@ from functools import cache
 from importlib.util import resolve_name
 from typing import TYPE_CHECKING, Any
 
+import llvmlite.binding
 import numba
 
 from models.core.ops import kernel_cache, shared_code
@@ -18,6 +19,10 @@ from models.core.ops.self_contained import SELF_CONTAINED
 if TYPE_CHECKING:
     from numba.core.dispatcher import Dispatcher
 
+# A vectorised loop falls back on scalar code, which rounds differently, if two of its arrays lie
+# within one round of it. Small arrays lie that near by chance when a round is over two vectors,
+# and then the same seed would not give the same draws.
+llvmlite.binding.set_option("", "-force-target-max-vector-interleave=2")
 kernel_cache.guard()
 _CAN_SKIP_COUNTS = has_private(
     "numba.core.options", "DefaultOptions._nrt", otherwise="small kernels run slower"
