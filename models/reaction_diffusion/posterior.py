@@ -53,7 +53,14 @@ class Posterior(GriddedPosterior):
         if np.quantile(fit.samples("diffusion"), 0.9) > 0.7 * fastest_diffusion(self.problem):
             message = f"diffusion is near the most that {substeps} substeps allow."
             findings.append(Finding("warning", message, f"Use --substeps {4 * substeps}."))
-        return findings + self._front_findings(fit)
+        return findings + self._rich_site_findings() + self._front_findings(fit)
+
+    def _rich_site_findings(self) -> list[Finding]:
+        if self.problem.options.crowding is not False or not self.problem.has_rich_sites:
+            return []
+        message = "A few sites hold most of the counts, and may be forecast far too high."
+        advice = "Read the forecast's median, or fit again with --crowding."
+        return [Finding("warning", message, advice)]
 
     def _front_findings(self, fit: Draws) -> list[Finding]:
         """Set the formula's speed beside that of a plane through the cells' arrival times."""

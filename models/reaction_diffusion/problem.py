@@ -26,6 +26,9 @@ from models.core.surveys.regression import (
 )
 
 _MOST_CELLS, _DIFFUSION_RANK = 2000, 8
+# The sd of the sites' mean rates over their mean. Below it the crowded link does little for a
+# forecast, and can slow the sampler.
+_UNEVEN = 2.0
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,11 @@ class Options(SurveyOptions):
     neutral_noise: bool = option(
         True, "noise leaves the expected abundance as it is, and adds no growth", earlier=False
     )
-    crowding: bool = option(False, "keep a rich site from multiplying a full cell")
+    crowding: bool | None = option(
+        None,
+        "keep a rich site from multiplying a full cell (default: if a few sites hold most counts)",
+        earlier=False,
+    )
 
     def covariates(self) -> set[str]:
         return formula_columns(split_formula(self.formula)[1]) | columns_of(self.count_formula)
@@ -83,7 +90,7 @@ class SpreadProblem(SurveyRegression, GriddedSurvey):
         centring = np.eye(len(centres)) - 1 / len(centres)
         values, modes = np.linalg.eigh(centring @ np.exp(-distances / reach) @ centring)
         smooth = smooth_basis(distances, np.ones(len(centres)), reach, _DIFFUSION_RANK)
-        link = self.freeze_crowding(self.options.crowding and self.options.site_effects)
+        link = self.freeze_crowding(self._wants_crowding)
         return xr.merge([design, self.freeze_predictor(), link]).assign(
             {
                 "basis": (("coefficient", "cell"), vectors.T[::-1][: rank or 0]),
@@ -91,6 +98,21 @@ class SpreadProblem(SurveyRegression, GriddedSurvey):
                 "smooth": (("cell", "smooth_mode"), smooth),
             }
         )
+
+    @property
+    def _wants_crowding(self) -> bool:
+        if self.options.crowding is None:
+            return self.has_rich_sites
+        return self.options.crowding and self.options.site_effects
+
+    @property
+    def has_rich_sites(self) -> bool:
+        """Whether a few sites hold most of the counts, so that their effects will be large."""
+        if not (self.options.site_effects and self.is_abundance):
+            return False
+        site = self.sites.of_row
+        rates = np.bincount(site, self.response) / np.bincount(site, self.exposure)
+        return bool(rates.std() > _UNEVEN * rates.mean())
 
     @cached_property
     def covariates(self) -> Covariates:

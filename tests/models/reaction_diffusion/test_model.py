@@ -169,6 +169,49 @@ def test_a_rich_site_does_not_multiply_a_full_cell_and_the_map_keeps_its_abundan
         np.testing.assert_allclose(np.exp(mapped), abundance)
 
 
+def with_one_rich_site():
+    data = SPEC.example().data
+    is_rich = data["x"] == data["x"].iloc[0]
+    return data.assign(count=np.where(is_rich, 40 + data["time"] % 3, data["count"] // 8))
+
+
+def test_the_link_is_the_default_where_a_few_sites_hold_most_counts():
+    uneven = with_one_rich_site()
+    assert SPEC.prepare(uneven).site_link
+    assert not SPEC.prepare(SPEC.example().data).site_link
+    for options in ({"crowding": False}, {"site_effects": False}, {"form": "log_intensity"}):
+        assert not SPEC.prepare(uneven, **options).site_link
+
+
+def test_a_site_that_is_only_searched_longer_is_not_rich():
+    data = SPEC.example().data
+    effort = np.where(data["x"] == data["x"].iloc[0], 500, 1)
+    longer = data.assign(count=data["count"] * effort)
+    assert SPEC.prepare(longer).has_rich_sites
+    assert not SPEC.prepare(longer.assign(exposure=effort)).has_rich_sites
+
+
+def test_under_the_link_a_rich_site_guides_its_cell_less():
+    problems = (SPEC.prepare(with_one_rich_site(), crowding=c) for c in (True, False))
+    linked, plain = (equations.guides(problem)[0][-1] for problem in problems)
+    rich_cell = plain.argmax()
+    assert linked[rich_cell] < 0.5 * plain[rich_cell]
+
+
+def test_a_fit_saved_before_the_link_existed_is_refitted_without_it():
+    assert SPEC.options.from_saved({}).crowding is False
+
+
+def test_rich_sites_without_the_link_are_flagged():
+    for data, crowding, warned in [
+        (with_one_rich_site(), False, True),
+        (with_one_rich_site(), None, False),
+        (SPEC.example().data, False, False),
+    ]:
+        posterior = Posterior(SPEC.prepare(data, cells=12, crowding=crowding))
+        assert ("--crowding" in str(posterior._rich_site_findings())) == warned
+
+
 def test_a_front_that_outruns_its_formula_is_flagged(example_fit):
     fit = example_fit("reaction_diffusion")
     x = fit.problem.lattice.centres[:, 0]
