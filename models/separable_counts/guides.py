@@ -48,6 +48,6 @@ def guides(
 
 def _shares_of_sites(problem: SeparableProblem) -> np.ndarray:
     """(site, cell): each site's share in what is known of a cell."""
-    known = np.bincount(problem.sites.of_row, problem.information * problem.slopes**2)
+    known = np.bincount(problem.sites.of_row, problem.state_information)
     weights = cells_seen(problem) * (known[:, None] + 1e-3)
     return weights / np.maximum(weights.sum(axis=0), 1e-9)

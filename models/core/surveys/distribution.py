@@ -104,7 +104,7 @@ def site_drift(prior: Priors, problem: SurveyProblem) -> Tensor | None:
         return None
     modes, information = problem.drift_modes, problem.information
     if problem.drifts_in_state or problem.site_link:
-        information = information * problem.slopes**2
+        information = problem.state_information
     rotation, known = informed_directions(modes, problem.by_step_and_site(information))
     # The states can take up much of a site's change, so its counts tell less than they suggest.
     known = known / (1 + known * _STATE_VARIANCE)
@@ -118,8 +118,8 @@ def site_effects(
     prior: Priors, problem: SurveyProblem, apart_from: np.ndarray | None = None
 ) -> Tensor:
     """Normal(0, site_sd^2), less their part along orthonormal rows whose means the states hold."""
-    slopes = problem.slopes if problem.site_link else 1.0
-    known = np.bincount(problem.sites.of_row, problem.information * slopes**2)
+    information = problem.state_information if problem.site_link else problem.information
+    known = np.bincount(problem.sites.of_row, information)
     if "site_sd" not in prior:
         return pt.zeros(len(known))
     # A site's mean is confounded with the states, so it tells less than its counts suggest.

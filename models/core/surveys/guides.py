@@ -18,9 +18,8 @@ def cell_guides(problem: SurveyProblem, lattice: Lattice) -> tuple[np.ndarray, n
     rows = np.repeat(np.arange(len(near)), near.shape[1])
     gather = sparse.csr_array((weights.ravel(), (at, rows)), (np.prod(shape), len(near)))
     log_rate = np.log(np.maximum(problem.response, 1) / problem.exposure)
-    by_row = problem.information
-    if problem.spares_cells:
-        by_row = by_row * problem.slopes**2  # a crowded site's count says less of its cell
+    # Cells that are not spared go through the link, which their model allows for cell by cell.
+    by_row = problem.state_information if problem.spares_cells else problem.information
     information = (gather @ by_row).reshape(shape)
     score = (gather @ (by_row * log_rate)).reshape(shape)
     # The noise is guessed from how much cells' levels change beyond their counts' noise.

@@ -229,6 +229,11 @@ class SurveyProblem(Problem):
         return self.slope_at(self.state_of(np.log((self.response + 0.5) / self.exposure)))
 
     @property
+    def state_information(self) -> np.ndarray:
+        """Roughly what each count says of its state, which is less where the site is crowded."""
+        return self.information * self.slopes**2
+
+    @property
     def state_unit(self) -> str:
         return "state" if self.crowding else "log rate"
 
