@@ -5,7 +5,7 @@ are weighted by the exact density, and the weights are Pareto-smoothed (Vehtari 
 Where the weights are uneven, better coordinates are learnt from the weighted points.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -19,12 +19,15 @@ from models.core.runtime.threads import thread_map
 from models.core.sampling.coordinates import Coordinates
 from models.core.sampling.density import Density
 from models.core.sampling.learnt_coordinates import LearntCoordinates
+from models.core.sampling.matching import Evaluated, matched
 
 _BATCH, _PILOT, _MOST_POINTS = 64, 256, 4096
 _LEAST_DEGREES = 6
 _EVEN, _LIGHT_TAIL = 0.5, 0.6  # effective points as a share of all, and Pareto k
-_TO_LEARN_FROM, _FEWEST_PER_DIMENSION = 25, 5  # effective points for each dimension
+_EVEN_ENOUGH = 0.75  # to stop learning; a normal posterior would have about 0.85
+_TO_LEARN_FROM, _FEWEST_PER_DIMENSION = 8, 5  # effective points for each dimension
 _ROUNDS, _MOST_PER_ROUND = 4, 1024
+_NEGLIGIBLE_DROP = 14  # in log density, beyond one for each dimension
 MOST_PILOTED = 16  # dimensions, beyond which so few points teach too little
 
 
@@ -35,16 +38,16 @@ class Weighted:
     coordinates: Coordinates | LearntCoordinates
     seed: tuple[int, int]
     points: np.ndarray
-    log_ratios: np.ndarray
+    log_density: np.ndarray  # the posterior's
+    log_proposal: np.ndarray
     discarded: int = 0  # evaluations in earlier coordinates
 
     @classmethod
     def begun(
         cls, coordinates: Coordinates | LearntCoordinates, seed: tuple[int, int], discarded: int = 0
     ) -> Self:
-        return cls(
-            coordinates, seed, np.empty((0, len(coordinates.centre))), np.empty(0), discarded
-        )
+        points = np.empty((0, len(coordinates.centre)))
+        return cls(coordinates, seed, points, np.empty(0), np.empty(0), discarded)
 
     def grown(self, density: Density, count: int) -> Self:
         """To `count` points in all."""
@@ -59,10 +62,17 @@ class Weighted:
         )
         proposal = -(degrees + size) / 2 * np.log1p(np.sum(z**2, axis=1) / degrees)
         points = self.coordinates.points(z)
-        ratios = thread_map(density.value, points) + self.coordinates.log_jacobian(z) - proposal
-        ratios = np.append(self.log_ratios, np.where(np.isfinite(ratios), ratios, -np.inf))
-        points = np.vstack([self.points, points])
-        return type(self)(self.coordinates, self.seed, points, ratios, self.discarded)
+        return replace(
+            self,
+            points=np.vstack([self.points, points]),
+            log_density=np.append(self.log_density, thread_map(density.value, points)),
+            log_proposal=np.append(self.log_proposal, proposal - self.coordinates.log_jacobian(z)),
+        )
+
+    @property
+    def log_ratios(self) -> np.ndarray:
+        ratios = self.log_density - self.log_proposal
+        return np.where(np.isfinite(ratios), ratios, -np.inf)
 
     @cached_property
     def _smoothed(self) -> tuple[np.ndarray, float]:
@@ -102,23 +112,41 @@ class Weighted:
         chosen = np.searchsorted(np.cumsum(self._smoothed[0])[:-1], levels)
         return self.points[rng.permutation(chosen)]
 
+    @property
+    def evaluated(self) -> Evaluated:
+        """The weights are flattened, since a chain sticks in a tail that is fitted badly."""
+        known = np.where(np.isfinite(self.log_ratios), self.log_density, -np.inf)
+        matters = known >= known.max() - self.points.shape[1] - _NEGLIGIBLE_DROP
+        weights = np.sqrt(self._smoothed[0][matters])
+        return Evaluated(self.points[matters], known[matters], self.ess * weights / weights.sum())
+
 
 def adapted(density: Density, coordinates: Coordinates, seed: int) -> Weighted:
     """A small sample, in coordinates that are learnt from all the earlier ones until it is even."""
-    sample, drawn = Weighted.begun(coordinates, (seed, 0)).grown(density, _PILOT), []
+    sample = Weighted.begun(coordinates, (seed, 0)).grown(density, _PILOT)
+    earlier: list[Weighted] = []
     for attempt in range(1, _ROUNDS + 1 if density.size <= MOST_PILOTED else 0):
-        if sample.is_even and sample.pareto_k < _LIGHT_TAIL:
-            break
-        # Each round that is needed shows a harder posterior, which takes more points to learn.
-        wanted = _TO_LEARN_FROM * attempt * density.size / sample.evenness
+        if sample.evenness > _EVEN_ENOUGH and sample.pareto_k < _LIGHT_TAIL:
+            return sample
+        wanted = _TO_LEARN_FROM * density.size / sample.evenness
         sample = sample.grown(density, _in_batches(min(wanted, _MOST_PER_ROUND)))
-        drawn.append(sample.resampled(int(sample.ess)))
-        if len(np.unique(np.vstack(drawn), axis=0)) < _FEWEST_PER_DIMENSION * density.size:
+        if (learnt := _learnt_from([*earlier, sample])) is None:
             break
-        learnt = LearntCoordinates.from_draws(np.vstack(drawn))
-        sample = Weighted.begun(learnt, (seed, attempt), sample.evaluations)
-        sample = sample.grown(density, _PILOT * min(attempt, 2))
-    return sample
+        earlier.append(sample)
+        sample = Weighted.begun(learnt, (seed, attempt), sample.evaluations).grown(density, _PILOT)
+    best = max([sample, *earlier], key=lambda own: own.evenness)
+    return replace(best, discarded=sample.evaluations - len(best.points))
+
+
+def _learnt_from(samples: list[Weighted]) -> LearntCoordinates | None:
+    """None if too few of the points have any weight."""
+    draws = np.vstack([sample.resampled(int(2 * sample.ess)) for sample in samples])
+    if len(np.unique(draws, axis=0)) < _FEWEST_PER_DIMENSION * draws.shape[1]:
+        return None
+    # The density's values can shape a driver that so few draws would not call for.
+    rough = LearntCoordinates.from_draws(draws, least_gain=-np.inf)
+    parts = zip(*(sample.evaluated for sample in samples), strict=True)
+    return matched(rough, Evaluated(*map(np.concatenate, parts)))
 
 
 def completed(density: Density, sample: Weighted) -> Weighted:

@@ -17,38 +17,51 @@ _MOST_BEND, _SHORTLIST = 0.85, 40
 _MOST_DRIVERS, _WORTHWHILE, _SIGNIFICANT = 6, 0.005, 3.5
 
 
-class _Driver(NamedTuple):
-    """x = residual * exp(stretch * tanh(u / 3)) + [1, u, hypot(u, 1)] @ path, for normal u."""
+class Driver(NamedTuple):
+    """x = residual exp(stretch tanh(u / 3)) + [1, u, hypot(u - knee, 1)] @ path, for normal u."""
 
     variable: int
     path: np.ndarray
     stretch: np.ndarray
+    knee: float = 0.0
 
     def features(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.stack([np.ones_like(u), u, np.hypot(u, DRIVER_WIDTH)], axis=-1), np.tanh(
-            u / LEVELS_OFF
-        )
+        radius = np.hypot(u - self.knee, DRIVER_WIDTH)
+        return np.stack([np.ones_like(u), u, radius], axis=-1), np.tanh(u / LEVELS_OFF)
+
+    def normal_of(self, values: np.ndarray) -> np.ndarray:
+        """The u at which its own variable has these values."""
+        shift, slope, bend = self.path[:, self.variable]
+        b, y = bend / slope, (values - shift) / slope - self.knee
+        return self.knee + (y - b * np.sqrt(y**2 + (1 - b**2) * DRIVER_WIDTH**2)) / (1 - b**2)
+
+    def monotone(self) -> Self:
+        """With no more bend than lets its own variable rise with u."""
+        path, most = self.path.copy(), _MOST_BEND * self.path[1, self.variable]
+        path[2, self.variable] = np.clip(path[2, self.variable], -most, most)
+        return self._replace(path=path)
 
 
 @dataclass(frozen=True, eq=False)
 class LearntCoordinates:
-    drivers: list[_Driver]
+    drivers: list[Driver]
     centre: np.ndarray
     factor: np.ndarray  # of the residuals; zero for drivers
     reach: float = 2.5
     is_nearly_normal: bool = False
 
     @classmethod
-    def from_draws(cls, draws: np.ndarray) -> Self:
+    def from_draws(cls, draws: np.ndarray, least_gain: float = _WORTHWHILE) -> Self:
+        """A driver must add `least_gain` to the log density of a draw."""
         residuals = draws.copy()
-        drivers: list[_Driver] = []
+        drivers: list[Driver] = []
         free = np.ones(draws.shape[1], dtype=bool)
         candidates = list(range(len(free)))
         while len(drivers) < _MOST_DRIVERS and candidates:
             gains = {j: _try_driver(residuals, free, j)[0] for j in candidates}
             # Each try reads every draw, so only the more promising are tried again.
             best, *candidates = sorted(gains, key=lambda j: -gains[j])[:_SHORTLIST]
-            if gains[best] < _WORTHWHILE:
+            if gains[best] < least_gain:
                 break
             _, driver, residuals = _try_driver(residuals, free, best)
             free[best] = False
@@ -72,24 +85,24 @@ class LearntCoordinates:
         for driver in self.drivers:
             u, (_, slope, bend) = z[..., driver.variable], driver.path[:, driver.variable]
             features, level = driver.features(u)
-            total += np.log(slope + bend * u / features[..., 2]) + level * driver.stretch.sum()
+            tangent = slope + bend * (u - driver.knee) / features[..., 2]
+            total += np.log(tangent) + level * driver.stretch.sum()
         return total
 
     def packed(self, address: int) -> np.ndarray:
         return pack(address, self.centre, self.factor, 1.0, 0.0, self.drivers)
 
 
-def _try_driver(x: np.ndarray, free: np.ndarray, j: int) -> tuple[float, _Driver, np.ndarray]:
+def _try_driver(x: np.ndarray, free: np.ndarray, j: int) -> tuple[float, Driver, np.ndarray]:
     """The gain in log density per draw over a normal's, the driver, and the residuals."""
     count, others = len(x), free & (np.arange(len(free)) != j)
-    driver = _Driver(j, np.zeros((3, len(free))), np.zeros(len(free)))
+    driver = Driver(j, np.zeros((3, len(free))), np.zeros(len(free)))
     normal = ndtri((np.arange(count) + 0.5) / count)
-    shift, slope, bend = np.linalg.lstsq(driver.features(normal)[0], np.sort(x[:, j]))[0]
-    b, y = np.clip(bend / slope, -_MOST_BEND, _MOST_BEND), (x[:, j] - shift) / slope
-    u = (y - b * np.sqrt(y**2 + (1 - b**2) * DRIVER_WIDTH**2)) / (1 - b**2)
-    driver.path[:, j] = shift, slope, b * slope
+    driver.path[:, j] = np.linalg.lstsq(driver.features(normal)[0], np.sort(x[:, j]))[0]
+    driver = driver.monotone()
+    u, (_, slope, bend) = driver.normal_of(x[:, j]), driver.path[:, j]
     features, level = driver.features(u)
-    gain = np.log(x[:, j].std() / u.std()) - np.log(slope * (1 + b * u / features[:, 2])).mean()
+    gain = np.log(x[:, j].std() / u.std()) - np.log(slope + bend * u / features[:, 2]).mean()
 
     orthogonal, triangle = np.linalg.qr(features)
     scores = orthogonal.T @ x[:, others]

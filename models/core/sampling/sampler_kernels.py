@@ -87,7 +87,7 @@ def log_density(z: np.ndarray, packed: np.ndarray, out: np.ndarray) -> float:
     n, entries, count = int(packed[4]), int(packed[2]), int(packed[3])
     fields, rest = packed[_HEADER : _HEADER + 3 * n].reshape(3, n), packed[_HEADER + 3 * n :]
     factor = rest[:entries].reshape(entries // n, n)
-    drivers = rest[entries:].reshape(count, 4 * n + 1)
+    drivers = rest[entries:].reshape(count, 4 * n + 2)
     x, w, slope, curve, value = z.copy(), np.zeros(len(z)), np.empty(n), np.empty(n), 0.0
     for i in range(len(factor)):
         for j in range(n):
@@ -103,8 +103,8 @@ def log_density(z: np.ndarray, packed: np.ndarray, out: np.ndarray) -> float:
 
     scales, scaled = np.empty((count, n)), np.empty((count, n))
     for k in range(count):
-        u, path = z[int(drivers[k, 0])], drivers[k, 1:].reshape(4, n)
-        radius, level = np.hypot(u, DRIVER_WIDTH), np.tanh(u / LEVELS_OFF)
+        u, path = z[int(drivers[k, 0])], drivers[k, 1:-1].reshape(4, n)
+        radius, level = np.hypot(u - drivers[k, -1], DRIVER_WIDTH), np.tanh(u / LEVELS_OFF)
         for j in range(n):
             scales[k, j] = np.exp(level * path[3, j])
             scaled[k, j] = x[j] * scales[k, j]
@@ -114,13 +114,14 @@ def log_density(z: np.ndarray, packed: np.ndarray, out: np.ndarray) -> float:
     value += _call_density(np.uintp(packed[0]), x.ctypes.data, pull.ctypes.data)
     x[: len(factor)] = 0.0  # from here it holds the drivers' slopes
     for k in range(count - 1, -1, -1):
-        own, path = int(drivers[k, 0]), drivers[k, 1:].reshape(4, n)
-        radius, level = np.hypot(z[own], DRIVER_WIDTH), np.tanh(z[own] / LEVELS_OFF)
-        tangent = path[1, own] + z[own] / radius * path[2, own]
+        own, path = int(drivers[k, 0]), drivers[k, 1:-1].reshape(4, n)
+        past_knee = z[own] - drivers[k, -1]
+        radius, level = np.hypot(past_knee, DRIVER_WIDTH), np.tanh(z[own] / LEVELS_OFF)
+        tangent = path[1, own] + past_knee / radius * path[2, own]
         x[own] = path[2, own] * DRIVER_WIDTH**2 / radius**3 / tangent
         value += np.log(tangent) + level * path[3].sum()
         for j in range(n):
-            x[own] += pull[j] * (path[1, j] + z[own] / radius * path[2, j])
+            x[own] += pull[j] * (path[1, j] + past_knee / radius * path[2, j])
             x[own] += (1 + pull[j] * scaled[k, j]) * path[3, j] * (1 - level**2) / LEVELS_OFF
             pull[j] *= scales[k, j]
     for j in range(len(factor)):

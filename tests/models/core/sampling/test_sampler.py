@@ -200,6 +200,20 @@ def test_weighted_points_in_learnt_coordinates_have_the_funnels_law():
         assert stats.kstest(normal, "norm").statistic < 0.02
 
 
+def test_the_sampler_sees_the_density_that_the_pilot_weighed():
+    density = CurvedFunnel()
+    learnt = adapted(density, coordinates(density), 1).coordinates
+    assert any(driver.knee for driver in learnt.drivers)
+
+    def weighed(z):
+        return density.value(learnt.points(z)) + learnt.log_jacobian(z)
+
+    at = np.array([0.7, -1.3])
+    value, gradient = in_coordinates(learnt, density, at)
+    slopes = [(weighed(at + step) - weighed(at - step)) / 2e-6 for step in 1e-6 * np.eye(2)]
+    np.testing.assert_allclose([value, *gradient], [weighed(at), *slopes], rtol=1e-6)
+
+
 def test_weighted_points_in_bent_coordinates_have_the_skewed_law():
     density = Skewed()
     sample = Weighted.begun(coordinates(density), (1, 0)).grown(density, 4096)
