@@ -50,6 +50,7 @@ def _runs(job: Job, source: Path, scratch: Path, is_ours: bool) -> dict[str, dic
         "PYTHONPATH": str(source),
         "NUMBA_CACHE_DIR": str(caches),
         "PYTENSOR_FLAGS": f"base_compiledir={caches}",
+        "PYTHONDONTWRITEBYTECODE": "",  # an installed package has its bytecode
     }
     command = [sys.executable, "-m", f"models.{job.model}", str(scratch / "data.csv"), *job.flags]
     command += ["--seed=1", "--overwrite", f"--out={scratch / f'out_{is_ours}'}"]

@@ -3,13 +3,15 @@
 import math
 from typing import Annotated, NamedTuple
 
+import numba
 import numpy as np
 
 from models.core.fields.correlation_kernels import correlate, unpack
 from models.core.ops.compilation import kernel, tight
 from models.core.ops.records import Floats, Ints
+from models.core.ops.simd import WIDE, subtract_products
 
-_LANES = 64
+_LANES = WIDE
 
 
 class Neighbourhoods(NamedTuple):
@@ -23,10 +25,30 @@ class Neighbourhoods(NamedTuple):
 
 
 @kernel
-def _workspace(size: int) -> tuple[np.ndarray, ...]:
+def _workspace(size: int, slopes: int) -> tuple[np.ndarray, ...]:
+    """It has room for the `slopes` of each pair's correlation, which are two or none."""
     pairs = size * (size + 1) // 2
     near, v = np.empty((5, size, _LANES)), np.empty((size, _LANES))
-    return near, np.empty((pairs, _LANES)), np.empty((2, pairs, _LANES)), v
+    return near, np.empty((pairs, _LANES)), np.empty((slopes, pairs, _LANES)), v
+
+
+@tight
+def _gather(x: Neighbourhoods, start: int, near: np.ndarray) -> None:
+    """Each member's x, y, time, value and variance. The last set fills any lanes to spare."""
+    values, variances, points, sets = x.values, x.variances, x.points, x.sets
+    for n in range(_LANES):
+        members = sets[min(start + n, len(sets) - 1)]
+        for i in range(len(members)):
+            at = np.uint64(members[i])
+            for axis in range(3):
+                near[axis, i, n] = points[axis, at]
+            near[3, i, n], near[4, i, n] = values[at], variances[at]
+
+
+@numba.njit(inline="always")
+def _apart(near: np.ndarray, i: int, j: int, n: int) -> tuple[float, float, float]:
+    dx, dy = near[0, i, n] - near[0, j, n], near[1, i, n] - near[1, j, n]
+    return dx, dy, abs(near[2, i, n] - near[2, j, n])
 
 
 @tight
@@ -39,40 +61,33 @@ def _factorise(
     v: np.ndarray,
 ) -> int:
     """Fill the Cholesky `root` (with inverted diagonal), and v: v @ values is standard normal."""
-    values, variances, rate, points, sets = x.values, x.variances, x.rate[0], x.points, x.sets
-    metric, family = unpack(x.metric, x.family)
-    size, lanes = sets.shape[1], min(_LANES, len(sets) - start)
-    for n in range(lanes):
-        for i in range(size):
-            at = sets[start + n, i]
-            near[0, i, n] = points[0, at]
-            near[1, i, n] = points[1, at]
-            near[2, i, n] = points[2, at]
-            near[3, i, n], near[4, i, n] = values[at], variances[at]
+    (metric, family), rate, (size, lanes) = unpack(x.metric, x.family), x.rate[0], v.shape
+    _gather(x, start, near)
     for i in range(size):
         row = i * (i + 1) // 2
-        for j in range(i + 1):
-            other, here = j * (j + 1) // 2, np.uint64(row + j)
-            for n in range(lanes):
-                dx, dy = near[0, i, n] - near[0, j, n], near[1, i, n] - near[1, j, n]
-                lag = abs(near[2, i, n] - near[2, j, n])
-                value, slope = correlate(dx, dy, metric, family, rate * lag)
-                root[here, n], pairs[0, here, n], pairs[1, here, n] = value, slope, value * lag
-            for k in range(j):
-                a, b = np.uint64(row + k), np.uint64(other + k)
+        for j in range(i):
+            here = np.uint64(row + j)
+            if len(pairs):
                 for n in range(lanes):
-                    root[here, n] -= root[a, n] * root[b, n]
-            if j < i:
-                for n in range(lanes):
-                    root[here, n] *= root[np.uint64(other + j), n]
+                    dx, dy, lag = _apart(near, i, j, n)
+                    value, slope = correlate(dx, dy, metric, family, rate * lag)
+                    root[here, n], pairs[0, here, n], pairs[1, here, n] = value, slope, value * lag
             else:
                 for n in range(lanes):
-                    root[here, n] = 1.0 / np.sqrt(root[here, n] + near[4, i, n])
-    for i in range(size):
+                    dx, dy, lag = _apart(near, i, j, n)
+                    root[here, n] = correlate(dx, dy, metric, family, rate * lag)[0]
+        for j in range(i):
+            other = j * (j + 1) // 2
+            subtract_products((root, row, other, j))
+            for n in range(_LANES):
+                root[np.uint64(row + j), n] *= root[np.uint64(other + j), n]
         for n in range(lanes):
-            v[i, n] = 1.0 if i == size - 1 else 0.0
+            root[row + i, n], v[i, n] = 1.0 + near[4, i, n], 1.0 if i == size - 1 else 0.0
+        subtract_products((root, row, row, i))
+        for n in range(lanes):
+            root[row + i, n] = 1.0 / np.sqrt(root[row + i, n])
     _solve_transposed(root, v, size, lanes)
-    return lanes
+    return min(lanes, len(x.sets) - start)
 
 
 @tight
@@ -91,7 +106,7 @@ def _solve_transposed(root: np.ndarray, x: np.ndarray, size: int, lanes: int) ->
 def innovation_weights(x: Neighbourhoods) -> np.ndarray:
     """Shaped like `sets`. A row times its set's values is that value's standardised innovation."""
     sets = x.sets
-    (near, root, pairs, v), weights = _workspace(sets.shape[1]), np.empty(sets.shape)
+    (near, root, pairs, v), weights = _workspace(sets.shape[1], 0), np.empty(sets.shape)
     for start in range(0, len(sets), _LANES):
         for n in range(_factorise(x, start, near, root, pairs, v)):
             for i in range(sets.shape[1]):
@@ -139,7 +154,7 @@ def vecchia_on_average(
     The errors are by site, and `site` has that of each point.
     """
     sets, total = x.sets, 0.0
-    size, (near, root, pairs, v) = sets.shape[1], _workspace(sets.shape[1])
+    size, (near, root, pairs, v) = sets.shape[1], _workspace(sets.shape[1], 2)
     d_values, d_variances = np.zeros(len(x.values)), np.zeros(len(x.values))
     z, zeta, xx, xy, yy, d_rate = np.empty(v.shape), np.empty(_LANES), 0.0, 0.0, 0.0, 0.0
     for start in range(0, len(sets), _LANES):

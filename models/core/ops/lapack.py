@@ -46,8 +46,7 @@ def _sweep_panel(rows: np.ndarray, first: int, pivot_row: np.ndarray) -> float:
     total, n = 0.0, rows.shape[1]
     for k in range(len(rows)):
         pivot = rows[k, first + k]
-        total += math.log(pivot)
-        rows[k, first + k], inverse = 1.0, 1.0 / pivot
+        total, inverse = total + math.log(pivot), 1.0 / pivot
         for j in range(n):
             pivot_row[j] = rows[k, j] * inverse
         for i in range(len(rows)):
@@ -56,9 +55,10 @@ def _sweep_panel(rows: np.ndarray, first: int, pivot_row: np.ndarray) -> float:
                 for j in range(n):
                     rows[i, j] = pivot_row[j]
             else:
-                rows[i, first + k] = 0.0
                 for j in range(n):
                     rows[i, j] -= factor * pivot_row[j]
+            # Last, since a vector's load would have to wait for a lone number's store.
+            rows[i, first + k] = inverse if i == k else -factor * inverse
     return total
 
 

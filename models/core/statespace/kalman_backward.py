@@ -9,6 +9,7 @@ import numpy as np
 
 from models.core.ops.blas import BLOCK, gemm
 from models.core.ops.compilation import kernel
+from models.core.ops.simd import LANES, padded, padded_zeros, transpose
 from models.core.statespace.kalman_forward import (
     add_scaled,
     most_observed,
@@ -18,7 +19,6 @@ from models.core.statespace.kalman_forward import (
 )
 from models.core.statespace.layout import Layout, Parameters
 from models.core.statespace.rows import allocate_factors, factorise, multiply, solve
-from models.core.statespace.simd import LANES, padded, padded_zeros, transpose
 
 
 class Smoothed(NamedTuple):

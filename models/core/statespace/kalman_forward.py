@@ -6,9 +6,7 @@ import numpy as np
 
 from models.core.ops.blas import BLOCK, gemm
 from models.core.ops.compilation import kernel
-from models.core.statespace.layout import Layout, Parameters
-from models.core.statespace.rows import allocate_factors, factorise, multiply, solve, whiten
-from models.core.statespace.simd import (
+from models.core.ops.simd import (
     LANES,
     mirror_lower,
     padded,
@@ -16,6 +14,8 @@ from models.core.statespace.simd import (
     padded_zeros,
     transpose,
 )
+from models.core.statespace.layout import Layout, Parameters
+from models.core.statespace.rows import allocate_factors, factorise, multiply, solve, whiten
 
 
 class Record(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.core.ops.blas import gemm
 from models.core.ops.compilation import kernel
-from models.core.statespace.simd import LANES, combine_narrow, combine_wide
+from models.core.ops.simd import LANES, combine_narrow, combine_wide
 
 _PANEL = 16
 

@@ -29,7 +29,7 @@ with warnings.catch_warnings(record=True) as caught:
     from models.core.sampling.coordinates import Coordinates
     from models.core.sampling.density import Density
     from models.core.sampling.sampler import run_nuts
-    from models.core.statespace import simd
+    from models.core.ops import simd
 
     with pm.Model() as model:
         at = pm.Flat("at")
@@ -43,6 +43,10 @@ with warnings.catch_warnings(record=True) as caught:
     combine = __import__("numba").njit(lambda *x: simd.combine_narrow(x))
     combine(target, 0, source, np.array([1, 3]), np.array([2.0, -1.0]), 0, 2, 0)
     assert (target[0] == 2 * source[1] - source[3]).all()
+    rows = np.arange(5.0 * simd.WIDE).reshape(5, -1)
+    expected = rows[4] - rows[2] * rows[0] - rows[3] * rows[1]
+    __import__("numba").njit(lambda *x: simd.subtract_products(x))(rows, 2, 0, 2)
+    assert (rows[4] == expected).all()
 said = {str(w.message) for w in caught if "lacks a part" in str(w.message)}
 print(json.dumps([points.mean(), points.std(), sorted(said)]))
 """

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from numba.core.base import BaseContext as Context
 
 _HELPERS = ("get_item_pointer", "unpack_tuple", "alloca_once_value", "for_range")
-_HAS_VECTORS = has_private("numba.core.cgutils", *_HELPERS, otherwise="Kalman filters run slower")
+_HAS_VECTORS = has_private("numba.core.cgutils", *_HELPERS, otherwise="some kernels run slower")
 if _HAS_VECTORS:
     from numba.core import cgutils
 
-LANES = 8
+LANES, WIDE = 8, 32
 _DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
 
 
@@ -90,8 +90,40 @@ def _strip_combiner(width: int) -> Callable:
     return combine if _HAS_VECTORS else numba.njit(plainly)
 
 
-combine_wide = _strip_combiner(4 * LANES)
+combine_wide = _strip_combiner(WIDE)
 combine_narrow = _strip_combiner(LANES)
+
+
+@intrinsic
+def _products_in_registers(_: object, arguments: types.Tuple) -> Typed:
+    """rows[a + count] -= sum over k < count of rows[a + k] * rows[b + k], in `WIDE` columns."""
+
+    def generate(context: "Context", builder: ir.IRBuilder, _: object, values: Sequence) -> None:
+        rows, a, b, count = cgutils.unpack_tuple(builder, values[0])
+
+        def row(first: ir.Value, k: ir.Value) -> ir.Value:
+            index = [builder.add(first, k), first.type(0)]
+            return _vector_at(context, builder, arguments[0], rows, index, WIDE)
+
+        total = cgutils.alloca_once_value(builder, builder.load(row(a, count), align=8))
+        with cgutils.for_range(builder, count) as loop:
+            left, right = (builder.load(row(first, loop.index), align=8) for first in (a, b))
+            term = builder.fmul(left, right, flags=["contract"])
+            builder.store(builder.fsub(builder.load(total), term, flags=["contract"]), total)
+        builder.store(builder.load(total), row(a, count), align=8)
+
+    return types.void(arguments), generate
+
+
+@numba.njit
+def _looped_products(arguments: tuple) -> None:
+    rows, a, b, count = arguments
+    for k in range(count):
+        for n in range(WIDE):
+            rows[a + count, n] -= rows[a + k, n] * rows[b + k, n]
+
+
+subtract_products = _products_in_registers if _HAS_VECTORS else _looped_products
 
 
 @intrinsic
