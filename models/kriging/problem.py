@@ -1,11 +1,13 @@
 """Rows grouped by place and time, and the choice of likelihood."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from data_prep.errors import InputError
 from data_prep.schema import Role
@@ -123,6 +125,11 @@ class KrigingProblem(RegressionProblem):
         if self.has_lasting:
             priors |= lasting_priors(self.sites.extent / 3, self.residual_sd)
         return priors
+
+    def starts(self) -> list[Mapping[str, ArrayLike]]:
+        """A field that changes slowly can stand in for the lasting part, and each is a mode."""
+        mostly_lasting = {"lasting_sd": self.residual_sd, "field_sd": self.residual_sd / 2}
+        return [{}, mostly_lasting] if self.has_lasting else [{}]
 
     def units(self) -> dict[str, str]:
         sizes = ("level", "intercept", "field_sd", "noise_sd", "lasting_sd")

@@ -113,6 +113,12 @@ class Weighted:
         return self.points[rng.permutation(chosen)]
 
     @property
+    def highest(self) -> tuple[np.ndarray, float]:
+        """The point of highest posterior density, and its log density."""
+        at = np.argmax(np.nan_to_num(self.log_density, nan=-np.inf))
+        return self.points[at], float(self.log_density[at])
+
+    @property
     def evaluated(self) -> Evaluated:
         """The weights are flattened, since a chain sticks in a tail that is fitted badly."""
         known = np.where(np.isfinite(self.log_ratios), self.log_density, -np.inf)
@@ -121,8 +127,13 @@ class Weighted:
         return Evaluated(self.points[matters], known[matters], self.ess * weights / weights.sum())
 
 
-def adapted(density: Density, coordinates: Coordinates, seed: int) -> Weighted:
-    """A small sample, in coordinates that are learnt from all the earlier ones until it is even."""
+def adapted(
+    density: Density, coordinates: Coordinates, seed: int, peak: float = np.inf
+) -> Weighted:
+    """A small sample, in coordinates that are learnt from all the earlier ones until it is even.
+
+    One with a log density above `peak` is returned at once, for it shows that a mode was missed.
+    """
     sample = Weighted.begun(coordinates, (seed, 0)).grown(density, _PILOT)
     earlier: list[Weighted] = []
     for attempt in range(1, _ROUNDS + 1 if density.size <= MOST_PILOTED else 0):
@@ -130,11 +141,15 @@ def adapted(density: Density, coordinates: Coordinates, seed: int) -> Weighted:
             return sample
         wanted = _TO_LEARN_FROM * density.size / sample.evenness
         sample = sample.grown(density, _in_batches(min(wanted, _MOST_PER_ROUND)))
+        if sample.highest[1] > peak:
+            return sample
         if (learnt := _learnt_from([*earlier, sample])) is None:
             break
         earlier.append(sample)
         sample = Weighted.begun(learnt, (seed, attempt), sample.evaluations).grown(density, _PILOT)
     best = max([sample, *earlier], key=lambda own: own.evenness)
+    if not best.is_even:  # then the last, which has learnt from all that the others found
+        return sample
     return replace(best, discarded=sample.evaluations - len(best.points))
 
 

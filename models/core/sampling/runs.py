@@ -33,6 +33,7 @@ from models.core.sampling.sampler import Chains, Elsewhere, run_nuts
 from models.core.sampling.sheared import Sheared
 
 _CAREFUL_ACCEPT = (0.9, 0.97)
+_CLEARLY_HIGHER = 1.0  # in log density
 _DRAWS_PER_DIMENSION, _MOST_LEARNT = 8, 150  # for learning coordinates
 _PILOT_DRAWS, _SHORTEST_PILOTED = 160, 100  # of all chains together; the warm-up
 
@@ -121,15 +122,20 @@ def _whitened(
     outer: Density,
     nested: NestedModel | None,
     pilot_seed: int | None,
+    found: tuple[np.ndarray, ...] = (),
 ) -> _Whitened:
-    best, others = find_mode(outer, [outer.flatten(values) for values in problem.starts()])
+    """If the pilot comes upon a point above the mode, the search is repeated with that `found`."""
+    best, others = find_mode(outer, [*found, *map(outer.flatten, problem.starts())])
     # Now, since retuning changes what a point means.
     pairs = [[outer.expand(mode.point) for mode in (best, other)] for other in others]
     if nested:
         nested.anchor(outer.expand(best.point), density.model)
         density.refresh()
-    fitted = Coordinates.fitted(outer, retune_pooling(outer, best))
-    pilot = None if pilot_seed is None else adapted(outer, fitted, pilot_seed)
+    best = retune_pooling(outer, best)
+    fitted, peak = Coordinates.fitted(outer, best), np.inf if found else best.logp + _CLEARLY_HIGHER
+    pilot = None if pilot_seed is None else adapted(outer, fitted, pilot_seed, peak)
+    if pilot and pilot.highest[1] > peak:
+        return _whitened(problem, density, outer, nested, pilot_seed, (pilot.highest[0],))
     coordinates = replace(pilot.coordinates, is_nearly_normal=pilot.is_even) if pilot else fitted
     if nested:
         return _Whitened(Leading(coordinates, density.size, is_nearly_normal=True), pilot, pairs)

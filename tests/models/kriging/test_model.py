@@ -14,6 +14,8 @@ from models import kriging, load
 from models.core.cli import zoo_command
 from models.core.distributions import GaussianField, Separable
 from models.core.sampling.building import interpreted
+from models.core.sampling.density import Density
+from models.core.sampling.laplace import find_mode
 from models.core.stations.lasting import lasting_at
 from models.kriging import SPEC
 from models.kriging.model import build
@@ -226,6 +228,27 @@ def test_a_station_keeps_its_level_through_an_outage():
     errors = fit.predict(made.data[hidden])["mean"] - made.data["value"][hidden]
     assert np.sqrt(np.mean(errors**2)) < 1.4 < made.data["value"].std()
     assert np.median(fit.samples("time_range")) == pytest.approx(made.truth["time_range"], rel=0.6)
+
+
+def with_a_lesser_mode():
+    """From the priors' centre, the search ends where a slow field does the levels' work."""
+    data = kriging.simulate(1, sites=25, times=30, lasting_sd=3).data
+    return data[data["time"] < 20]
+
+
+def test_the_search_finds_the_mode_with_lasting_levels():
+    problem = SPEC.prepare(with_a_lesser_mode())
+    density = Density(build(problem))
+    starts = [density.flatten(values) for values in problem.starts()]
+    lesser, best = (find_mode(density, own)[0] for own in (starts[:1], starts))
+    assert best.logp > lesser.logp + 10 and density.expand(best.point)["time_range"] < 4
+
+
+def test_a_mode_that_only_the_pilot_comes_upon_is_taken_up(monkeypatch):
+    monkeypatch.setattr(SPEC.problem, "starts", lambda _: [{}])
+    fit = kriging.fit(with_a_lesser_mode(), seed=7, method="laplace", progress=False)
+    assert fit.run["importance"]["evaluations"] < 1500
+    assert np.quantile(fit.samples("time_range"), 0.99) < 10
 
 
 def test_many_sites_switch_to_vecchia_and_say_so():
