@@ -4,9 +4,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.calibration.replicates import Design
-from benchmarks.calibration.run import calibration
 from benchmarks.measuring import coverage_of_truth, estimates, fit_figures
-from benchmarks.surveys import birds, forecast, recovery, timed, with_every_term
+from benchmarks.surveys import birds, forecast, recovery, timed
 from data_prep import datasets
 from models import reaction_diffusion
 from models.reaction_diffusion.simulate import invasion as simulate_invasion
@@ -56,7 +55,3 @@ def forms() -> dict[str, Any]:
 PARTS = {part.__name__: part for part in (simulation, invasion, forms)}
 PARTS["birds"] = partial(birds, reaction_diffusion)
 CALIBRATION = Design(held=("drift_modes", "capacity_information"))
-_CROWDED = partial(with_every_term, "reaction_diffusion", cells=12, crowding=True)
-PARTS["calibration_crowded"] = partial(
-    calibration, "reaction_diffusion", CALIBRATION._replace(example=_CROWDED), 100
-)

@@ -19,7 +19,7 @@ SPEC = ModelSpec(
     problem=SpreadProblem,
     simulate=simulate,
     example=example,
-    sampling=Sampling(draws=1000, tune=120),
+    sampling=Sampling(draws=1000, tune=120, target_accept=0.88),
     whiten=False,
     shear=True,
     folds="future",

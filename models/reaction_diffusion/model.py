@@ -52,7 +52,7 @@ def build(problem: SpreadProblem) -> pm.Model:
             pm.Deterministic("front_speed", 2 * pt.sqrt(growth.rate * diffusion))
         else:
             growth = Quadratic(a0=prior("a0"), a1=prior("a1"))
-        sparse_sd = prior("sparse_sd", absent=np.float64(0))
+        sparse_sd = prior("sparse_sd", absent=np.float64(0), is_added_sd=True)
 
         # Diffusion by cell
         coefficient, smooth = prior("coefficient", dims="term", absent=None), None

@@ -53,7 +53,20 @@ class Posterior(GriddedPosterior):
         if np.quantile(fit.samples("diffusion"), 0.9) > 0.7 * fastest_diffusion(self.problem):
             message = f"diffusion is near the most that {substeps} substeps allow."
             findings.append(Finding("warning", message, f"Use --substeps {4 * substeps}."))
-        return findings + self._rich_site_findings() + self._front_findings(fit)
+        findings += self._rich_site_findings() + self._established_findings(fit)
+        return findings + self._front_findings(fit)
+
+    def _established_findings(self, fit: Draws) -> list[Finding]:
+        if not self.problem.is_abundance:
+            return []
+        fullness = np.exp(fit.samples("mean_log_rate").min(axis=1)) / fit.samples("capacity")
+        if np.median(fullness) < 0.5:
+            return []
+        message = (
+            "The population was near its capacity throughout, so growth_rate and front_speed "
+            "describe no spread that was seen."
+        )
+        return [Finding("warning", message, "For forecasts alone, separable_counts is simpler.")]
 
     def _rich_site_findings(self) -> list[Finding]:
         if self.problem.options.crowding is not False or not self.problem.has_rich_sites:

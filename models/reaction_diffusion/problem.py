@@ -26,9 +26,7 @@ from models.core.surveys.regression import (
 )
 
 _MOST_CELLS, _DIFFUSION_RANK = 2000, 8
-# The sd of the sites' mean rates over their mean. Below it the crowded link does little for a
-# forecast, and can slow the sampler.
-_UNEVEN = 2.0
+_UNEVEN = 2.0  # the sd of the sites' mean rates, over their mean
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,7 @@ class Options(SurveyOptions):
     )
     crowding: bool | None = option(
         None,
-        "keep a rich site from multiplying a full cell (default: if a few sites hold most counts)",
+        "keep a rich site from multiplying a full cell (default: in the abundance form)",
         earlier=False,
     )
 
@@ -101,9 +99,8 @@ class SpreadProblem(SurveyRegression, GriddedSurvey):
 
     @property
     def _wants_crowding(self) -> bool:
-        if self.options.crowding is None:
-            return self.has_rich_sites
-        return self.options.crowding and self.options.site_effects
+        choice = self.options.crowding
+        return self.options.site_effects and (self.is_abundance if choice is None else choice)
 
     @property
     def has_rich_sites(self) -> bool:
@@ -165,7 +162,8 @@ class SpreadProblem(SurveyRegression, GriddedSurvey):
             "first_sd": Prior.of("LogNormal", np.log(2), 0.5),
         }
         if self.is_abundance:
-            priors["growth_rate"] = Prior.of("LogNormal", np.log(0.3 / self.interval), 0.8)
+            # A heavier tail gives a steady population a second mode, at twentyfold growth a step.
+            priors["growth_rate"] = Prior.of("Gamma", 2, 5 * self.interval)
             priors["capacity"] = Prior.of("LogNormal", np.log(yearly.max()), 1)
             if self.options.changing_capacity:
                 priors["capacity_sd"] = Prior.of("LogNormal", np.log(0.08), 0.8)

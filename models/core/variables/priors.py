@@ -32,11 +32,39 @@ class Standardise(Transform):
         return pt.log(self.sigma) + pt.zeros_like(value)
 
 
-def prior_variable(name: str, prior: Prior, dims: str | tuple[str, ...] | None = None) -> Tensor:
+class LinearInVariance(Transform):
+    """Sample x, where sd^2 = knee^2 log(1 + exp(x)): the variance, and below the knee its log.
+
+    It is for an sd whose variance is added to another. Little else then changes along the lower
+    tail of its log, and a sampler that has learnt the bulk's slopes would stick there.
+    """
+
+    name = "variance"
+    ndim_supp = 0
+
+    def __init__(self, knee: Tensor) -> None:
+        self.knee = knee
+
+    def forward(self, value: Tensor, *inputs: object) -> Tensor:
+        variance = (value / self.knee) ** 2
+        return variance + pt.log(-pt.expm1(-variance))
+
+    def backward(self, value: Tensor, *inputs: object) -> Tensor:
+        return self.knee * pt.sqrt(pt.softplus(value))
+
+    def log_jac_det(self, value: Tensor, *inputs: object) -> Tensor:
+        return pt.log(self.knee / 2) - pt.log(pt.softplus(value)) / 2 - pt.softplus(-value)
+
+
+def prior_variable(
+    name: str, prior: Prior, dims: str | tuple[str, ...] | None = None, *, is_added_sd: bool = False
+) -> Tensor:
     """The prior's numbers are shared variables: new data reuse the compiled graph."""
     numbers = {k: pytensor.shared(np.asarray(v, dtype=float)) for k, v in prior.parameters.items()}
     if prior.family in ("Normal", "StudentT"):
         numbers["default_transform"] = Standardise(numbers["mu"], numbers["sigma"])
+    if is_added_sd and prior.family == "LogNormal":
+        numbers["default_transform"] = LinearInVariance(1.2 * pt.exp(numbers["mu"]))
     coords = pm.modelcontext(None).coords
     shape = [len(coords[dim]) for dim in ((dims,) if isinstance(dims, str) else dims or ())]
     if 1 in shape:  # PyTensor miscompiles an axis that it finds only later to have one element
@@ -60,12 +88,20 @@ class Priors:
         return name in self.priors
 
     def __call__(
-        self, name: str, dims: str | tuple[str, ...] | None = None, *, absent: object = ...
+        self,
+        name: str,
+        dims: str | tuple[str, ...] | None = None,
+        *,
+        absent: object = ...,
+        is_added_sd: bool = False,
     ) -> Tensor:
-        """`absent` is the value where the options or the data switch that part off."""
+        """`absent` is the value where the options or the data switch that part off.
+
+        `is_added_sd` changes only the scale on which it is sampled; see `LinearInVariance`.
+        """
         if name not in self.priors and absent is not ...:
             return absent
-        return prior_variable(name, self.priors[name], dims)
+        return prior_variable(name, self.priors[name], dims, is_added_sd=is_added_sd)
 
 
 def correlation_root(name: str, prior: Prior, size: int) -> Tensor:

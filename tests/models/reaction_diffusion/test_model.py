@@ -18,9 +18,9 @@ from models.reaction_diffusion.model import build
 from models.reaction_diffusion.posterior import Posterior
 
 CASES = {
-    "abundance": {"formula": "~ y"},
+    "abundance": {"formula": "~ y", "crowding": False},
     "thesis": {"form": "log_intensity", "family": "poisson", "substeps": 1, "site_effects": False},
-    "crowded": {"crowding": True},
+    "crowded": {},
     "reduced": {"rank": 5, "family": "zero_inflated", "diffusion": "constant"},
     "reduced thesis": {"rank": 5, "form": "log_intensity", "family": "zero_truncated"},
 }
@@ -103,7 +103,7 @@ def test_density_equals_the_centred_model_with_dense_matrices(case, check_gradie
         drift = np.sum(problem.drift_modes[site, :, step] * p["site_walk_raw"][site], axis=1)
         own = p["site_effect_raw"][site] + drift
     abundance, factor = np.exp(np.sum(states[step] * closeness, axis=1)), np.exp(own)
-    if options.crowding:
+    if problem.crowding:
         fullness = abundance / problem.crowding.level
         factor = np.log1p(fullness * factor) / np.log1p(fullness)
     rate, shape = rows["exposure"] * abundance * factor, p.get("alpha", p.get("p_zero"))
@@ -175,10 +175,9 @@ def with_one_rich_site():
     return data.assign(count=np.where(is_rich, 40 + data["time"] % 3, data["count"] // 8))
 
 
-def test_the_link_is_the_default_where_a_few_sites_hold_most_counts():
+def test_the_link_is_the_default_of_the_abundance_form():
     uneven = with_one_rich_site()
-    assert SPEC.prepare(uneven).site_link
-    assert not SPEC.prepare(SPEC.example().data).site_link
+    assert SPEC.prepare(uneven).site_link and SPEC.prepare(SPEC.example().data).site_link
     for options in ({"crowding": False}, {"site_effects": False}, {"form": "log_intensity"}):
         assert not SPEC.prepare(uneven, **options).site_link
 
@@ -210,6 +209,15 @@ def test_rich_sites_without_the_link_are_flagged():
     ]:
         posterior = Posterior(SPEC.prepare(data, cells=12, crowding=crowding))
         assert ("--crowding" in str(posterior._rich_site_findings())) == warned
+
+
+def test_a_population_that_was_always_full_is_flagged(example_fit):
+    spreading = example_fit("reaction_diffusion")
+    data = SPEC.example().data
+    steady = data.assign(count=np.random.default_rng(0).poisson(30, len(data)))
+    full = SPEC.fit(steady, cells=12, seed=1, draws=50, tune=60, chains=1, progress=False)
+    assert "near its capacity" in str(full.check())
+    assert "near its capacity" not in str(spreading.check())
 
 
 def test_a_front_that_outruns_its_formula_is_flagged(example_fit):
