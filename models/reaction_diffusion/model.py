@@ -52,7 +52,8 @@ def build(problem: SpreadProblem) -> pm.Model:
             pm.Deterministic("front_speed", 2 * pt.sqrt(growth.rate * diffusion))
         else:
             growth = Quadratic(a0=prior("a0"), a1=prior("a1"))
-        sparse_sd = prior("sparse_sd", absent=np.float64(0), is_added_sd=True)
+        # Without the link, the sampler's variables are those that saved fits had.
+        sparse_sd = prior("sparse_sd", absent=np.float64(0), is_added_sd=bool(problem.site_link))
 
         # Diffusion by cell
         coefficient, smooth = prior("coefficient", dims="term", absent=None), None

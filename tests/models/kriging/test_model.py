@@ -244,9 +244,10 @@ def test_the_search_finds_the_mode_with_lasting_levels():
     assert best.logp > lesser.logp + 10 and density.expand(best.point)["time_range"] < 4
 
 
-def test_a_mode_that_only_the_pilot_comes_upon_is_taken_up(monkeypatch):
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_mode_that_only_the_pilot_comes_upon_is_taken_up(monkeypatch, seed):
     monkeypatch.setattr(SPEC.problem, "starts", lambda _: [{}])
-    fit = kriging.fit(with_a_lesser_mode(), seed=7, method="laplace", progress=False)
+    fit = kriging.fit(with_a_lesser_mode(), seed=seed, method="laplace", progress=False)
     assert fit.run["importance"]["evaluations"] < 1500
     assert np.quantile(fit.samples("time_range"), 0.99) < 10
 
