@@ -63,11 +63,11 @@ def birds(model: Any, **options: Any) -> dict[str, Any]:
     return figures | {"targets": targets}
 
 
-def with_every_term(name: str, **options: Any) -> Simulation:
-    """The model's smallest example, at the default options but for these."""
+def with_every_term(name: str) -> Simulation:
+    """The model's smallest example, at the default options."""
     spec = find_spec(name)
-    example = replace(spec.example(), options=options)
-    if not spec.prepare(example.data, **options).site_link:
+    example = replace(spec.example(), options={})
+    if not spec.prepare(example.data).site_link:
         raise ValueError("the example does not reach the crowded link")
     return example
 
