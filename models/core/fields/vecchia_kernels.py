@@ -11,8 +11,6 @@ from models.core.ops.compilation import kernel, tight
 from models.core.ops.records import Floats, Ints
 from models.core.ops.simd import WIDE, subtract_products
 
-_LANES = WIDE
-
 
 class Neighbourhoods(NamedTuple):
     values: Annotated[Floats, "point"]
@@ -28,15 +26,15 @@ class Neighbourhoods(NamedTuple):
 def _workspace(size: int, slopes: int) -> tuple[np.ndarray, ...]:
     """It has room for the `slopes` of each pair's correlation, which are two or none."""
     pairs = size * (size + 1) // 2
-    near, v = np.empty((5, size, _LANES)), np.empty((size, _LANES))
-    return near, np.empty((pairs, _LANES)), np.empty((slopes, pairs, _LANES)), v
+    near, v = np.empty((5, size, WIDE)), np.empty((size, WIDE))
+    return near, np.empty((pairs, WIDE)), np.empty((slopes, pairs, WIDE)), v
 
 
 @tight
 def _gather(x: Neighbourhoods, start: int, near: np.ndarray) -> None:
     """Each member's x, y, time, value and variance. The last set fills any lanes to spare."""
     values, variances, points, sets = x.values, x.variances, x.points, x.sets
-    for n in range(_LANES):
+    for n in range(WIDE):
         members = sets[min(start + n, len(sets) - 1)]
         for i in range(len(members)):
             at = np.uint64(members[i])
@@ -79,7 +77,7 @@ def _factorise(
         for j in range(i):
             other = j * (j + 1) // 2
             subtract_products((root, row, other, j))
-            for n in range(_LANES):
+            for n in range(WIDE):
                 root[np.uint64(row + j), n] *= root[np.uint64(other + j), n]
         for n in range(lanes):
             root[row + i, n], v[i, n] = 1.0 + near[4, i, n], 1.0 if i == size - 1 else 0.0
@@ -107,7 +105,7 @@ def innovation_weights(x: Neighbourhoods) -> np.ndarray:
     """Shaped like `sets`. A row times its set's values is that value's standardised innovation."""
     sets = x.sets
     (near, root, pairs, v), weights = _workspace(sets.shape[1], 0), np.empty(sets.shape)
-    for start in range(0, len(sets), _LANES):
+    for start in range(0, len(sets), WIDE):
         for n in range(_factorise(x, start, near, root, pairs, v)):
             for i in range(sets.shape[1]):
                 weights[start + n, i] = v[i, n]
@@ -156,8 +154,8 @@ def vecchia_on_average(
     sets, total = x.sets, 0.0
     size, (near, root, pairs, v) = sets.shape[1], _workspace(sets.shape[1], 2)
     d_values, d_variances = np.zeros(len(x.values)), np.zeros(len(x.values))
-    z, zeta, xx, xy, yy, d_rate = np.empty(v.shape), np.empty(_LANES), 0.0, 0.0, 0.0, 0.0
-    for start in range(0, len(sets), _LANES):
+    z, zeta, xx, xy, yy, d_rate = np.empty(v.shape), np.empty(WIDE), 0.0, 0.0, 0.0, 0.0
+    for start in range(0, len(sets), WIDE):
         lanes = _factorise(x, start, near, root, pairs, v)
         for n in range(lanes):
             zeta[n] = 0.0

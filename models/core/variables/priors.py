@@ -12,6 +12,8 @@ from models.core.contract.priors import Prior
 from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
 
+_KNEE = 1.2  # in prior medians; saved fits hold draws on the scale that it sets
+
 
 class Standardise(Transform):
     """Sample (x - mu) / sigma, so that samplers meet numbers near one in any units."""
@@ -64,7 +66,7 @@ def prior_variable(
     if prior.family in ("Normal", "StudentT"):
         numbers["default_transform"] = Standardise(numbers["mu"], numbers["sigma"])
     if is_added_sd and prior.family == "LogNormal":
-        numbers["default_transform"] = LinearInVariance(1.2 * pt.exp(numbers["mu"]))
+        numbers["default_transform"] = LinearInVariance(_KNEE * pt.exp(numbers["mu"]))
     coords = pm.modelcontext(None).coords
     shape = [len(coords[dim]) for dim in ((dims,) if isinstance(dims, str) else dims or ())]
     if 1 in shape:  # PyTensor miscompiles an axis that it finds only later to have one element
