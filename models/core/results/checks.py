@@ -62,15 +62,23 @@ def sampler_summary(posterior: xr.Dataset) -> pd.DataFrame:
     return summary[summary["sd"] > 0]
 
 
+def least_ess(summary: pd.DataFrame) -> float:
+    return float(summary[["ess_bulk", "ess_tail"]].min().min())
+
+
+def has_mixed(summary: pd.DataFrame) -> bool:
+    """A single chain has no R-hat, and is judged by its ESS."""
+    return least_ess(summary) >= MIN_ESS and not summary["r_hat"].max() > MAX_R_HAT
+
+
 def mixes_slowly(summary: pd.DataFrame, draws: int) -> bool:
     """So slowly that starting again may be quicker than going on."""
-    ess = summary[["ess_bulk", "ess_tail"]].min().min()
-    return bool(ess * (draws + _COST_OF_A_RESTART) < MIN_ESS * draws)
+    return least_ess(summary) * (draws + _COST_OF_A_RESTART) < MIN_ESS * draws
 
 
 def longer_may_help(summary: pd.DataFrame) -> bool:
     """Short of the thresholds, but not with chains in different places."""
-    r_hat, ess = summary["r_hat"].max(), summary[["ess_bulk", "ess_tail"]].min().min()
+    r_hat, ess = summary["r_hat"].max(), least_ess(summary)
     return bool((r_hat > MAX_R_HAT or ess < MIN_ESS) and not r_hat > _HOPELESS_R_HAT)
 
 

@@ -1,4 +1,4 @@
-"""From a density to draws: find the mode, sample, and start again where that helps."""
+"""From a density to draws: find the mode, choose coordinates, and sample."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,7 +6,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import xarray as xr
 
@@ -16,9 +15,6 @@ from models.core.contract.options import Sampling
 from models.core.contract.problem import Problem
 from models.core.results.checks import (
     describe_rival,
-    longer_may_help,
-    mixes_slowly,
-    sampler_summary,
 )
 from models.core.runtime.progress import say
 from models.core.sampling.building import labelled
@@ -27,14 +23,12 @@ from models.core.sampling.density import Density
 from models.core.sampling.importance import MOST_PILOTED, Weighted, adapted, completed
 from models.core.sampling.laplace import find_mode, retune_pooling
 from models.core.sampling.leading import AnyCoordinates, Leading
-from models.core.sampling.learnt_coordinates import LearntCoordinates
 from models.core.sampling.nested import NestedModel, nested_model
+from models.core.sampling.restarts import Expander, with_restarts
 from models.core.sampling.sampler import Chains, Elsewhere, run_nuts
 from models.core.sampling.sheared import Sheared
 
-_CAREFUL_ACCEPT = (0.9, 0.97)
 _CLEARLY_HIGHER = 1.0  # in log density
-_DRAWS_PER_DIMENSION, _MOST_LEARNT = 8, 150  # for learning coordinates
 _PILOT_DRAWS, _SHORTEST_PILOTED = 160, 100  # of all chains together; the warm-up
 
 
@@ -62,7 +56,8 @@ def sample(
     first = Coordinates(start, reach=spec.start_reach, has_normal_states=spec.normal_states)
     coordinates, weighted, pairs = _Whitened(first, None, [])
     record: Run = {}
-    if outer and (spec.whiten or problem.has_useful_mode):
+    is_whitened = spec.whiten or problem.has_useful_mode
+    if outer and is_whitened:
         say(progress, "Finding the mode")
         is_piloted = sampling.method == "laplace" or outer.size <= MOST_PILOTED
         pilot_seed = seed if is_piloted else None
@@ -90,8 +85,8 @@ def sample(
             coordinates = _sheared(run, density, first, sampling, seed)
         lengths = f"{sampling.tune} + {sampling.draws}"
         say(progress, f"Sampling {sampling.chains} chains of {lengths} draws")
-        expand = _Expander(density)
-        chains, sampling = _with_restarts(run, coordinates, sampling, expand, progress)
+        expand, is_untested = Expander(density), is_whitened and not (weighted or nested)
+        chains, sampling = with_restarts(run, coordinates, sampling, expand, progress, is_untested)
         posterior = expand(chains.points)
     rivals = [describe_rival(posterior, pair) for pair in pairs]
     return Sampled(chains, posterior, sampling, rivals, record, (outer or density).model)
@@ -164,88 +159,3 @@ def _why_not_laplace(weighted: Weighted | None, has_parameters: bool) -> str:
             f"Pareto k of {weighted.pareto_k:.2f}"
         )
     return f"NUTS takes the place of the Laplace method, since {cause}."
-
-
-class _Expander:
-    """Points (chain, draw) as named variables. Chains that went on are expanded where they grew."""
-
-    def __init__(self, density: Density) -> None:
-        self._density, self._trail = density, np.empty((0, 0))  # one coordinate of each draw
-        self._computed: dict[str, np.ndarray] = {}
-        self._summary: pd.DataFrame | None = None
-
-    def __call__(self, points: np.ndarray) -> xr.Dataset:
-        done = self._trail.shape[1]
-        if not np.array_equal(points[:, :done, 0], self._trail):
-            self._computed.clear()  # first, so that the old and the new are not both held
-            self._computed, self._summary = self._density.computed(points), None
-        elif points.shape[1] > done:
-            for name, added in self._density.computed(points[:, done:]).items():
-                self._computed[name] = np.hstack([self._computed[name], added])
-            self._summary = None
-        self._trail = points[..., 0].copy()
-        return labelled(self._density.model, self._density.expand(points, self._computed))
-
-    def summary(self, points: np.ndarray) -> pd.DataFrame:
-        posterior = self(points)
-        if self._summary is None:
-            self._summary = sampler_summary(posterior)
-        return self._summary
-
-
-def _relearnt(earlier: AnyCoordinates, learnt: LearntCoordinates, is_last: bool) -> AnyCoordinates:
-    """A nested model's states are as normal as they were, so its orbits stay short for one try."""
-    if isinstance(earlier, Leading):
-        return replace(earlier, first=learnt, is_nearly_normal=not is_last)
-    return learnt
-
-
-def _with_restarts(
-    run: Callable[..., Chains],
-    coordinates: AnyCoordinates,
-    sampling: Sampling,
-    expand: _Expander,
-    progress: bool,
-) -> tuple[Chains, Sampling]:
-    """A run that diverges or mixes slowly is repeated, in coordinates learnt from its draws."""
-    # Of a nested model, only the parameters' coordinates are learnt.
-    size = len((coordinates.first if isinstance(coordinates, Leading) else coordinates).centre)
-    learnable = sampling.chains * sampling.draws >= _DRAWS_PER_DIMENSION * size
-    # Unwhitened chains adapt their own scales, which suit many latent variables better.
-    learnable &= coordinates.factor is not None or size <= _MOST_LEARNT
-    retries, chains = list(_CAREFUL_ACCEPT if sampling.extend else ()), None
-
-    def verdict(chains: Chains) -> str:
-        if chains.partial:
-            return "stop"
-        if chains.diverged and retries:
-            return "retry"
-        summary = expand.summary(chains.points)
-        # Coordinates that a pilot has passed are seldom bettered by a short run's draws.
-        count = chains.points[..., 0].size // (3 if coordinates.is_nearly_normal else 1)
-        if (learnable or coordinates.is_nearly_normal) and retries and mixes_slowly(summary, count):
-            return "retry"
-        return "go on" if longer_may_help(summary) else "stop"
-
-    try:
-        while True:
-            chains = run(coordinates, sampling, needs_more=lambda c: verdict(c) == "go on")
-            if not retries or verdict(chains) != "retry":
-                return chains, sampling
-            cause = "Some transitions diverged" if chains.diverged else "The chains mix slowly"
-            say(progress, f"{cause}, so sampling starts again")
-            draws = chains.points[..., :size].reshape(-1, size) if learnable else np.empty((0, 1))
-            if len(draws := np.unique(draws, axis=0)) > _DRAWS_PER_DIMENSION / 2 * size:
-                learnt = LearntCoordinates.from_draws(draws)
-                coordinates = _relearnt(coordinates, learnt, is_last=len(retries) == 1)
-            else:
-                coordinates = replace(coordinates, is_nearly_normal=False)
-                del retries[:-1]
-            accept = max(sampling.target_accept, retries.pop(0))
-            if not retries:  # the last try must take smaller steps than a careful first one did
-                accept = max(accept, 1 - (1 - sampling.target_accept) / 4)
-            sampling = replace(sampling, target_accept=accept)
-    except KeyboardInterrupt:  # between runs or in a warm-up, when the last run is all there is
-        if chains is None:
-            raise
-        return chains._replace(partial=True), sampling
