@@ -92,6 +92,8 @@ def _seldom_collecting() -> Iterator[None]:
     try:
         yield
     finally:
+        gc.freeze()  # these two count all as old, so that no search falls due at once
+        gc.unfreeze()
         gc.set_threshold(*usual)
 
 
