@@ -9,7 +9,7 @@ from models.core.results.summaries import interval
 
 def conclusions(say: Wording[PairProblem]) -> list[str]:
     said = []
-    bias = say.fit.samples("bias")
+    bias = say.samples("bias")
     biased = np.flatnonzero(excludes_zero(*interval(bias)))
     if len(biased):
         worst = max(biased.tolist(), key=lambda k: abs(bias[:, k].mean()))

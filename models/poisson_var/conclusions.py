@@ -6,7 +6,7 @@ from models.poisson_var.problem import PatternProblem
 
 
 def conclusions(say: Wording[PatternProblem]) -> list[str]:
-    kept = say.fit.samples("persistence")
+    kept = say.samples("persistence")
     return [
         f"The sites move together in {kept.shape[1]} patterns, of which the first is common to "
         f"all. It keeps a share of {of_draws(kept[:, 0])} from one step to the next.",

@@ -10,7 +10,7 @@ from models.reaction_diffusion.problem import SpreadProblem
 def conclusions(say: Wording[SpreadProblem]) -> list[str]:
     said = []
     if say.has("growth_rate"):
-        doubling = say.duration(np.log(2) / say.fit.samples("growth_rate"))
+        doubling = say.duration(np.log(2) / say.samples("growth_rate"))
         said += [
             f"A sparse population grows at {say.quantity('growth_rate')}, so it doubles in "
             f"{doubling}.",

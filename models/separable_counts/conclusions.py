@@ -8,7 +8,7 @@ from models.separable_counts.problem import SeparableProblem
 def conclusions(say: Wording[SeparableProblem]) -> list[str]:
     return [
         f"Counts are correlated over a range of {say.quantity('range')}, and for "
-        f"{say.duration(say.fit.samples('duration'))}.",
+        f"{say.duration(say.samples('duration'))}.",
         next_step(say),
         *survey_conclusions(say),
     ]

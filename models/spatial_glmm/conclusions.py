@@ -26,9 +26,9 @@ def _fields(say: Wording[MixedProblem], prefix: str, scale: str) -> list[str]:
         if say.has(prefix + name)
     ]
     if say.has(f"{prefix}range"):
-        reach = of_draws(say.fit.samples(f"{prefix}range"), say.length_unit)
+        reach = of_draws(say.samples(f"{prefix}range"), say.length_unit)
         said.append(f"They are correlated over about {reach}.")
     if say.has(f"{prefix}spatial_share"):
-        share = of_draws(100 * say.fit.samples(f"{prefix}spatial_share"), "%")
+        share = of_draws(100 * say.samples(f"{prefix}spatial_share"), "%")
         said.append(f"Neighbouring areas share {share} of that variance.")
     return said

@@ -11,7 +11,7 @@ def species_conclusions(say: Wording) -> list[str]:
     for k, species in enumerate(say.labels("level")):
         said += say.coefficients(Effect(f"the rate of {species}", True), "coefficient", k)
         if say.has("zero_level"):
-            absent = of_draws(100 * expit(say.fit.samples("zero_level")[:, k]), "%")
+            absent = of_draws(100 * expit(say.samples("zero_level")[:, k]), "%")
             said.append(
                 f"At average covariates, {species} is absent for certain from {absent} of rows."
             )

@@ -9,7 +9,7 @@ def motion(say: Wording, name: str, subject: str) -> str:
 
 def frame_conclusions(say: Wording) -> list[str]:
     """Those of the model of scales."""
-    kept = say.fit.samples("hidden_persistence").mean(axis=1)
+    kept = say.samples("hidden_persistence").mean(axis=1)
     return [
         f"The broadest patterns keep a share of about {of_draws(kept)} from frame to frame.",
         f"The noise in {say.column('value')} has an sd of {say.number('observation_sd')}.",

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from data_prep import names
 from models.core.contract.draws import Draws
 from models.core.contract.problem import Problem
+from models.core.results.checks import unmoved_from_prior
 from models.core.results.summaries import interval
 
 _MOST_STATED = 4
@@ -81,10 +82,23 @@ class Effect(NamedTuple):
 class Wording[P: Problem]:
     fit: Draws[P]
     tables: Callable[[], Mapping[str, pd.DataFrame]]  # as the user gets them
+    _quoted: set[str] = field(default_factory=set)
 
     @property
     def problem(self) -> P:
         return self.fit.problem
+
+    def samples(self, name: str) -> np.ndarray:
+        """One variable's draws, for a sentence that will rest on them."""
+        self._quoted.add(name)
+        return self.fit.samples(name)
+
+    def reservations(self) -> list[str]:
+        """On what has been said so far, where it would pass a prior off as a finding."""
+        unmoved = self.fit.once(unmoved_from_prior)
+        if not (doubtful := [label for name, label in unmoved.items() if name in self._quoted]):
+            return []
+        return [f"Figures that rest on {listed(doubtful)} mostly restate the prior, not the data."]
 
     def has(self, name: str) -> bool:
         return name in self.fit.draws["posterior"].data_vars
@@ -117,7 +131,7 @@ class Wording[P: Problem]:
         return of_draws(draws, f"{self.time_unit}s")
 
     def _draws(self, name: str, at: tuple[int, ...]) -> np.ndarray:
-        draws = self.fit.samples(name)
+        draws = self.samples(name)
         for position in at:
             draws = draws[:, position]
         return draws

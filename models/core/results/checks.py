@@ -165,10 +165,12 @@ def describe_rival(posterior: xr.Dataset, modes: Sequence[Mapping[str, np.ndarra
     return f"{element} near {there:.4g} instead of {here:.4g}"
 
 
-def prior_findings(posterior: xr.Dataset, prior: xr.Dataset) -> list[Finding]:
+def unmoved_from_prior(fit: Draws) -> dict[str, str]:
+    """The variables of which the data say next to nothing, each with the elements concerned."""
     from scipy import stats
 
-    unmoved: list[str] = []
+    posterior, prior = (fit.draws[name].to_dataset() for name in ("posterior", "prior"))
+    unmoved = {}
     for name in filter(prior.__contains__, headline_names(posterior)):
         if name.endswith("smooth_weight"):  # one weight of a curve is no result in any case
             continue
@@ -177,10 +179,17 @@ def prior_findings(posterior: xr.Dataset, prior: xr.Dataset) -> list[Finding]:
         )
         gaps = stats.ks_2samp(after, before, method="asymp").statistic
         same = list(pd.Index(element_names(posterior[name]))[gaps < _SAME_AS_PRIOR])
-        unmoved += same if len(same) <= 3 else [f"{name} ({len(same)} of its {len(gaps)} elements)"]
-    if not unmoved:
+        if len(same) > 3:
+            unmoved[name] = f"{name} ({len(same)} of its {len(gaps)} elements)"
+        elif same:
+            unmoved[name] = ", ".join(same)
+    return unmoved
+
+
+def prior_findings(fit: Draws) -> list[Finding]:
+    if not (unmoved := fit.once(unmoved_from_prior)):
         return []
-    message = f"The posterior of {', '.join(unmoved)} is little more than its prior."
+    message = f"The posterior of {', '.join(unmoved.values())} is little more than its prior."
     return [Finding("warning", message, "Do not read it as a result from these data.")]
 
 

@@ -12,10 +12,10 @@ def survey_conclusions(say: Wording) -> list[str]:
     stretch = say.problem.stretch
     sites = "At the usual counts, sites" if say.problem.site_link else "Sites"
     if say.has("site_sd"):
-        factor = of_draws(np.exp(say.fit.samples("site_sd") / stretch))
+        factor = of_draws(np.exp(say.samples("site_sd") / stretch))
         said.append(f"{sites} differ lastingly by a typical factor of {factor}.")
     if say.has("site_drift_sd"):
-        sd = of_draws(say.fit.samples("site_drift_sd") / stretch)
+        sd = of_draws(say.samples("site_drift_sd") / stretch)
         said.append(f"Each site's log rate also drifts, with an sd of {sd} a step.")
     return said
 

@@ -82,7 +82,8 @@ class Fit[P: Problem](Draws[P]):
 
     def conclusions(self) -> Sentences:
         """What the fit says, in a few sentences with 95% intervals. Read `check` first."""
-        said = self.spec.part("conclusions").conclusions(Wording(self, self.tables))
+        say = Wording(self, self.tables)
+        said = [*self.spec.part("conclusions").conclusions(say), *say.reservations()]
         return Sentences(said if self.check().converged else [self.check().verdict, *said])
 
     def criteria(self, k: float = 1.0) -> pd.Series:
@@ -246,11 +247,10 @@ class Fit[P: Problem](Draws[P]):
 
     @cached_property
     def _checks(self) -> Checks:
-        groups = (self.draws[name].to_dataset() for name in ("posterior", "prior"))
         findings = [
             *sampler_findings(self, self._summary),
             *self.posterior.findings(self),
-            *prior_findings(*groups),
+            *prior_findings(self),
             *repeat_findings(self.problem),
             *stretch_findings(self.problem),
         ]

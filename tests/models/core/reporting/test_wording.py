@@ -91,3 +91,23 @@ def test_the_estimates_have_the_units_that_the_table_tells_of(first, system, uni
     table[["x", "y"]] = 1000 * table[["x", "y"]] + [500_000, 5_000_000]
     table.attrs = {notes.CRS: system} if system else {}
     assert spec.prepare(table).units()["velocity"] == unit
+
+
+def test_a_quoted_figure_that_only_restates_its_prior_is_said_to():
+    rng = np.random.default_rng(0)
+
+    def group(**sds):
+        normal = rng.standard_normal((1, 2000))
+        return xr.Dataset({name: (("chain", "draw"), sd * normal) for name, sd in sds.items()})
+
+    groups = {
+        "posterior": group(growth=0.1, diffusion=1, unquoted=1),
+        "prior": group(growth=1, diffusion=1, unquoted=1),
+    }
+    say = Wording(Draws(SimpleNamespace(), xr.DataTree.from_dict(groups), {}), dict)
+    say.number("growth")
+    assert say.reservations() == []
+    say.number("diffusion")
+    assert say.reservations() == [
+        "Figures that rest on diffusion mostly restate the prior, not the data."
+    ]
