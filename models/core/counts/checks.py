@@ -16,11 +16,9 @@ def replicate_findings(
     schema = fit.problem.schema
     counts = fit.problem.response.reshape(-1, len(schema.responses))
 
-    rows_of_response = [np.flatnonzero(~np.isnan(column)) for column in counts.T]
-
     def statistics(values: np.ndarray) -> np.ndarray:
-        columns = map(np.take, values.reshape(counts.shape).T, rows_of_response)
-        return np.transpose([(np.mean(column == 0), column.std()) for column in columns])
+        values = np.ma.masked_array(values.reshape(counts.shape), np.isnan(counts))
+        return np.array([(values == 0).mean(axis=0), values.std(axis=0)])
 
     observed = statistics(counts)
     replicates = fit.map_draws(lambda draw, rng: statistics(replicate(draw, rng)), draws)

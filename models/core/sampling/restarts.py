@@ -68,9 +68,10 @@ def _with_short_orbits(
     """These chains go on only while they are efficient enough to beat full orbits."""
 
     def needs_more(chains: Chains) -> bool:
+        if chains.diverged:
+            return False
         summary, draws = expand.summary(chains.points), chains.points[..., 0].size
-        is_efficient = least_ess(summary) >= _LEAST_SHORT_EFFICIENCY * draws
-        return is_efficient and not chains.diverged and longer_may_help(summary)
+        return least_ess(summary) >= _LEAST_SHORT_EFFICIENCY * draws and longer_may_help(summary)
 
     return run(replace(coordinates, is_nearly_normal=True), sampling, needs_more=needs_more)
 

@@ -13,9 +13,7 @@ from models.core.contract.definition import Definition
 from models.core.contract.draws import Run
 from models.core.contract.options import Sampling
 from models.core.contract.problem import Problem
-from models.core.results.checks import (
-    describe_rival,
-)
+from models.core.results.checks import describe_rival
 from models.core.runtime.progress import say
 from models.core.sampling.building import labelled
 from models.core.sampling.coordinates import Coordinates
