@@ -24,11 +24,11 @@ _NETWORKS = {
 
 def parts(model: str, **options: dict[str, str]) -> dict[str, Callable[[], dict[str, object]]]:
     """A part for each network that is named, with the model's options there."""
-    named = {name: partial(_part, model, name, own) for name, own in options.items()}
-    return named | {
-        "madrid_in_turn": partial(_in_turn, model, "madrid", options["madrid"]),
-        "ny_ozone_seeds": partial(_other_seeds, model, "ny_ozone", options["ny_ozone"]),
-    }
+    named = {"madrid_in_turn": partial(_in_turn, model, "madrid", options["madrid"])}
+    for name, own in options.items():
+        named[name] = partial(_part, model, name, own)
+        named[f"{name}_seeds"] = partial(_other_seeds, model, name, own)
+    return named
 
 
 def _window(name: str) -> pd.DataFrame:

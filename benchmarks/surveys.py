@@ -63,6 +63,14 @@ def birds(model: Any, **options: Any) -> dict[str, Any]:
     return figures | {"targets": targets}
 
 
+def birds_at_other_seeds(model: Any) -> dict[str, Any]:
+    runs = {f"seed {seed}": birds(model, seed=seed) for seed in (2, 3)}
+    targets = {
+        f"{seed}: {aim}": met for seed, run in runs.items() for aim, met in run["targets"].items()
+    }
+    return runs | {"targets": targets}
+
+
 def with_every_term(name: str) -> Simulation:
     """The model's smallest example, at the default options."""
     spec = find_spec(name)

@@ -18,6 +18,7 @@ def invasion() -> dict[str, Any]:
 
 PARTS = {part.__name__: part for part in (simulation, invasion)}
 PARTS["birds"] = partial(surveys.birds, poisson_var)
+PARTS["birds_seeds"] = partial(surveys.birds_at_other_seeds, poisson_var)
 CALIBRATION = Design(
     partial(surveys.with_every_term, "poisson_var"), held=("centre", "drift_modes")
 )

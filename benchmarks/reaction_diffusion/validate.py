@@ -5,7 +5,7 @@ import numpy as np
 
 from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import coverage_of_truth, estimates, fit_figures
-from benchmarks.surveys import birds, forecast, recovery, timed
+from benchmarks.surveys import birds, birds_at_other_seeds, forecast, recovery, timed
 from data_prep import datasets
 from models import reaction_diffusion
 from models.reaction_diffusion.simulate import invasion as simulate_invasion
@@ -54,4 +54,5 @@ def forms() -> dict[str, Any]:
 
 PARTS = {part.__name__: part for part in (simulation, invasion, forms)}
 PARTS["birds"] = partial(birds, reaction_diffusion)
+PARTS["birds_seeds"] = partial(birds_at_other_seeds, reaction_diffusion)
 CALIBRATION = Design(held=("drift_modes", "capacity_information"))

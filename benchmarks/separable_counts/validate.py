@@ -29,4 +29,5 @@ def invasion() -> dict[str, Any]:
 
 PARTS = {part.__name__: part for part in (simulation, thesis, invasion)}
 PARTS["birds"] = partial(surveys.birds, separable_counts)
+PARTS["birds_seeds"] = partial(surveys.birds_at_other_seeds, separable_counts)
 CALIBRATION = Design(partial(surveys.with_every_term, "separable_counts"), held=("drift_modes",))
