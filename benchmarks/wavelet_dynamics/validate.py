@@ -9,6 +9,7 @@ import pandas as pd
 
 from benchmarks import frames
 from benchmarks.calibration.replicates import Design
+from benchmarks.calibration.run import calibration
 from benchmarks.measuring import fit_figures, isolated, rmse, scores
 from benchmarks.peers import peer_python
 from data_prep import datasets
@@ -89,6 +90,11 @@ def cloudy() -> dict[str, object]:
     return figures | {"targets": {"converged": figures["converged"]}}
 
 
+def _flow_coverage(cloud: float) -> dict[str, Any]:
+    """The moving form tracks its flow in the frames first, so it has no joint law to rank in."""
+    return calibration("wavelet_dynamics", Design(simulate=partial(showers, cloud=cloud)), 100)
+
+
 PARTS = {
     "simulation": partial(frames.simulation, "wavelet_dynamics"),
     "shared": partial(frames.simulation, "wavelet_dynamics", form="shared"),
@@ -96,6 +102,8 @@ PARTS = {
     "pacific": pacific,
     "pysteps": pysteps,
     "cloudy": cloudy,
+    "calibration_moving": partial(_flow_coverage, cloud=0.0),
+    "calibration_clouded": partial(_flow_coverage, cloud=0.2),
 }
 CALIBRATION = Design(partial(frames.whole_frames, levels=2), held=("level",))
 SWEEP = [{"form": "shared", "rank": 1}, {"form": "shared", "rank": 2}, {"wavelet": "haar"}]
