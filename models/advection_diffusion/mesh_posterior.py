@@ -35,13 +35,16 @@ from models.core.contract.posterior import (
 )
 from models.core.elements.assembly_kernels import Elements, scatter
 from models.core.elements.transport import mass_values
+from models.core.fields.scale import Scale
 from models.core.results.checks import overshoot_findings
+from models.core.results.misfit import Misfit
 from models.core.results.summaries import describe_draws
 from models.core.statespace.observed_field import Dynamics, ObservedField
 from models.core.stations.lasting import LevelsElsewhere, lasting_at, left_out_findings
 
 _CHECKED_DRAWS = 20
 _FIELD_CHUNK = 50_000  # nodes x times held at once
+_REMEDIES = {"log": "To predict, add --log.", "identity": "Leave out --log."}
 
 
 class MeshPosterior(BasePosterior):
@@ -142,7 +145,9 @@ class MeshPosterior(BasePosterior):
         problem, findings = self.problem, self.transport_findings(median)
         if is_network(problem.table):
             findings += left_out_findings(problem.options.lasting, problem.observed, MOST_LASTING)
-        return findings + self._overshoot_findings(fit)
+        scale = Scale("log" if problem.options.log else "identity")
+        misfit = Misfit(_REMEDIES, scale, problem.options.log_offset)
+        return findings + self._overshoot_findings(fit) + misfit.findings(fit, self.pointwise)
 
     def _overshoot_findings(self, fit: Draws) -> list[Finding]:
         problem = self.problem

@@ -7,11 +7,12 @@ import xarray as xr
 from models.core.bases.gaussian import LeaveOneOut
 from models.core.bases.mean import slopes_at
 from models.core.contract.draws import Draws
-from models.core.contract.posterior import Draw
+from models.core.contract.posterior import Draw, Finding
 from models.core.fields.covariance import Correlation
 from models.core.fields.extension import Extension, Targets
 from models.core.fields.posterior import FieldPosterior, Signal
 from models.core.fields.regression import regression_mean
+from models.core.results.misfit import Misfit
 from models.downscaler import scores
 from models.downscaler.kernels import Coefficients, differentiate
 from models.downscaler.problem import DownscalerProblem
@@ -53,6 +54,10 @@ class Posterior(FieldPosterior):
         return LeaveOneOut(
             self.problem.modelled + slope[self._at] * variance, variance, float(logp)
         )
+
+    def findings(self, fit: Draws) -> list[Finding]:
+        misfit = Misfit.of_formula(self.problem, self.problem.scale)
+        return super().findings(fit) + misfit.findings(fit, self.pointwise)
 
     def _latent(
         self, targets: Targets

@@ -13,6 +13,7 @@ from models.core.contract.posterior import (
 from models.core.fields.covariance import Lasting
 from models.core.ops.errors import draw_errors, log_density
 from models.core.ops.records import contiguous
+from models.core.results.misfit import Misfit
 from models.core.results.summaries import describe_draws
 from models.core.stations.lasting import LevelsElsewhere
 from models.gstar.changes import change_probabilities
@@ -168,7 +169,8 @@ class Posterior(BasePosterior):
         return tables
 
     def findings(self, fit: Draws) -> list[Finding]:
-        return [*self.gap_findings(), *self._shift_findings(fit)]
+        misfit = Misfit().findings(fit, self.pointwise)
+        return [*self.gap_findings(), *self._shift_findings(fit), *misfit]
 
     def gap_findings(self) -> list[Finding]:
         missing = 1 - np.hstack([network.present for network in self.problem.networks]).mean()

@@ -15,6 +15,7 @@ from models.core.contract.posterior import (
 )
 from models.core.fields.scale import Scale
 from models.core.results.grids import Grid
+from models.core.results.misfit import Misfit
 from models.core.results.summaries import INTERVAL, describe_draws
 from models.harmonic_regression import terms
 from models.harmonic_regression.errors import draw_given
@@ -111,6 +112,12 @@ class Posterior(BasePosterior):
         return lambda draw, rng: backward(own_noise(rng, rows).normal(signal(draw, rng), sd))
 
     def findings(self, fit: Draws) -> list[Finding]:
+        findings = self._trend_findings(fit)
+        if not self.problem.pixels:  # a grid's observations are amplitudes, and not its user's rows
+            findings += Misfit.of_formula(self.problem, self.scale).findings(fit, self.pointwise)
+        return findings
+
+    def _trend_findings(self, fit: Draws) -> list[Finding]:
         if self.problem.options.wander or not self.problem.options.trend:
             return []
         low, high = np.quantile(fit.samples("trend"), INTERVAL, axis=0)

@@ -9,6 +9,7 @@ from models.core.fields.posterior import FieldPosterior, Signal
 from models.core.fields.regression import regression_mean
 from models.core.fields.solvers import State
 from models.core.results.checks import overshoot_findings
+from models.core.results.misfit import Misfit
 from models.core.stations.lasting import LevelsElsewhere, lasting_at, left_out_findings
 from models.kriging.levels import SiteLevels
 from models.kriging.problem import MOST_LASTING, KrigingProblem
@@ -100,6 +101,7 @@ class Posterior(FieldPosterior):
             findings.append(Finding("ok", message, "To test it, raise --neighbours."))
         problem = self.problem
         findings += left_out_findings(problem.options.lasting, problem.observed, MOST_LASTING)
+        findings += Misfit.of_formula(problem, problem.scale).findings(fit, self.pointwise)
         return findings + self._overshoot_findings(fit) + self._zero_findings()
 
     def _zero_findings(self) -> list[Finding]:

@@ -185,7 +185,7 @@ class SpreadProblem(SurveyRegression, GriddedSurvey):
         units = dict.fromkeys(logs, "log rate")
         units |= dict.fromkeys(("site_sd", "site_drift_sd"), self.state_unit)
         return units | {
-            "diffusion": f"{length}^2 per {time}",
+            "diffusion": f"{length}² per {time}",
             "growth_rate": f"per {time}",
             "capacity": "count per exposure",
             "capacity_by_step": "count per exposure",

@@ -24,6 +24,7 @@ from models.advection_diffusion.river.problem import River
 from models.core.bases.mean import slopes_at
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import BasePosterior, Draw, Finding, Pointwise, Predictor
+from models.core.results.misfit import Misfit
 from models.core.results.summaries import describe_draws
 
 _FIELD_DRAWS = 200
@@ -122,7 +123,9 @@ class RiverPosterior(BasePosterior):
     def findings(self, fit: Draws) -> list[Finding]:
         draw = {str(k): np.median(fit.samples(str(k)), axis=0) for k in fit.draws["posterior"]}
         given = self.given_samples(draw)
-        return river_findings(self.river, draw, given.errors_given(given.mean))
+        findings = river_findings(self.river, draw, given.errors_given(given.mean))
+        # A transformed concentration would no longer be what the river carries.
+        return findings + Misfit(remedies={}).findings(fit, self.pointwise)
 
     def given_samples(self, draw: Draw) -> GivenSamples:
         samples = self.river.samples

@@ -20,6 +20,7 @@ from models.core.contract.posterior import (
 from models.core.frames.conditionals import Conditionals
 from models.core.frames.problem import FrameProblem
 from models.core.results.grids import Grid
+from models.core.results.misfit import Misfit
 
 _MAP_DRAWS, _MOST_MAPPED = 400, 100_000
 
@@ -104,6 +105,7 @@ class FramePosterior(BasePosterior):
     def findings(self, fit: Draws) -> list[Finding]:
         low, middle, high = np.quantile(self.spectral_radii(fit), [0.025, 0.5, 0.975])
         message = f"The propagator's spectral radius is {middle:.4f} ({low:.4f} to {high:.4f})."
-        if high < 1:
-            return [Finding("ok", message)]
-        return [Finding("warning", message, "Forecasts may explode: use --propagator stable.")]
+        radius = Finding("ok", message)
+        if high >= 1:
+            radius = Finding("warning", message, "Forecasts may explode: use --propagator stable.")
+        return [radius, *Misfit().findings(fit, self.pointwise)]

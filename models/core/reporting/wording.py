@@ -111,8 +111,7 @@ class Wording[P: Problem]:
         return [str(label) for label in variable[str(variable.dims[2 + axis])].to_numpy()]
 
     def unit(self, name: str) -> str:
-        unit = self.problem.units().get(name, "").replace("^2", "²")
-        return unit.replace("length unit", self.length_unit)
+        return self.problem.units().get(name, "").replace("length unit", self.length_unit)
 
     @property
     def length_unit(self) -> str:

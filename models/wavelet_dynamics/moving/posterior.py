@@ -10,6 +10,7 @@ import pandas as pd
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import Draw, Finding, Pointwise, Predictor, own_noise
 from models.core.frames.posterior import FramePosterior
+from models.core.results.misfit import Misfit
 from models.wavelet_dynamics.moving.equations import Carrying, log_likelihood
 from models.wavelet_dynamics.moving.images import cosines, from_cosines
 from models.wavelet_dynamics.moving.outlook import completed
@@ -146,7 +147,7 @@ class MovingPosterior(FramePosterior):
         if np.any(np.abs(self.moving.usual_flow) > _FASTEST * np.array(sequence.canvas.shape)):
             message = "The frames move over a quarter of the grid in a step, or it is misread."
             findings.append(Finding("warning", message, "Use a larger map, or more frames."))
-        return findings
+        return findings + Misfit().findings(fit, self.pointwise)
 
 
 def _carrying(draw: Draw) -> Carrying:
