@@ -147,7 +147,8 @@ class MeshPosterior(BasePosterior):
             findings += left_out_findings(problem.options.lasting, problem.observed, MOST_LASTING)
         scale = Scale("log" if problem.options.log else "identity")
         misfit = Misfit(_REMEDIES, scale, problem.options.log_offset)
-        return findings + self._overshoot_findings(fit) + misfit.findings(fit, self.pointwise)
+        findings += self._overshoot_findings(fit)
+        return findings + misfit.findings(problem, self.few_replicates(fit))
 
     def _overshoot_findings(self, fit: Draws) -> list[Finding]:
         problem = self.problem

@@ -12,6 +12,7 @@ from models.core.contract.posterior import (
     Predictor,
     own_noise,
 )
+from models.core.results.dependence import dependence_findings
 from models.core.results.grids import Grid
 from models.cylindrical_field.emission_kernels import Regimes, emissions
 from models.cylindrical_field.potts import corners
@@ -76,6 +77,11 @@ class Posterior(BasePosterior):
         }
 
     def findings(self, fit: Draws) -> list[Finding]:
+        advice = "The field varies smoothly within its classes; to fill gaps, use kriging."
+        dependence = dependence_findings(self.problem, self.few_replicates(fit), space=advice)
+        return self._class_findings() + dependence
+
+    def _class_findings(self) -> list[Finding]:
         preferred = int(self.problem.design["bic"].to_series().idxmin())
         if self.problem.options.classes or self.problem.classes == preferred < 5:
             return []

@@ -11,6 +11,7 @@ from models.core.contract.posterior import (
     Predictor,
     own_noise,
 )
+from models.core.results.dependence import dependence_findings
 from models.core.results.summaries import describe_draws
 from models.disease_clusters import families
 from models.disease_clusters.checks import search_finding, spread_findings
@@ -139,4 +140,9 @@ class Posterior(BasePosterior):
     def findings(self, fit: Draws) -> list[Finding]:
         names = {"level", "area_sd", "p_zero"} & set(self.problem.priors)
         typical = {name: fit.samples(name).mean() for name in names}
-        return [search_finding(self.problem), *spread_findings(self.problem, typical)]
+        advice = "Risk may vary smoothly, which can pass for a cluster; spatial_glmm maps that."
+        return [
+            search_finding(self.problem),
+            *spread_findings(self.problem, typical),
+            *dependence_findings(self.problem, self.few_replicates(fit), space=advice),
+        ]

@@ -12,6 +12,7 @@ from models.core.fields.covariance import Correlation
 from models.core.fields.extension import Extension, Targets
 from models.core.fields.posterior import FieldPosterior, Signal
 from models.core.fields.regression import regression_mean
+from models.core.results.dependence import dependence_findings
 from models.core.results.misfit import Misfit
 from models.downscaler import scores
 from models.downscaler.kernels import Coefficients, differentiate
@@ -56,8 +57,13 @@ class Posterior(FieldPosterior):
         )
 
     def findings(self, fit: Draws) -> list[Finding]:
-        misfit = Misfit.of_formula(self.problem, self.problem.scale)
-        return super().findings(fit) + misfit.findings(fit, self.pointwise)
+        problem, replicates = self.problem, self.few_replicates(fit)
+        advice = "It matters most for means over several times; compare those with kriging."
+        return [
+            *super().findings(fit),
+            *Misfit.of_formula(problem, problem.scale).findings(problem, replicates),
+            *dependence_findings(problem, replicates, time=advice),
+        ]
 
     def _latent(
         self, targets: Targets

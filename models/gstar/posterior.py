@@ -169,7 +169,7 @@ class Posterior(BasePosterior):
         return tables
 
     def findings(self, fit: Draws) -> list[Finding]:
-        misfit = Misfit().findings(fit, self.pointwise)
+        misfit = Misfit().findings(self.problem, self.few_replicates(fit))
         return [*self.gap_findings(), *self._shift_findings(fit), *misfit]
 
     def gap_findings(self) -> list[Finding]:

@@ -114,7 +114,8 @@ class Posterior(BasePosterior):
     def findings(self, fit: Draws) -> list[Finding]:
         findings = self._trend_findings(fit)
         if not self.problem.pixels:  # a grid's observations are amplitudes, and not its user's rows
-            findings += Misfit.of_formula(self.problem, self.scale).findings(fit, self.pointwise)
+            misfit = Misfit.of_formula(self.problem, self.scale)
+            findings += misfit.findings(self.problem, self.few_replicates(fit))
         return findings
 
     def _trend_findings(self, fit: Draws) -> list[Finding]:

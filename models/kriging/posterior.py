@@ -101,7 +101,8 @@ class Posterior(FieldPosterior):
             findings.append(Finding("ok", message, "To test it, raise --neighbours."))
         problem = self.problem
         findings += left_out_findings(problem.options.lasting, problem.observed, MOST_LASTING)
-        findings += Misfit.of_formula(problem, problem.scale).findings(fit, self.pointwise)
+        misfit = Misfit.of_formula(problem, problem.scale)
+        findings += misfit.findings(problem, self.few_replicates(fit))
         return findings + self._overshoot_findings(fit) + self._zero_findings()
 
     def _zero_findings(self) -> list[Finding]:

@@ -6,6 +6,7 @@ from models.core.contract.draws import Draws
 from models.core.contract.posterior import Finding, Predictor
 from models.core.counts.checks import replicate_findings
 from models.core.results.checks import range_findings
+from models.core.results.dependence import dependence_findings
 from models.spatial_glmm.problem import MixedProblem
 from models.spatial_glmm.structures import places
 
@@ -19,15 +20,29 @@ _REPLICATES, _ROWS_PER_EFFECT = 200, 5
 _RESOLVED = 1.2  # ranges per spacing of the mesh, below which the mesh sets the range
 
 
-def findings(fit: Draws[MixedProblem], replicate: Predictor) -> list[Finding]:
+def findings(fit: Draws[MixedProblem], replicate: Predictor, few: np.ndarray) -> list[Finding]:
     problem = fit.problem
     chosen = (note for note in problem.schema.notes if note.startswith("the family"))
     found = [Finding("ok", f"T{note[1:]}.") for note in chosen]
     remedy = _WIDER.get(problem.family_name, "Look for outliers, or for a missing covariate.")
     found += replicate_findings(fit, replicate, remedy, _REPLICATES)
+    found += _dependence_findings(problem, few)
     if "importance" in fit.run and problem.family_name != "gaussian":
         found.append(_laplace_finding(problem))
     return found + (_mesh_findings(fit) if problem.options.field == "matern" else [])
+
+
+def _dependence_findings(problem: MixedProblem, replicates: np.ndarray) -> list[Finding]:
+    options = problem.options
+    in_space = in_time = "Look for a missing covariate."
+    if options.field == "none":
+        in_space = in_time = "Leave out --field none, to give the model a field."
+    elif options.dynamics in ("none", "independent") and "time" in problem.table:
+        in_space = in_time = "Let the field change with time, by --dynamics ar1."
+    elif options.field == "matern":
+        in_space = f"Try --nodes {2 * len(places.mesh_of(problem.design).nodes)}."
+        in_time = "Give each place its own effect, with (1|column) on a column of their names."
+    return dependence_findings(problem, replicates, space=in_space, time=in_time)
 
 
 def _laplace_finding(problem: MixedProblem) -> Finding:

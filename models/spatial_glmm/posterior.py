@@ -84,7 +84,7 @@ class Posterior(BasePosterior):
         return lambda sample: results.totals(Grid.of_rows(self.problem.schema, rows), rows, sample)
 
     def findings(self, fit: Draws) -> list[Finding]:
-        return checks.findings(fit, self.replicate)
+        return checks.findings(fit, self.replicate, self.few_replicates(fit))
 
     def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         tables = {"effects": results.effects(fit)}

@@ -19,6 +19,7 @@ from models.core.contract.posterior import (
 )
 from models.core.counts.checks import replicate_findings
 from models.core.counts.limits import LARGEST_RATE
+from models.core.results.dependence import dependence_findings
 from models.core.results.summaries import describe_draws
 from models.zip_spacetime.kernels import Inputs, draw_effects, leave_one_out
 from models.zip_spacetime.problem import CellProblem
@@ -120,6 +121,9 @@ class Posterior(BasePosterior):
         if (error := np.ptp(self.quadrature_errors(fit))) > _QUADRATURE_TOLERANCE:
             message = f"The cell effects' quadrature moves the log-likelihood by {error:.2g}."
             findings.append(Finding("failure", message, f"Use --nodes {2 * len(self._data[-1])}."))
+        advice = "spatial_glmm has a field that changes with time, for one count at a time."
+        replicates = self.few_replicates(fit)
+        findings += dependence_findings(self.problem, replicates, space=advice, time=advice)
         return [*findings, *self._year_findings(fit)]
 
     def _year_findings(self, fit: Draws) -> list[Finding]:

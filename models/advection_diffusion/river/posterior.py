@@ -125,7 +125,7 @@ class RiverPosterior(BasePosterior):
         given = self.given_samples(draw)
         findings = river_findings(self.river, draw, given.errors_given(given.mean))
         # A transformed concentration would no longer be what the river carries.
-        return findings + Misfit(remedies={}).findings(fit, self.pointwise)
+        return findings + Misfit(remedies={}).findings(self.problem, self.few_replicates(fit))
 
     def given_samples(self, draw: Draw) -> GivenSamples:
         samples = self.river.samples

@@ -13,6 +13,8 @@ from models.core.contract.draws import Draws
 
 type Predictor = Callable[[Draw, np.random.Generator], np.ndarray]
 
+_FEW_DRAWS = 24
+
 
 class Pointwise(NamedTuple):
     """At one draw, for the observed rows, on the scale of the user's response."""
@@ -73,6 +75,11 @@ class BasePosterior:
     def findings(self, fit: Draws) -> list[Finding]:
         """Checks of the model's own."""
         return []
+
+    def few_replicates(self, fit: Draws) -> np.ndarray:
+        """(draw, observation[, response]): enough for checks that pool many observations."""
+        drawn = fit.map_draws(lambda draw, rng: self.pointwise(draw, rng).replicate, _FEW_DRAWS)
+        return np.array(drawn, dtype=float)
 
     def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         """Further results with tidy coordinates; the command line writes each as NAME.csv."""

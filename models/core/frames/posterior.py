@@ -108,4 +108,4 @@ class FramePosterior(BasePosterior):
         radius = Finding("ok", message)
         if high >= 1:
             radius = Finding("warning", message, "Forecasts may explode: use --propagator stable.")
-        return [radius, *Misfit().findings(fit, self.pointwise)]
+        return [radius, *Misfit().findings(self.problem, self.few_replicates(fit))]

@@ -3,17 +3,16 @@
 Each observation is compared with replicates of itself, which are drawn given the others.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from models.core.contract.draws import Draw, Draws
-from models.core.contract.posterior import Finding, Pointwise
+from models.core.contract.posterior import Finding
 from models.core.contract.problem import Problem
 from models.core.fields.scale import Scale
 
-_REPLICATES, _FEWEST_ROWS = 24, 30
+_FEWEST_ROWS = 30
 _WILD = 10.0  # in typical errors
 _UNEVEN, _CLEARLY = 1.5, 3.5  # the ratio of two spreads; and its logarithm in standard errors
 _NORMAL_90 = 1.645  # nine in ten normal errors are smaller than this
@@ -41,13 +40,10 @@ class Misfit(NamedTuple):
             {k: f"Put {side} left of the ~ in --formula." for k, side in sides.items()}, scale
         )
 
-    def findings(
-        self, fit: Draws, pointwise: Callable[[Draw, np.random.Generator], Pointwise]
-    ) -> list[Finding]:
-        problem = fit.problem
-        drawn = fit.map_draws(lambda draw, rng: pointwise(draw, rng).replicate, _REPLICATES)
+    def findings(self, problem: Problem, drawn: np.ndarray) -> list[Finding]:
+        """From replicates (draw, observation)."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            replicates = self.scale.forward(np.array(drawn) + self.shift)
+            replicates = self.scale.forward(drawn + self.shift)
             centre, observed = replicates.mean(0), self.scale.forward(problem.response + self.shift)
             errors = np.abs(observed - centre) / replicates.std(axis=0)
         is_judged = np.isfinite(errors)

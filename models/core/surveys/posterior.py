@@ -23,6 +23,7 @@ from models.core.contract.posterior import (
 from models.core.counts.checks import replicate_findings
 from models.core.counts.problem import log_exposure
 from models.core.ops.records import Number
+from models.core.results.dependence import dependence_findings
 from models.core.results.grids import Grid
 from models.core.results.summaries import describe_draws
 from models.core.surveys.ceiling import highest_totals
@@ -193,7 +194,16 @@ class SurveyPosterior(BasePosterior):
         findings = replicate_findings(
             fit, lambda draw, rng: self.pointwise(draw, rng).replicate, advice
         )
+        findings += self._dependence_findings(fit)
         return findings + self.forecast_findings(fit.once(self.tables)["intensity"])
+
+    def _dependence_findings(self, fit: Draws) -> list[Finding]:
+        in_space = in_time = "Judge the model by cross-validation, with --scheme future."
+        for name in ("site_drift", "site_effects"):
+            if not getattr(self.problem.options, name, True):
+                in_time = f"Leave out --no-{name.replace('_', '-')}."
+        replicates = self.few_replicates(fit)
+        return dependence_findings(self.problem, replicates, space=in_space, time=in_time)
 
     def forecast_findings(self, intensity: pd.DataFrame) -> list[Finding]:
         """A mean above its own interval is that of a few wild draws, and changes with the seed."""

@@ -147,7 +147,7 @@ class MovingPosterior(FramePosterior):
         if np.any(np.abs(self.moving.usual_flow) > _FASTEST * np.array(sequence.canvas.shape)):
             message = "The frames move over a quarter of the grid in a step, or it is misread."
             findings.append(Finding("warning", message, "Use a larger map, or more frames."))
-        return findings + Misfit().findings(fit, self.pointwise)
+        return findings + Misfit().findings(self.problem, self.few_replicates(fit))
 
 
 def _carrying(draw: Draw) -> Carrying:

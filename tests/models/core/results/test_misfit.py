@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from models import kriging
-from models.core.contract.posterior import Pointwise
 from models.core.fields.scale import Scale
 from models.core.results.misfit import Misfit
 
@@ -18,15 +17,9 @@ def findings_of(values, centre, sd, scale="identity", column="zinc", misfit=None
         observed=pd.DataFrame(index=np.arange(len(values))),
         schema=SimpleNamespace(columns={"value": column}, responses=["value"]),
     )
-    fit = SimpleNamespace(
-        problem=problem, map_draws=lambda function, count: [function({}, rng) for _ in range(count)]
-    )
     misfit = misfit or Misfit.of_formula(problem, scale)
-
-    def pointwise(draw, rng):
-        return Pointwise(None, scale.backward(rng.normal(centre, sd)) - misfit.shift, 0.0)
-
-    return misfit.findings(fit, pointwise)
+    replicates = scale.backward(rng.normal(centre, sd, (24, len(values)))) - misfit.shift
+    return misfit.findings(problem, replicates)
 
 
 def made_on(scale, sd, rows=600):
