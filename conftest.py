@@ -10,7 +10,8 @@ import pytest
 
 os.environ.setdefault("MPLBACKEND", "agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")  # the tests' own references need no C compiler
+# The tests' own references need no C compiler, nor a record of where each variable was made.
+os.environ.setdefault("PYTENSOR_FLAGS", "cxx=,traceback__limit=0")
 gc.set_threshold(100_000)  # the libraries make so many objects that searching them takes minutes
 
 hypothesis.settings.register_profile(

@@ -15,6 +15,7 @@ from models.core.fields.distribution import GaussianField, Separable
 from models.core.fields.variables import regression
 from models.core.stations.variables import lasting_part
 from models.core.variables.priors import Priors
+from models.kriging.chart import use_variogram_chart
 from models.kriging.problem import KrigingProblem
 
 
@@ -48,4 +49,5 @@ def build(problem: KrigingProblem) -> pm.Model:
             observed=problem.modelled,
             dims="observation",
         )
+    use_variogram_chart(model, problem)  # for our sampler; it leaves the model as it is
     return model

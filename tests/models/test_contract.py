@@ -13,6 +13,7 @@ import jedi
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 import xarray as xr
 from pymc.backends.arviz import find_observations
@@ -138,8 +139,9 @@ def test_recorded_gradient_matches_finite_differences(spec, example):
     differences = [(density(point + step)[0] - density(point - step)[0]) / 2e-5 for step in steps]
     np.testing.assert_allclose(density(point)[1], differences, rtol=1e-4, atol=1e-4)
     by_pytensor = interpreted(density.model.value_vars, density.model.logp(sum=False))
-    pieces = zip(density.slices.values(), density._shapes, strict=True)
-    expected = sum(t.sum() for t in by_pytensor(*(point[at].reshape(s) for at, s in pieces)))
+    values, log_jacobian = density.values_at(pt.as_tensor(point))
+    *pieces, expected = interpreted([], [*values.values(), pt.as_tensor(log_jacobian)])()
+    expected = expected + sum(term.sum() for term in by_pytensor(*pieces))
     assert [density(point)[0], density.value(point)] == pytest.approx([expected] * 2, rel=1e-10)
     packed, gradient = Coordinates(0 * point).packed(density.address), np.empty(density.size)
     assert log_density(point, packed, gradient) == density(point)[0]  # as the sampler sees it

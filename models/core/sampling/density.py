@@ -20,10 +20,11 @@ from pytensor.tensor.rewriting.math import local_div_switch_sink, local_mul_swit
 
 from data_prep.limits import require_memory
 from models.core.ops.kernel_cache import compiling
-from models.core.ops.records import Tensor
+from models.core.ops.records import Number, Tensor
 from models.core.runtime.threads import keep_freed_memory
 from models.core.sampling.binding import bind
 from models.core.sampling.building import draw_from_prior, interpreted
+from models.core.sampling.charts import chart_of
 from models.core.tape.tracing import evaluate, record
 
 _COPIES = 3  # of the draws: the sampler's, ours, and one while chains are lengthened
@@ -40,15 +41,12 @@ class Density:
         self.size = int(edges[-1])
         self.slices = {rv.name: slice(*edges[k : k + 2]) for k, rv in enumerate(model.free_RVs)}
         self._shapes = [value.shape for value in central]
-        self._central = np.concatenate([value.ravel() for value in central])
+        self._chart = chart_of(model)
+        self._central_values = np.concatenate([value.ravel() for value in central])
+        self._central = self.flatten({})
 
         flat = pt.vector("flat", shape=(self.size,))
-        pieces = {
-            variable: variable.type.filter_variable(flat[where].reshape(shape))
-            for variable, where, shape in zip(
-                self._values, self.slices.values(), self._shapes, strict=True
-            )
-        }
+        pieces, log_jacobian = self.values_at(flat)
         reported = [*model.free_RVs, *model.deterministics]
         self._names = [variable.name for variable in reported]
         expanded = graph_replace(model.replace_rvs_by_values(reported), pieces, strict=False)
@@ -65,7 +63,7 @@ class Density:
             f"keeping {draws:,} draws of {width:,} values",
             "take fewer --draws or --chains, or a coarser grid",
         )
-        logp = _merged(graph_replace(model.logp(), pieces, strict=False))
+        logp = _merged(graph_replace(model.logp(), pieces, strict=False) + log_jacobian)
         if not model.check_bounds:  # as in PyMC's own samplers
             unchecked = in2out(local_remove_check_parameter)
             logp = rewrite_graph(logp, include=[], custom_rewrite=unchecked)
@@ -75,6 +73,17 @@ class Density:
         self._inputs, self._outputs = _with_gradient(_Graph([flat, *stand_ins], logp))
         with compiling(repr(self.slices)):
             self.refresh()
+
+    def values_at(self, flat: Tensor) -> tuple[dict[Tensor, Tensor], Number]:
+        """What stands in for each of PyMC's value variables, and the log Jacobian of the chart."""
+        sampled = self._pieces(flat)
+        changed, log_jacobian = self._chart.to_model(sampled)
+        pairs = zip(self._values, {**sampled, **changed}.values(), strict=True)
+        return {value: value.type.filter_variable(piece) for value, piece in pairs}, log_jacobian
+
+    def _pieces(self, flat: Tensor) -> dict[str, Tensor]:
+        places = zip(self.slices.items(), self._shapes, strict=True)
+        return {name: flat[where].reshape(shape) for (name, where), shape in places}
 
     def refresh(self, fixed: list[np.ndarray] | None = None) -> None:
         """Read the model's shared variables again, or take what another copy made of them."""
@@ -126,7 +135,7 @@ class Density:
 
     def flatten(self, values: Mapping[str, ArrayLike]) -> np.ndarray:
         """The point with these free variables. Others, and those out of support, stay central."""
-        point = self._central.copy()
+        point = self._central_values.copy()
         for name, value in values.items():
             rv = self.model[name]
             shape = self._shapes[self.model.free_RVs.index(rv)]
@@ -135,7 +144,11 @@ class Density:
                 tensor = transform.forward(tensor, *rv.owner.inputs)
             with np.errstate(all="ignore"):
                 point[self.slices[name]] = evaluate([tensor])[0].ravel()
-        return np.where(np.isfinite(point), point, self._central)
+        point = np.where(np.isfinite(point), point, self._central_values)
+        if changed := self._chart.to_sampler(self._pieces(pt.as_tensor(point))):
+            for name, piece in zip(changed, evaluate(list(changed.values())), strict=True):
+                point[self.slices[name]] = piece.ravel()
+        return point
 
     def _initial_values(self) -> list[np.ndarray]:
         model = self.model

@@ -19,7 +19,7 @@ from models.core.runtime.threads import thread_map
 from models.core.sampling.coordinates import Coordinates
 from models.core.sampling.density import Density
 from models.core.sampling.learnt_coordinates import LearntCoordinates
-from models.core.sampling.matching import Evaluated, matched
+from models.core.sampling.matching import Evaluated, best_matched
 
 _BATCH, _PILOT, _MOST_POINTS = 64, 256, 4096
 _LEAST_DEGREES = 6
@@ -158,10 +158,8 @@ def _learnt_from(samples: list[Weighted]) -> LearntCoordinates | None:
     draws = np.vstack([sample.resampled(int(2 * sample.ess)) for sample in samples])
     if len(np.unique(draws, axis=0)) < _FEWEST_PER_DIMENSION * draws.shape[1]:
         return None
-    # The density's values can shape a driver that so few draws would not call for.
-    rough = LearntCoordinates.from_draws(draws, least_gain=-np.inf)
     parts = zip(*(sample.evaluated for sample in samples), strict=True)
-    return matched(rough, Evaluated(*map(np.concatenate, parts)))
+    return best_matched(draws, Evaluated(*map(np.concatenate, parts)))
 
 
 def completed(density: Density, sample: Weighted) -> Weighted:

@@ -51,8 +51,11 @@ class LearntCoordinates:
     is_nearly_normal: bool = False
 
     @classmethod
-    def from_draws(cls, draws: np.ndarray, least_gain: float = _WORTHWHILE) -> Self:
-        """A driver must add `least_gain` to the log density of a draw."""
+    def from_draws(cls, draws: np.ndarray, least_gain: float = _WORTHWHILE, skip: int = 0) -> Self:
+        """A driver must add `least_gain` to the log density of a draw.
+
+        Each is the one that adds most, but for the first, `skip` better ones are passed over.
+        """
         residuals = draws.copy()
         drivers: list[Driver] = []
         free = np.ones(draws.shape[1], dtype=bool)
@@ -60,7 +63,8 @@ class LearntCoordinates:
         while len(drivers) < _MOST_DRIVERS and candidates:
             gains = {j: _try_driver(residuals, free, j)[0] for j in candidates}
             # Each try reads every draw, so only the more promising are tried again.
-            best, *candidates = sorted(gains, key=lambda j: -gains[j])[:_SHORTLIST]
+            candidates = sorted(gains, key=lambda j: -gains[j])[:_SHORTLIST]
+            best = candidates.pop(0 if drivers else skip)
             if gains[best] < least_gain:
                 break
             _, driver, residuals = _try_driver(residuals, free, best)

@@ -16,6 +16,7 @@ from models.core.sampling.sampler_kernels import DRIVER_WIDTH, LEVELS_OFF
 
 _STEPS, _SETTLED = 15, 0.98  # the second is the misfit's ratio to that before a step
 _LEAST_DAMPING, _FURTHEST_KNEE = 0.01, 1.5
+_FIRST_DRIVERS = 3
 _OUTLYING = 2.0  # a gap in log density, beyond which a point counts for less
 
 
@@ -25,7 +26,24 @@ class Evaluated(NamedTuple):
     weights: np.ndarray  # how much each point matters
 
 
-def matched(coordinates: LearntCoordinates, known: Evaluated) -> LearntCoordinates:
+class Matched(NamedTuple):
+    coordinates: LearntCoordinates
+    misfit: float
+
+
+def best_matched(draws: np.ndarray, known: Evaluated) -> LearntCoordinates:
+    """Begun from `draws`, with each of a few variables as the first driver.
+
+    A bent ridge is straightened only by a driver that runs along it, which may not be the one that
+    gains most by itself.
+    """
+    tries = min(draws.shape[1], _FIRST_DRIVERS)
+    # The density's values can shape a driver that so few draws would not call for.
+    rough = (LearntCoordinates.from_draws(draws, -np.inf, skip) for skip in range(tries))
+    return min((matched(own, known) for own in rough), key=lambda found: found.misfit).coordinates
+
+
+def matched(coordinates: LearntCoordinates, known: Evaluated) -> Matched:
     """By Levenberg and Marquardt's steps, of which only those that fit better are taken."""
     weights, damping = known.weights / known.weights.sum(), 0.1
 
@@ -54,7 +72,7 @@ def matched(coordinates: LearntCoordinates, known: Evaluated) -> LearntCoordinat
             if ratio > _SETTLED:
                 break
             damping = max(damping / 4, _LEAST_DAMPING)
-    return coordinates
+    return Matched(coordinates, float(np.nan_to_num(residuals @ residuals, nan=np.inf)))
 
 
 def implied_density(

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from models.core.sampling.learnt_coordinates import LearntCoordinates
-from models.core.sampling.matching import Evaluated, implied_density, matched, moved
+from models.core.sampling.matching import Evaluated, best_matched, implied_density, matched, moved
 
 
 def funnel(count, size, seed):
@@ -47,13 +47,27 @@ def test_its_slopes_match_finite_differences(size):
 def test_values_teach_more_than_as_many_draws():
     (points, log_density), (new, truth) = funnel(150, 4, 0), funnel(2000, 4, 1)
     rough = LearntCoordinates.from_draws(points, least_gain=-np.inf)
-    better = matched(rough, Evaluated(points, log_density + 1000, np.ones(150)))
+    better = matched(rough, Evaluated(points, log_density + 1000, np.ones(150))).coordinates
     before, after = (np.std(implied_density(own, new)[0] - truth) for own in (rough, better))
     assert after < 0.15 and after < before / 4
+
+
+def test_a_bent_ridge_is_straightened_though_the_variable_across_it_gains_more_at_first():
+    along, across = np.random.default_rng(0).normal(size=(2, 2000))
+    width = 0.5 * np.exp(0.9 * np.tanh(along / 3))
+    points = np.column_stack([along, np.hypot(along + 1, 1) + along / 2 + width * across])
+    known = Evaluated(points, -(along**2 + across**2) / 2 - np.log(width), np.ones(2000))
+    draws = points[along > -1][:200]  # as of a pilot that has not come round the bend
+    greedy = matched(LearntCoordinates.from_draws(draws, -np.inf), known).coordinates
+    one_try, best = (
+        np.std(implied_density(own, points)[0] - known.log_density)
+        for own in (greedy, best_matched(draws, known))
+    )
+    assert best < 0.1 < one_try
 
 
 def test_coordinates_are_kept_where_the_values_cannot_be_fitted():
     points, log_density = funnel(100, 3, 0)
     rough = LearntCoordinates.from_draws(points)
     points[0] = 1e200
-    assert matched(rough, Evaluated(points, log_density, np.ones(100))) is rough
+    assert matched(rough, Evaluated(points, log_density, np.ones(100))).coordinates is rough
