@@ -29,6 +29,7 @@ LAYERS = [  # each may import those before it
         "statespace",
         "elements",
         "fields",
+        "adequacy",
         "stations",
         "frames",
     ),

@@ -22,6 +22,7 @@ from models.advection_diffusion.known_flow import KnownFlow
 from models.advection_diffusion.options import IMPLICITNESS, MOST_LASTING
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.trajectories import Stepper
+from models.core.adequacy.misfit import Misfit
 from models.core.bases.gaussian import LeaveOneOut
 from models.core.bases.mean import slopes_at
 from models.core.contract.draws import Draws
@@ -37,7 +38,6 @@ from models.core.elements.assembly_kernels import Elements, scatter
 from models.core.elements.transport import mass_values
 from models.core.fields.scale import Scale
 from models.core.results.checks import overshoot_findings
-from models.core.results.misfit import Misfit
 from models.core.results.summaries import describe_draws
 from models.core.statespace.observed_field import Dynamics, ObservedField
 from models.core.stations.lasting import LevelsElsewhere, lasting_at, left_out_findings

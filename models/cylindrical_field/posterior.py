@@ -3,6 +3,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import log_softmax, logsumexp, softmax
 
+from models.core.adequacy.dependence import dependence_findings
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import (
     BasePosterior,
@@ -12,7 +13,6 @@ from models.core.contract.posterior import (
     Predictor,
     own_noise,
 )
-from models.core.results.dependence import dependence_findings
 from models.core.results.grids import Grid
 from models.cylindrical_field.emission_kernels import Regimes, emissions
 from models.cylindrical_field.potts import corners

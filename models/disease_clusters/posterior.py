@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 
+from models.core.adequacy.dependence import dependence_findings
 from models.core.bases.additive import UnseenGroups
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import (
@@ -11,7 +12,6 @@ from models.core.contract.posterior import (
     Predictor,
     own_noise,
 )
-from models.core.results.dependence import dependence_findings
 from models.core.results.summaries import describe_draws
 from models.disease_clusters import families
 from models.disease_clusters.checks import search_finding, spread_findings

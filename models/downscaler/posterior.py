@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from models.core.adequacy.dependence import dependence_findings
+from models.core.adequacy.misfit import Misfit
 from models.core.bases.gaussian import LeaveOneOut
 from models.core.bases.mean import slopes_at
 from models.core.contract.draws import Draws
@@ -12,8 +14,6 @@ from models.core.fields.covariance import Correlation
 from models.core.fields.extension import Extension, Targets
 from models.core.fields.posterior import FieldPosterior, Signal
 from models.core.fields.regression import regression_mean
-from models.core.results.dependence import dependence_findings
-from models.core.results.misfit import Misfit
 from models.downscaler import scores
 from models.downscaler.kernels import Coefficients, differentiate
 from models.downscaler.problem import DownscalerProblem

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 
+from models.core.adequacy.misfit import Misfit
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import (
     BasePosterior,
@@ -13,7 +14,6 @@ from models.core.contract.posterior import (
 from models.core.fields.covariance import Lasting
 from models.core.ops.errors import draw_errors, log_density
 from models.core.ops.records import contiguous
-from models.core.results.misfit import Misfit
 from models.core.results.summaries import describe_draws
 from models.core.stations.lasting import LevelsElsewhere
 from models.gstar.changes import change_probabilities

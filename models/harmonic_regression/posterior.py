@@ -3,6 +3,7 @@ import pandas as pd
 import xarray as xr
 
 from data_prep.errors import InputError
+from models.core.adequacy.misfit import Misfit
 from models.core.bases.pixels import Pixels
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import (
@@ -15,7 +16,6 @@ from models.core.contract.posterior import (
 )
 from models.core.fields.scale import Scale
 from models.core.results.grids import Grid
-from models.core.results.misfit import Misfit
 from models.core.results.summaries import INTERVAL, describe_draws
 from models.harmonic_regression import terms
 from models.harmonic_regression.errors import draw_given

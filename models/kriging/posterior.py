@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from models.core.adequacy.misfit import Misfit
 from models.core.bases.gaussian import LeaveOneOut
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import Draw, Finding, Predictor
@@ -9,7 +10,6 @@ from models.core.fields.posterior import FieldPosterior, Signal
 from models.core.fields.regression import regression_mean
 from models.core.fields.solvers import State
 from models.core.results.checks import overshoot_findings
-from models.core.results.misfit import Misfit
 from models.core.stations.lasting import LevelsElsewhere, lasting_at, left_out_findings
 from models.kriging.levels import SiteLevels
 from models.kriging.problem import MOST_LASTING, KrigingProblem

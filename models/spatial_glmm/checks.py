@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from models.core.adequacy.dependence import dependence_findings
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import Finding, Predictor
 from models.core.counts.checks import replicate_findings
 from models.core.results.checks import range_findings
-from models.core.results.dependence import dependence_findings
 from models.spatial_glmm.problem import MixedProblem
 from models.spatial_glmm.structures import places
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from models.core.adequacy.dependence import dependence_findings
 from models.core.bases.mean import slopes_at
 from models.core.bases.sites import Sites
 from models.core.contract.draws import Draws
@@ -19,7 +20,6 @@ from models.core.contract.posterior import (
 )
 from models.core.counts.checks import replicate_findings
 from models.core.counts.limits import LARGEST_RATE
-from models.core.results.dependence import dependence_findings
 from models.core.results.summaries import describe_draws
 from models.zip_spacetime.kernels import Inputs, draw_effects, leave_one_out
 from models.zip_spacetime.problem import CellProblem

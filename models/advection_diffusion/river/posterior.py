@@ -21,10 +21,10 @@ from models.advection_diffusion.river.equations import (
 )
 from models.advection_diffusion.river.new_errors import NewErrors
 from models.advection_diffusion.river.problem import River
+from models.core.adequacy.misfit import Misfit
 from models.core.bases.mean import slopes_at
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import BasePosterior, Draw, Finding, Pointwise, Predictor
-from models.core.results.misfit import Misfit
 from models.core.results.summaries import describe_draws
 
 _FIELD_DRAWS = 200

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from data_prep.errors import InputError, refuse_rows
+from models.core.adequacy.misfit import Misfit
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import (
     BasePosterior,
@@ -20,7 +21,6 @@ from models.core.contract.posterior import (
 from models.core.frames.conditionals import Conditionals
 from models.core.frames.problem import FrameProblem
 from models.core.results.grids import Grid
-from models.core.results.misfit import Misfit
 
 _MAP_DRAWS, _MOST_MAPPED = 400, 100_000
 

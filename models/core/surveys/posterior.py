@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
+from models.core.adequacy.dependence import dependence_findings
 from models.core.bases.lattice import inverse_distance
 from models.core.bases.sites import Sites
 from models.core.contract.draws import Draws
@@ -23,7 +24,6 @@ from models.core.contract.posterior import (
 from models.core.counts.checks import replicate_findings
 from models.core.counts.problem import log_exposure
 from models.core.ops.records import Number
-from models.core.results.dependence import dependence_findings
 from models.core.results.grids import Grid
 from models.core.results.summaries import describe_draws
 from models.core.surveys.ceiling import highest_totals

@@ -7,10 +7,10 @@ from itertools import chain, islice, repeat
 import numpy as np
 import pandas as pd
 
+from models.core.adequacy.misfit import Misfit
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import Draw, Finding, Pointwise, Predictor, own_noise
 from models.core.frames.posterior import FramePosterior
-from models.core.results.misfit import Misfit
 from models.wavelet_dynamics.moving.equations import Carrying, log_likelihood
 from models.wavelet_dynamics.moving.images import cosines, from_cosines
 from models.wavelet_dynamics.moving.outlook import completed

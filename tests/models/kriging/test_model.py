@@ -230,14 +230,19 @@ def test_a_station_keeps_its_level_through_an_outage():
     assert np.median(fit.samples("time_range")) == pytest.approx(made.truth["time_range"], rel=0.6)
 
 
-def with_a_lesser_mode():
-    """From the priors' centre, the search ends where a slow field does the levels' work."""
+@pytest.fixture
+def with_a_lesser_mode(monkeypatch):
+    """From the priors' centre, the search ends where a slow field does the levels' work.
+
+    That needs the chart to be off, as it is when a user gives a bounded prior.
+    """
+    monkeypatch.setattr("models.kriging.model.use_variogram_chart", lambda *_: None)
     data = kriging.simulate(1, sites=25, times=30, lasting_sd=3).data
     return data[data["time"] < 20]
 
 
-def test_the_search_finds_the_mode_with_lasting_levels():
-    problem = SPEC.prepare(with_a_lesser_mode())
+def test_the_search_finds_the_mode_with_lasting_levels(with_a_lesser_mode):
+    problem = SPEC.prepare(with_a_lesser_mode)
     density = Density(build(problem))
     starts = [density.flatten(values) for values in problem.starts()]
     lesser, best = (find_mode(density, own)[0] for own in (starts[:1], starts))
@@ -245,9 +250,9 @@ def test_the_search_finds_the_mode_with_lasting_levels():
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_a_mode_that_only_the_pilot_comes_upon_is_taken_up(monkeypatch, seed):
+def test_a_mode_that_only_the_pilot_comes_upon_is_taken_up(with_a_lesser_mode, monkeypatch, seed):
     monkeypatch.setattr(SPEC.problem, "starts", lambda _: [{}])
-    fit = kriging.fit(with_a_lesser_mode(), seed=seed, method="laplace", progress=False)
+    fit = kriging.fit(with_a_lesser_mode, seed=seed, method="laplace", progress=False)
     assert fit.run["importance"]["evaluations"] < 1500
     assert np.quantile(fit.samples("time_range"), 0.99) < 10
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from models import kriging
+from models.core.adequacy.misfit import Misfit
 from models.core.fields.scale import Scale
-from models.core.results.misfit import Misfit
 
 
 def findings_of(values, centre, sd, scale="identity", column="zinc", misfit=None):

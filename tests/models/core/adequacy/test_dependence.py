@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from models import spatial_glmm
-from models.core.results.dependence import dependence_findings
+from models.core.adequacy.dependence import dependence_findings
 
 
 def _network(sites=40, times=30):
