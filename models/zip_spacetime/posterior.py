@@ -117,7 +117,7 @@ class Posterior(BasePosterior):
         if (knots := self.problem.options.knots) < most:
             advice += f", or try --knots {min(2 * knots, most)}"
         advice += "."
-        findings = replicate_findings(fit, lambda *a: self.pointwise(*a).replicate, advice, 200)
+        findings = replicate_findings(fit, self.replicate, advice, 200)
         if (error := np.ptp(self.quadrature_errors(fit))) > _QUADRATURE_TOLERANCE:
             message = f"The cell effects' quadrature moves the log-likelihood by {error:.2g}."
             findings.append(Finding("failure", message, f"Use --nodes {2 * len(self._data[-1])}."))

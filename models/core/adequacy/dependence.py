@@ -62,8 +62,9 @@ def dependence_findings(
     by_time = _Visits.of(rows)
     if space and "y" in rows:
         # A pattern that lasts shows best with the times pooled, and one that passes without.
-        pooled, points = _Visits.of(rows[["x", "y"]]), rows[["x", "y"]].to_numpy()
-        if value := max(correlation(own, _neighbouring(own, points)) for own in (by_time, pooled)):
+        views = [by_time, _Visits.of(rows[["x", "y"]])] if "time" in rows else [by_time]
+        points = rows[["x", "y"]].to_numpy()
+        if value := max(correlation(own, _neighbouring(own, points)) for own in views):
             warn(value, "at neighbouring places", space)
     if time and (value := correlation(by_time, _successive(by_time))):
         warn(value, "at one place's successive times", time)

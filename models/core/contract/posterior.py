@@ -44,6 +44,10 @@ class BasePosterior:
         """Also called at the posterior mean, for DIC."""
         raise NotImplementedError
 
+    def replicate(self, draw: Draw, rng: np.random.Generator) -> np.ndarray:
+        """That of `pointwise`. A model that can draw it without the likelihood may do so."""
+        return self.pointwise(draw, rng).replicate
+
     def as_observed(self, values: list[np.ndarray]) -> np.ndarray:
         """The values of the model's observed variables, as `problem.response` would hold them."""
         return values[0]
@@ -78,8 +82,7 @@ class BasePosterior:
 
     def few_replicates(self, fit: Draws) -> np.ndarray:
         """(draw, observation[, response]): enough for checks that pool many observations."""
-        drawn = fit.map_draws(lambda draw, rng: self.pointwise(draw, rng).replicate, _FEW_DRAWS)
-        return np.array(drawn, dtype=float)
+        return np.array(fit.map_draws(self.replicate, _FEW_DRAWS), dtype=float)
 
     def tables(self, fit: Draws) -> dict[str, pd.DataFrame]:
         """Further results with tidy coordinates; the command line writes each as NAME.csv."""

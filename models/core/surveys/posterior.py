@@ -191,9 +191,7 @@ class SurveyPosterior(BasePosterior):
         advice = "Intervals are too narrow: try --family negative_binomial."
         if self.problem.options.family == "negative_binomial":
             advice = "Intervals are too narrow for the largest counts: look at those rows."
-        findings = replicate_findings(
-            fit, lambda draw, rng: self.pointwise(draw, rng).replicate, advice
-        )
+        findings = replicate_findings(fit, self.replicate, advice)
         findings += self._dependence_findings(fit)
         return findings + self.forecast_findings(fit.once(self.tables)["intensity"])
 
