@@ -55,6 +55,29 @@ def saved_fit(tmp_path_factory):
     return opened
 
 
+@pytest.fixture
+def check_chart():
+    """That a model's chart is undone exactly, and that its Jacobian is right."""
+    import pytensor.tensor as pt
+
+    from models.core.sampling.building import interpreted
+    from models.core.sampling.density import Density
+
+    def check(model, spread):
+        density, flat = Density(model), pt.vector()
+        values, log_jacobian = density.values_at(flat)
+        joined = pt.concatenate([value.ravel() for value in values.values()])
+        to_model = interpreted([flat], [joined, pt.as_tensor(log_jacobian)])
+        steps, rng = 1e-6 * np.eye(density.size), np.random.default_rng(0)
+        for point in rng.normal(0, spread, (5, density.size)):
+            slopes = [(to_model(point + h)[0] - to_model(point - h)[0]) / 2e-6 for h in steps]
+            assert to_model(point)[1] == pytest.approx(np.linalg.slogdet(slopes)[1], abs=1e-6)
+            named = {name: density.expand(point)[name] for name in density.slices}
+            np.testing.assert_allclose(density.flatten(named), point, atol=1e-7)
+
+    return check
+
+
 def _somewhere(model, seed=0):
     """An arbitrary point, as PyMC's values and as named variables."""
     from models.core.sampling.building import interpreted

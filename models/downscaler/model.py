@@ -16,6 +16,7 @@ from models.core.fields.variables import regression
 from models.core.ops.tensors import shared
 from models.core.variables.mean import with_pooled
 from models.core.variables.priors import Priors
+from models.downscaler.chart import use_residual_chart
 from models.downscaler.distribution import VaryingCoefficients
 from models.downscaler.problem import DownscalerProblem
 
@@ -60,4 +61,5 @@ def build(problem: DownscalerProblem) -> pm.Model:
             observed=problem.modelled,
             dims="observation",
         )
+    use_residual_chart(model, problem)  # for our sampler; it leaves the model as it is
     return model

@@ -104,6 +104,14 @@ class DownscalerProblem(RegressionProblem):
         return self.modelled - output * (both["value"] @ both["output"]) / within
 
     @property
+    def departures(self) -> pd.Series:
+        """Of the values less the output, from each station's own fit of the basis."""
+        values, basis = self._less_output(), self.basis_at(self.observed["time"].to_numpy())
+        for rows in self.observed.groupby(self.sites.of_row).indices.values():
+            values[rows] -= basis[rows] @ np.linalg.lstsq(basis[rows], values[rows])[0]
+        return pd.Series(values)
+
+    @property
     def functions(self) -> list[str]:
         return ["constant", *(f"f{k}" for k in range(1, self.design.sizes["function"]))]
 

@@ -1,115 +1,59 @@
-"""The variables in which the sampler moves over a variogram's parameters.
+"""The variables in which the sampler moves over the variogram and the level.
 
-Where spatial structure is weak, much noise with a long range explains the data as well as little
-noise with a very short one. The posterior of the logs is then a thin ridge with a sharp bend, and
-the level's spread changes fiftyfold along it. So the sampler moves four other variables:
-
-    size       the log of the root of the semivariance at a short distance, which the data fix
-    structure  about the log of how much neighbours are alike, which they bound
-    along      what is left: the place along the ridge
-    the level, less the values' mean, over a rough guess at its sd
-
-The constants shape the sampler's path and not the posterior, so they need only be about right.
+The variogram's follow the ridge between noise and a short range. The level's spread changes
+fiftyfold along that ridge, so it is sampled less the values' mean, over a rough guess at its sd.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.transforms import LogTransform
 
 from models.core.ops.records import Number, Tensor
 from models.core.ops.tensors import shared
-from models.core.sampling.charts import Pieces, use_chart
+from models.core.sampling.charts import Chart, Pieces, are_logs, use_chart
+from models.core.stations.ridge import RidgeInTime
 from models.core.variables.priors import Standardise
 from models.kriging.problem import KrigingProblem
+from models.kriging.ridge import RidgeInSpace
 
-_NEAR, _FAR = 2.0, 0.35  # in spacings of the sites; and as a share of their extent
-
-
-class Bend(NamedTuple):
-    """A hyperbola, whose slope turns from `left` to `right` within about `width` of the `knee`."""
-
-    left: float
-    right: float
-    knee: float
-    width: float
-
-    def __call__(self, x: Tensor) -> Tensor:
-        mean, turn = (self.left + self.right) / 2, (self.right - self.left) / 2
-        return mean * (x - self.knee) + turn * self._radius(x)
-
-    def log_slope(self, x: Tensor) -> Tensor:
-        mean, turn = (self.left + self.right) / 2, (self.right - self.left) / 2
-        return pt.log(mean + turn * (x - self.knee) / self._radius(x))
-
-    def inverse(self, y: Tensor) -> Tensor:
-        mean, turn = (self.left + self.right) / 2, (self.right - self.left) / 2
-        product = self.left * self.right
-        return self.knee + (mean * y - turn * pt.sqrt(y**2 + product * self.width**2)) / product
-
-    def _radius(self, x: Tensor) -> Tensor:
-        return pt.sqrt((x - self.knee) ** 2 + self.width**2)
+_NEAR, _FAR = 2.0, 0.35  # in distances between neighbours; and as a share of the sites' extent
+_MANY_VISITS = 5  # times for each site
 
 
-# Neighbours' likeness falls with the square of the noise's ratio to the field, once that is large.
-_LOST_TO_NOISE = Bend(0, 2, -0.5, 0.7)
-# It falls with the range too, and faster once that is below their distance.
-_OF_ROUGH_RANGE, _OF_SMOOTH_RANGE = Bend(2, 1, 0, 1), Bend(4, 1, -0.5, 1)
-_ALONG = Bend(1, 2, 0.5, 0.7)
-
-
-class VariogramChart:
-    """The places of field_sd, noise_sd and range hold size, structure and along."""
-
-    def __init__(self, problem: KrigingProblem, level: Standardise | None) -> None:
-        sites, values = problem.sites, problem.modelled
-        reaches = np.log([_NEAR * sites.spacing, _FAR * sites.extent])
-        numbers = (*reaches, float(len(values)), float(len(problem.times)), values.mean())
-        self._near, self._far, self._rows, self._times, self._mean = shared(numbers)
-        is_rough = problem.options.covariance == "exponential"
-        self._power, self._of_range = (1, _OF_ROUGH_RANGE) if is_rough else (2, _OF_SMOOTH_RANGE)
-        self._level = level
+class WithLevel:
+    def __init__(self, ridge: Chart, level: Standardise, problem: KrigingProblem) -> None:
+        far, values = np.log(_FAR * problem.sites.extent), problem.modelled
+        numbers = (far, float(len(values)), float(len(problem.times)), values.mean())
+        self._far, self._rows, self._times, self._mean = shared(numbers)
+        self._ridge, self._level = ridge, level
 
     def to_model(self, sampled: Pieces) -> tuple[Pieces, Number]:
-        size, structure, along = (sampled[name] for name in ("field_sd", "noise_sd", "range"))
-        ratio = _ALONG.inverse(along - structure)
-        reach = self._of_range.inverse(structure + _LOST_TO_NOISE(ratio))
-        field = size - self._size_over_field(reach, ratio)
-        values = {"field_sd": field, "noise_sd": field + ratio, "range": self._near + reach}
-        log_jacobian = -_ALONG.log_slope(ratio) - self._of_range.log_slope(reach)
-        if self._level:
-            centre, sd = self._guess_at_level(self._level, values)
-            values["level"] = centre + sd * sampled["level"]
-            log_jacobian += pt.log(sd)
-        return values, log_jacobian
+        values, log_jacobian = self._ridge.to_model(sampled)
+        centre, sd = self._guess_at_level(values)
+        return {**values, "level": centre + sd * sampled["level"]}, log_jacobian + pt.log(sd)
 
     def to_sampler(self, values: Pieces) -> Pieces:
-        reach, ratio = values["range"] - self._near, values["noise_sd"] - values["field_sd"]
-        structure = self._of_range(reach) - _LOST_TO_NOISE(ratio)
-        size = values["field_sd"] + self._size_over_field(reach, ratio)
-        sampled = {"field_sd": size, "noise_sd": structure, "range": structure + _ALONG(ratio)}
-        if self._level:
-            centre, sd = self._guess_at_level(self._level, values)
-            sampled["level"] = (values["level"] - centre) / sd
-        return sampled
+        centre, sd = self._guess_at_level(values)
+        return {**self._ridge.to_sampler(values), "level": (values["level"] - centre) / sd}
 
-    def _size_over_field(self, reach: Tensor, ratio: Tensor) -> Tensor:
-        """`reach` is the log of range over the short distance, and `ratio` of noise over field."""
-        return pt.log(pt.exp(2 * ratio) + pt.sigmoid(-self._power * reach)) / 2
-
-    def _guess_at_level(self, level: Standardise, values: Pieces) -> tuple[Tensor, Tensor]:
+    def _guess_at_level(self, values: Pieces) -> tuple[Tensor, Tensor]:
         """Its mean and sd given the variogram, on the scale of its prior."""
         field, noise = pt.exp(2 * values["field_sd"]), pt.exp(2 * values["noise_sd"])
         mean_correlation = pt.sigmoid(values["range"] - self._far) ** 2 / self._times
-        variance = ((field + noise) / self._rows + field * mean_correlation) / level.sigma**2
-        return level.forward(self._mean) / (1 + variance), pt.sqrt(variance / (1 + variance))
+        variance = ((field + noise) / self._rows + field * mean_correlation) / self._level.sigma**2
+        return self._level.forward(self._mean) / (1 + variance), pt.sqrt(variance / (1 + variance))
 
 
 def use_variogram_chart(model: pm.Model, problem: KrigingProblem) -> None:
-    """Unless a user's prior puts a parameter on another scale than the chart takes."""
-    scales = {rv.name: model.rvs_to_transforms[rv] for rv in model.free_RVs}
-    if all(isinstance(scales[name], LogTransform) for name in ("field_sd", "noise_sd", "range")):
-        level = scales.get("level")
-        use_chart(model, VariogramChart(problem, level if isinstance(level, Standardise) else None))
+    sites, family = problem.sites, problem.options.covariance
+    visits = len(problem.cells.site) / len(sites.points)
+    chart: Chart
+    if not are_logs(model, ("field_sd", "noise_sd", "range")):
+        return
+    if visits >= _MANY_VISITS and are_logs(model, ["time_range"]):
+        # Over many times, the closest pair of sites says most of how alike neighbours are.
+        chart = RidgeInTime(_NEAR * sites.to_nearest.min(), family, problem.usual_step)
+    else:
+        chart = RidgeInSpace(_NEAR * sites.spacing, family)
+    level = model.rvs_to_transforms.get(model.named_vars.get("level"))
+    use_chart(model, WithLevel(chart, level, problem) if isinstance(level, Standardise) else chart)

@@ -27,7 +27,11 @@ class Sites(NamedTuple):
     @property
     def spacing(self) -> float:
         """The median distance to the nearest other site."""
-        return float(np.median(KDTree(self.points).query(self.points, 2)[0][:, 1]))
+        return float(np.median(self.to_nearest))
+
+    @property
+    def to_nearest(self) -> np.ndarray:
+        return KDTree(self.points).query(self.points, 2)[0][:, 1]
 
     def find(self, points: np.ndarray) -> np.ndarray:
         """The site at each point, to within the rounding of a text file; -1 where there is none."""

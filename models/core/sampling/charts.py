@@ -3,10 +3,11 @@
 PyMC's transforms take one variable at a time. A chart mixes several, and leaves the model as it is.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 import pymc as pm
+from pymc.logprob.transforms import LogTransform
 
 from models.core.ops.records import Number, Tensor
 
@@ -28,6 +29,11 @@ class _Unchanged:
 
     def to_sampler(self, values: Pieces) -> Pieces:
         return {}
+
+
+def are_logs(model: pm.Model, names: Iterable[str]) -> bool:
+    """A user's prior may put a parameter on another scale than a chart takes."""
+    return all(isinstance(model.rvs_to_transforms[model[name]], LogTransform) for name in names)
 
 
 def use_chart(model: pm.Model, chart: Chart) -> None:

@@ -1,11 +1,8 @@
 import numpy as np
 import pandas as pd
-import pytensor.tensor as pt
 import pytest
 
 from models import kriging
-from models.core.sampling.building import interpreted
-from models.core.sampling.density import Density
 
 _NAMES = ("level", "field_sd", "noise_sd", "range")
 
@@ -28,17 +25,32 @@ def _weak_grid():
         {"priors": {"range": "Uniform(0.1, 5)"}},
     ],
 )
-def test_the_chart_is_undone_exactly_and_its_jacobian_is_right(options):
-    density, flat = Density(kriging.build(_weak_grid(), **options)), pt.vector()
-    values, log_jacobian = density.values_at(flat)
-    joined = pt.concatenate([value.ravel() for value in values.values()])
-    to_model = interpreted([flat], [joined, pt.as_tensor(log_jacobian)])
-    steps, rng = 1e-6 * np.eye(density.size), np.random.default_rng(0)
-    for point in rng.normal(0, 2, (5, density.size)):
-        slopes = [(to_model(point + step)[0] - to_model(point - step)[0]) / 2e-6 for step in steps]
-        assert to_model(point)[1] == pytest.approx(np.linalg.slogdet(slopes)[1], abs=1e-6)
-        named = {name: density.expand(point)[name] for name in density.slices}
-        np.testing.assert_allclose(density.flatten(named), point, atol=1e-7)
+def test_the_chart_is_undone_exactly_and_its_jacobian_is_right(options, check_chart):
+    check_chart(kriging.build(_weak_grid(), **options), spread=2)
+
+
+def _noise_at_stations(times):
+    rng = np.random.default_rng(4)
+    stations = pd.DataFrame(rng.uniform(size=(8, 2)), columns=["x", "y"])
+    table = stations.merge(pd.DataFrame({"time": range(times)}), how="cross")
+    return table.assign(value=rng.normal(size=len(table)))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"covariance": "gaussian"}, {"priors": {"time_range": "Uniform(0.1, 5)"}}]
+)
+def test_so_is_the_chart_for_many_times(options, check_chart):
+    check_chart(kriging.build(_noise_at_stations(6), **options), spread=1)
+
+
+def test_a_long_record_of_noise_converges_and_keeps_its_variance():
+    table = _noise_at_stations(300)
+    fit = kriging.fit(table, seed=1, progress=False)
+    assert fit.check().converged and fit.run["draws"] <= 1600
+    total = np.hypot(fit.samples("field_sd"), fit.samples("noise_sd"))
+    error = (2 * len(table)) ** -0.5
+    assert total.mean() == pytest.approx(table["value"].std(), abs=0.3 * error)
+    assert total.std() == pytest.approx(error, rel=0.15)
 
 
 def _by_quadrature(table, priors):
