@@ -44,7 +44,7 @@ def test_so_is_the_chart_for_many_times(options, check_chart):
 
 
 def test_a_long_record_of_noise_converges_and_keeps_its_variance():
-    table = _noise_at_stations(300)
+    table = _noise_at_stations(1000)
     fit = kriging.fit(table, seed=1, progress=False)
     assert fit.check().converged and fit.run["draws"] <= 1600
     total = np.hypot(fit.samples("field_sd"), fit.samples("noise_sd"))
