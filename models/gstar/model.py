@@ -10,14 +10,13 @@ a power of inverse distance among the stations that are open on day t. The stati
 static field plus offsets of their own, together of sd lasting_sd.
 """
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
-from models.core.variables.pooled import pooled_normal
 from models.core.variables.priors import Priors
+from models.gstar.chart import use_level_chart
 from models.gstar.distribution import SpatialAutoregression
 from models.gstar.problem import StationProblem
 
@@ -47,6 +46,7 @@ def build(problem: StationProblem) -> pm.Model:
             observed=problem.response,
             dims="observation",
         )
+    use_level_chart(model, problem)  # for our sampler; it leaves the model as it is
     return model
 
 
@@ -55,5 +55,6 @@ def _levels(prior: Priors, problem: StationProblem) -> Tensor:
     variances, patterns = shared(problem.level_patterns)
     share = prior("station_share")
     sd = prior("lasting_sd") * pt.sqrt((1 - share) * variances + share)
-    weights = pooled_normal("level", sd, np.arange(len(problem.stations) - 1), overlapping=False)
+    shocks = pm.Normal("level_raw", shape=len(problem.stations) - 1)
+    weights = pm.Deterministic("level_scale_raw", sd) * shocks
     return pm.Deterministic("station_level", patterns @ weights, dims="station")

@@ -202,6 +202,12 @@ class StationProblem(Problem):
         variances, turn = np.linalg.eigh(contrasts.T @ static @ contrasts)
         return variances.clip(0), contrasts @ turn
 
+    @property
+    def shared_columns(self) -> np.ndarray:
+        """(station, term): the groups, and then the types but the first."""
+        groups = np.equal.outer(np.asarray(self.stations["group"]), self.groups)
+        return np.hstack([groups, self.type_columns(self.stations)])
+
     @cached_property
     def centre(self) -> float:
         return float(self.response.mean())

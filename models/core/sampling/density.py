@@ -50,7 +50,9 @@ class Density:
         reported = [*model.free_RVs, *model.deterministics]
         self._names = [variable.name for variable in reported]
         expanded = graph_replace(model.replace_rvs_by_values(reported), pieces, strict=False)
-        self._plain = [rv.name for rv in model.free_RVs if not model.rvs_to_transforms[rv]]
+        untransformed = (rv.name for rv in model.free_RVs if not model.rvs_to_transforms[rv])
+        charted = self._chart.to_model(self._pieces(flat))[0]
+        self._plain = [name for name in untransformed if name not in charted]
         computed = {
             k: v for k, v in zip(self._names, expanded, strict=True) if k not in self._plain
         }
@@ -114,7 +116,7 @@ class Density:
     ) -> dict[str, np.ndarray]:
         """Every free and deterministic variable in the user's units, over any leading axes.
 
-        Those without a transform are views of `points`, and the others are `computed`.
+        Those that no transform or chart changes are views of `points`; the others are `computed`.
         """
         values = dict(self.computed(points) if computed is None else computed)
         shapes = dict(zip(self.slices, self._shapes, strict=True))
