@@ -52,9 +52,10 @@ class Misfit(NamedTuple):
         if is_judged.sum() < _FEWEST_ROWS:
             return []
         errors = np.where(is_judged, errors, 0) * _NORMAL_90 / np.quantile(errors[is_judged], 0.9)
+        wild = max(_WILD, _largest_own_error(replicates[:, is_judged]))
         expected, is_tame = self.scale.backward(centre), is_judged & (errors < _WILD)
         return [
-            *_wild_findings(problem, errors, expected - self.shift),
+            *_wild_findings(problem, errors, expected - self.shift, wild),
             *self._spread_findings(problem, errors[is_tame], expected[is_tame]),
         ]
 
@@ -97,12 +98,22 @@ def _column(problem: Problem) -> str:
     return problem.schema.columns[problem.schema.responses[0]]
 
 
-def _wild_findings(problem: Problem, errors: np.ndarray, expected: np.ndarray) -> list[Finding]:
+def _largest_own_error(replicates: np.ndarray) -> float:
+    """Of any replicate from the others, in typical errors. Heavy tails lead one to expect it."""
+    count, squares = len(replicates), (replicates - replicates.mean(axis=0)) ** 2
+    left = np.maximum(squares.sum(axis=0) - squares * count / (count - 1), 1e-300)
+    errors = np.sqrt(squares / left)
+    return float(errors.max() * _NORMAL_90 / np.quantile(errors, 0.9))
+
+
+def _wild_findings(
+    problem: Problem, errors: np.ndarray, expected: np.ndarray, wild: float
+) -> list[Finding]:
     """The neighbours of a wild value may look wild too, so only the worst is named."""
-    if not (count := int(np.sum(errors >= _WILD))):
+    if not (count := int(np.sum(errors >= wild))):
         return []
     worst, column = int(errors.argmax()), _column(problem)
-    others = f". In all, {count:,} errors are over {_WILD:.0f} times it" if count > 1 else ""
+    others = f". In all, {count:,} errors are over {wild:.0f} times it" if count > 1 else ""
     message = (
         f"In row {problem.observed.index[worst] + 1:,}, {column} is {problem.response[worst]:.4g} "
         f"where the other rows suggest {expected[worst]:.3g}, an error about "

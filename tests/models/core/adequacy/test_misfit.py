@@ -9,7 +9,7 @@ from models.core.adequacy.misfit import Misfit
 from models.core.fields.scale import Scale
 
 
-def findings_of(values, centre, sd, scale="identity", column="zinc", misfit=None):
+def findings_of(values, centre, sd, scale="identity", column="zinc", misfit=None, nu=None):
     """For a model that gives the values, on its scale, this centre and sd."""
     scale, rng = Scale(scale), np.random.default_rng(1)
     problem = SimpleNamespace(
@@ -18,7 +18,8 @@ def findings_of(values, centre, sd, scale="identity", column="zinc", misfit=None
         schema=SimpleNamespace(columns={"value": column}, responses=["value"]),
     )
     misfit = misfit or Misfit.of_formula(problem, scale)
-    replicates = scale.backward(rng.normal(centre, sd, (24, len(values)))) - misfit.shift
+    errors = rng.standard_t(nu, (24, len(values))) if nu else rng.normal(size=(24, len(values)))
+    replicates = scale.backward(centre + sd * errors) - misfit.shift
     return misfit.findings(problem, replicates)
 
 
@@ -35,6 +36,14 @@ def test_a_model_that_is_right_is_seldom_warned_of(rows):
         centre, sd = rng.normal(50, 10, rows), np.exp(rng.normal(0, 1, rows))
         warned += bool(findings_of(rng.normal(centre, sd), centre, sd))
     assert warned <= 3
+
+
+def test_a_value_is_not_wild_if_the_models_heavy_tails_lead_one_to_expect_it():
+    values, centre = np.random.default_rng(2).standard_t(4, 20_000), np.zeros(20_000)
+    assert "times the usual" in findings_of(values, centre, 1.0)[0].message
+    assert not findings_of(values, centre, 1.0, nu=4)
+    values[6] = 500.0
+    assert findings_of(values, centre, 1.0, nu=4)[0].message.startswith("In row 7,")
 
 
 @pytest.mark.parametrize("fitted", ["identity", "sqrt", "log"])
