@@ -139,18 +139,30 @@ class Posterior(FieldPosterior):
         }
 
     def fields(self, fit: Draws) -> dict[str, xr.Dataset]:
-        """The output is known only at the stations, so these are the coefficients' departures."""
+        """The output is known only at the stations, so these are the coefficients' departures.
+
+        Each is from the estimate of its mean, since the true mean's doubt would swamp its sd.
+        """
         rows = self.map_rows(None)
         targets = Targets(self.problem.sites, rows.assign(time=self.problem.series.times[0]))
         latent, made = self._latent(targets), {}
+        fitted = np.mean(fit.map_draws(lambda draw, _: self._coefficient_means(draw)), axis=0)
         for k, name in enumerate(self.problem.functions):
 
             def coefficient(draw: Draw, rng: np.random.Generator, k: int = k) -> np.ndarray:
-                return latent(draw, rng)[0][k, targets.places.of_row]
+                shift = self._coefficient_means(draw)[k] - fitted[k]
+                return shift + latent(draw, rng)[0][k, targets.places.of_row]
 
-            title = f"Coefficient of {name}, less its regression"
+            title = f"Coefficient of {name}, less its fitted regression"
             made[f"coefficient_{name}"] = self.mapped(fit, rows, coefficient, title)
         return made
+
+    def _coefficient_means(self, draw: Draw) -> np.ndarray:
+        """By function, at average covariates."""
+        terms = self.problem.basis_terms.index
+        means = dict(zip(terms, draw.get("basis_coefficient", []), strict=True))
+        means["constant"] = draw.get("level", 0.0)
+        return np.array([means.get(name, 0.0) for name in self.problem.functions])
 
 
 def _nuggets(draw: Draw) -> np.ndarray:

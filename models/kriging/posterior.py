@@ -131,5 +131,12 @@ class Posterior(FieldPosterior):
             return {
                 "field": self.mapped(fit, rows, self.field(rows), problem.schema.columns["value"])
             }
-        title = f"{problem.value_unit} less its regression, whose covariates the map lacks"
-        return {"field": self.mapped(fit, rows, self._anomaly(rows), title)}
+        anomaly = self._anomaly(rows)
+        fitted = fit.samples("level").mean() if problem.covariates.has_intercept else 0.0
+
+        def departure(draw: Draw, rng: np.random.Generator) -> np.ndarray:
+            """The field's own mean trades off against the level, which would swamp its sd."""
+            return anomaly(draw, rng) + draw.get("level", 0.0) - fitted
+
+        title = f"{problem.value_unit} less its fitted regression, whose covariates the map lacks"
+        return {"field": self.mapped(fit, rows, departure, title)}

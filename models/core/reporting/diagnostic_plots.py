@@ -135,4 +135,7 @@ def _residual_figure(schema: Schema, rows: pd.DataFrame, residuals: np.ndarray) 
         axes.fill_between(table["apart"], -chance, chance, color=ACCENT, alpha=0.2, linewidth=0)
         axes.plot(table["apart"], table["correlation"], "o-", color=INK, markersize=3)
         axes.set(title=f"Correlation left in {name}", xlabel=label, ylim=(-1, 1))
+    if tables:
+        note = "Correlation above the band is misfit. A field makes it negative even when right."
+        figure.supxlabel(note, fontsize="small")
     return figure
