@@ -21,6 +21,9 @@ class CrossValidation:
     rows: pd.DataFrame
     baseline: str = ""  # in words
 
+    def __repr__(self) -> str:
+        return "\n".join([self.method, format_table(self.scores()).to_string(), *self.verdicts()])
+
     def _repr_html_(self) -> str:
         about = " ".join([self.method, *self.verdicts()])
         table = format_table(self.scores()).to_html(border=0)
