@@ -26,6 +26,7 @@ def test_the_scores_are_those_of_the_fits_own_predictions(fit):
     ours = result.rows.query("method == 'model'")
     assert ours["crps"].mean() == pytest.approx(expected.mean(), rel=0.03)
     assert ours["row"].tolist() == list(range(1, 16)) and result.scheme == "sites"
+    assert str(result).startswith("15 rows were held out") and result.verdicts()[0] in str(result)
 
 
 def test_the_baseline_does_not_see_the_rows_that_score_it(fit):
