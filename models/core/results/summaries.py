@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 INTERVAL = (0.025, 0.975)
+_FEW_DRAWS, _MOST_CARRIED = 0.01, 0.15  # shares of the draws, and of their sum
 
 
 def reported(group: xr.Dataset) -> xr.Dataset:
@@ -32,6 +33,20 @@ def describe_draws(draws: np.ndarray) -> dict[str, np.ndarray]:
     lower, upper = interval(draws)
     sd = draws.std(axis=0, ddof=min(1, len(draws) - 1))
     return {"mean": draws.mean(axis=0), "sd": sd, "lower": lower, "upper": upper}
+
+
+def warn_of_carried_means(totals: np.ndarray) -> None:
+    """From (draw, response) totals over predicted rows. A rare event's mean is not judged."""
+    for own in np.sort(totals, axis=0).T:
+        few = int(_FEW_DRAWS * len(own))
+        if not few or own[0] < 0 or np.median(own) == 0:
+            continue
+        if (share := own[-few:].sum() / own.sum()) > _MOST_CARRIED:
+            message = (
+                f"the largest {_FEW_DRAWS:.0%} of the draws make {share:.0%} of these rows' "
+                "mean total, so `mean` and `sd` are unstable; read the interval, and any median"
+            )
+            warnings.warn(message, stacklevel=3)
 
 
 def summarise(posterior: xr.Dataset, weighted_ess: float | None = None) -> pd.DataFrame:

@@ -28,7 +28,13 @@ from models.core.results.criteria import Criteria, compute_criteria
 from models.core.results.grid_rows import grid_rows
 from models.core.results.grids import Grid
 from models.core.results.pointwise import pointwise_groups
-from models.core.results.summaries import describe_draws, headline_names, interval, summarise
+from models.core.results.summaries import (
+    describe_draws,
+    headline_names,
+    interval,
+    summarise,
+    warn_of_carried_means,
+)
 
 if TYPE_CHECKING:
     from models.core.reporting.figures import Figures
@@ -118,14 +124,16 @@ class Fit[P: Problem](Draws[P]):
         a 95% interval for the expected value, which leaves out the chance in one observation.
         """
         raw, tidy = read_new_rows(self.problem, rows)
-        schema, parts = self.problem.schema, []
+        schema, parts, totals = self.problem.schema, [], []
         for start, chunk in zip(count(0, _CHUNK_ROWS), self._predictive_chunks(tidy)):
             parts.append(describe_draws(chunk))
+            totals.append(chunk.sum(axis=1).reshape(len(chunk), -1))
             if schema.kinds[schema.responses[0]] == "count":
                 parts[-1]["median"] = np.quantile(chunk, 0.5, axis=0, method="inverted_cdf")
             if expected := self.posterior.expected(tidy.iloc[start : start + _CHUNK_ROWS]):
                 bounds = interval(np.array(self.map_draws(expected)))
                 parts[-1] |= {"expected_lower": bounds[0], "expected_upper": bounds[1]}
+        warn_of_carried_means(np.sum(totals, axis=0))
         added = {name: np.concatenate([part[name] for part in parts]).ravel() for name in parts[0]}
         if isinstance(rows, pd.DataFrame):
             raw = rows
