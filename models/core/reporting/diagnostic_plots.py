@@ -111,6 +111,9 @@ def predictive_figures(fit: Draws) -> dict[str, Figure]:
         calibration.axhline(1, color=ACCENT, linewidth=1)
         covered = np.mean(np.abs(pit - 0.5) <= 0.475)
         calibration.set(title=f"95% intervals cover {covered:.1%}", xlabel="predictive quantile")
+        if fit.problem.invalid_criteria():
+            note = "Replicates that have seen the data can make a hump. Judge by held-out rows."
+            figure.supxlabel(note, fontsize="small")
         figures[f"Predictive check of {source}"] = figure
         rows = fit.problem.observed[present]
         figures[f"Residuals of {source}"] = _residual_figure(fit.problem.schema, rows, residuals)
