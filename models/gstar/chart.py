@@ -92,10 +92,8 @@ def _shape(model: pm.Model, problem: StationProblem) -> Shape:
     plain, sd = Patterns.of(problem), model["level_scale_raw"]
     patterns = shared(plain)
     seen_sd = pt.sqrt(sd**2 @ patterns.seen**2)
-    turn, spread = (
-        sd[:, None] * patterns.seen / seen_sd,
-        pt.sqrt(1 + seen_sd**2 * patterns.information),
-    )
+    turn = sd[:, None] * patterns.seen / seen_sd
+    spread = pt.sqrt(1 + seen_sd**2 * patterns.information)
     if count := plain.hidden.shape[1]:
         # Over sd, the hidden patterns are orthogonal to the seen ones times sd.
         hidden = patterns.hidden / sd[:, None]
