@@ -17,6 +17,7 @@ import pytensor.tensor as pt
 import pytest
 import xarray as xr
 from pymc.backends.arviz import find_observations
+from threadpoolctl import threadpool_limits
 
 from data_prep import InputError, datasets
 from models import compare, from_draws, load
@@ -238,6 +239,20 @@ def test_same_seed_gives_the_same_draws_in_any_row_order(spec, fit, example):
     shuffled = example.data.sample(frac=1, random_state=1)
     again = spec.fit(shuffled, seed=1, **SHORT, **example.options)
     assert again.draws["posterior"].equals(fit.draws["posterior"])
+
+
+@pytest.mark.parametrize("name", ["reaction_diffusion", "moving_knots", "spatial_glmm"])
+def test_a_design_and_its_folds_are_the_same_on_any_number_of_cores(name):
+    """These take eigenvectors of matrices that are large enough for BLAS to share out."""
+    spec = find_spec(name)
+    simulation, learnt = spec.simulate(seed=1), []
+    for cores in (1, 2):
+        with threadpool_limits(cores, user_api="blas"):
+            problem = spec.prepare(simulation.data, **simulation.options)
+            learnt.append([problem, without(problem, problem.table.index[-5:])])
+    for alone, shared in zip(*learnt, strict=True):
+        xr.testing.assert_identical(alone.design, shared.design)
+        assert alone.priors == shared.priors
 
 
 def test_a_fold_learns_nothing_from_the_rows_that_it_hides(spec, example):

@@ -30,6 +30,7 @@ from models.core.results import storage
 from models.core.results.checks import repeat_findings
 from models.core.results.gis import Gis
 from models.core.runtime.files import replacing
+from models.core.runtime.threads import single_blas_thread
 from models.core.workflow.fit import Fit
 from models.core.workflow.spec import ModelSpec
 
@@ -86,6 +87,7 @@ def _take_second_conditions(spec: ModelSpec, arguments: argparse.Namespace) -> l
     return [text.removeprefix(prefix) for text in given if text.startswith(prefix)]
 
 
+@single_blas_thread()
 def _run(spec: ModelSpec, arguments: argparse.Namespace, command: str) -> int:
     seed = arguments.seed
     if not 0 <= seed < 2**63:

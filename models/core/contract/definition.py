@@ -29,6 +29,7 @@ from models.core.contract.options import ModelOptions, Sampling
 from models.core.contract.priors import replace_priors
 from models.core.contract.problem import Problem
 from models.core.contract.reach import far_rows, require_flat_enough
+from models.core.runtime.threads import single_blas_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +117,7 @@ class Definition:
         keyword = self.second_file[0] if self.second_file else ""
         return {"value": getattr(record, f"{keyword}_value", "value")}
 
+    @single_blas_thread()
     def prepare(
         self,
         data: TableLike,

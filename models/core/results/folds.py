@@ -8,6 +8,7 @@ import pandas as pd
 
 from data_prep.errors import InputError
 from models.core.contract.problem import Problem
+from models.core.runtime.threads import single_blas_thread
 
 SCHEMES = ("sites", "blocks", "future", "periods", "rows")
 _FORECAST_SHARE = 0.25  # of the times, which the future folds cover between them
@@ -51,6 +52,7 @@ def make_folds(problem: Problem, scheme: str, count: int) -> list[Fold]:
     return [Fold(*[rows.index[fold[unit] == k]] * 2) for k in range(count)]
 
 
+@single_blas_thread()
 def without(problem: Problem, hidden: pd.Index) -> Problem:
     """With its design and default priors learnt again. Priors that the user chose stay."""
     defaults, table = problem.default_priors(), problem.table.copy()

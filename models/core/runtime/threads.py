@@ -4,9 +4,9 @@ import ctypes
 import os
 import platform
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from functools import cache
 
 import scipy.linalg  # noqa: F401  threadpoolctl limits only the libraries already loaded
@@ -27,8 +27,11 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def single_blas_thread() -> AbstractContextManager[object]:
-    return _libraries().limit(limits=1, user_api="blas")
+@contextmanager
+def single_blas_thread() -> Iterator[None]:
+    """Threads round differently, so without this a seed's draws would depend on the cores."""
+    with _libraries().limit(limits=1, user_api="blas"):
+        yield
 
 
 def _set_malloc(trim_above: int, pad: int) -> None:
