@@ -132,7 +132,8 @@ def _plain(name: str, factor: int) -> dict[str, Any]:
         if scales.has_remainder:
             rest = columns[:, coarser:]
             field += rest - rest @ functions.T @ functions + moving_field(prior, problem)
-        seen = field[problem.locate(problem.observed)] + problem.level
+        at = problem.locate(problem.observed)
+        seen = field[at] + problem.usual(*at)
         pm.Normal("value", seen, p["observation_sd"], observed=problem.response)
     names = ["observation_sd", "scale_sd", "persistence", "shock_sd", "hidden_shock_sd"]
     return plain_figures(model, names, tune=200, draws=200, maxdepth=8)

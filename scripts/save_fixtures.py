@@ -27,6 +27,11 @@ def _steady_counts() -> Simulation:
     return Simulation(data.assign(count=np.random.default_rng(0).poisson(30, len(data))), {})
 
 
+def _seasonal_frames() -> Simulation:
+    data = showers(2, side=6, steps=12, cloud=0.1).data
+    return Simulation(data, {}, {"form": "moving", "period": 4})
+
+
 EXAMPLES = {name: find_spec(name).example for name in model_names()}
 EXAMPLES |= {  # forms that a model's own example does not reach
     "advection_diffusion-river": lambda: tracer_test(0, hours=24),
@@ -35,6 +40,7 @@ EXAMPLES |= {  # forms that a model's own example does not reach
         network(0, stations=8, steps=8), options={"nodes": 20}
     ),
     "wavelet_dynamics-moving": lambda: showers(2, side=14, steps=5, cloud=0.1),
+    "wavelet_dynamics-seasons": _seasonal_frames,
     "poisson_var-drift": find_spec("poisson_var").example,
     "reaction_diffusion-drift": find_spec("reaction_diffusion").example,
     "poisson_var-crowded": find_spec("poisson_var").example,

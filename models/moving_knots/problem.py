@@ -32,8 +32,7 @@ class Options(FrameOptions):
 class KnotProblem(FrameProblem):
     options: Options
 
-    def freeze(self) -> xr.Dataset:
-        self.check_frames()
+    def form_design(self) -> xr.Dataset:
         self.check_size("use wavelet_dynamics")
         points, most = self.unit_points, min(MOST_HIDDEN, len(self.unit_points) // 3)
         knots = even_knots(points, self.options.knots or min(_USUAL_KNOTS, most // 2))

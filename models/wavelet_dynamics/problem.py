@@ -24,6 +24,7 @@ from models.wavelet_dynamics.transform import wavelet_functions
 
 _USUAL_SMOOTH = 24
 _MANY_GAPS, _MANY_STEPS = 10_000, 1000  # beyond these, sampling the scales takes hours
+_MOST_UNEVEN, _LEAST_DETAIL = 2.5, 0.5
 _SHARE_WEIGHT = 15  # the estimate of the noise's share is trusted as a proportion of so many
 
 
@@ -32,7 +33,7 @@ class Options(FrameOptions):
     form: Literal["moving", "scales", "shared"] | None = option(
         None,
         "bands carried by a flow; a VAR on the smooth and AR(1) details; or one hidden VAR behind "
-        "all scales (default: moving if the frames move, or are many or full of gaps; else scales)",
+        "all scales (default: moving if frames move or are smooth, many or gappy; else scales)",
         earlier="scales",
     )
     wavelet: str = option("db2", "haar, or of PyWavelets' db, sym or coif; db2 has four taps")
@@ -65,10 +66,9 @@ class WaveletProblem(FrameProblem):
     options: Options
     uses_distances = False
 
-    def freeze(self) -> xr.Dataset:
-        self.check_frames()
+    def form_design(self) -> xr.Dataset:
         if self._should_move():
-            return moving_design(self.frames, self.pixels)
+            return moving_design(self.frames, self.pixels, self.seasons)
         self.check_size("use --form moving")
         rank, smooth = self.options.rank, self.scales.edges[1]
         if self.options.form != "shared":
@@ -91,12 +91,26 @@ class WaveletProblem(FrameProblem):
         if self.options.form or self.options.is_for_scales:
             return self.options.form == "moving"
         is_large = np.isnan(self.frames).sum() > _MANY_GAPS or len(self.frames) > _MANY_STEPS
-        return is_large or is_moving(self.frames, self.pixels)
+        return is_large or is_moving(self.frames, self.pixels) or self.is_too_smooth
+
+    @property
+    def is_too_smooth(self) -> bool:
+        """For wavelets, which wrap around at the edges and treat odd and even pixels apart."""
+        change = np.sqrt(np.average(self.changes**2, weights=self.scales.ranks))
+        return bool(self.changes[-1] < _LEAST_DETAIL * change or self.unevenness > _MOST_UNEVEN)
+
+    @property
+    def unevenness(self) -> float:
+        """The largest sd of a pixel's change over the smallest, as the wavelets alone make it."""
+        variances = self.changes**2 @ self.scales.leverage
+        return float(np.sqrt(variances.max() / variances.min()))
 
     @cached_property
     def moving(self) -> MovingFrames | None:
         is_moving = "pilot_weights" in self.design
-        return MovingFrames(self.frames, self.pixels, self.design) if is_moving else None
+        return (
+            MovingFrames(self.frames, self.pixels, self.seasons, self.design) if is_moving else None
+        )
 
     @property
     def coords(self) -> Coords:
@@ -117,9 +131,9 @@ class WaveletProblem(FrameProblem):
         return super().units() | pixels | {"velocity": f"{self.schema.length_unit} per step"}
 
     def describe(self) -> dict[str, str]:
-        return (
-            Problem.describe(self) | self.moving.describe() if self.moving else super().describe()
-        )
+        if self.moving:
+            return Problem.describe(self) | self.describe_seasons() | self.moving.describe()
+        return super().describe()
 
     def default_priors(self) -> dict[str, Prior]:
         if self.moving:

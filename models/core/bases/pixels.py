@@ -65,6 +65,16 @@ class Pixels:
                 return index
         raise InputError("its places are not an evenly spaced grid; regrid them, or use kriging")
 
+    @cached_property
+    def cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each pixel's row and column."""
+        columns, rows = self._cells(self.places)[0].T
+        return rows, columns
+
+    def as_images(self, frames: np.ndarray) -> np.ndarray:
+        """From (step, pixel) to (step, row, column), with NaN where there is no pixel."""
+        return np.where(self.index >= 0, frames[:, self.index], np.nan)
+
     def find(self, rows: pd.DataFrame) -> np.ndarray:
         cells, off = self._cells(rows)
         inside = np.clip(cells, 0, np.subtract(self.index.shape[::-1], 1))

@@ -40,7 +40,7 @@ class Gaps(Latent):
 class MultiscaleNormal(Marginal):
     """Frames whose coefficients, on an orthonormal basis, follow autoregressions by scale.
 
-        frame[t] = level + mu[t] + basis' (coefficients[t] + Normal(0, scale_sd^2)) + noise
+        frame[t] = usual[t] + mu[t] + basis' (coefficients[t] + Normal(0, scale_sd^2)) + noise
         coarse coefficients: loadings @ x[t], where x is a vector autoregression
         each finer one: an AR(1) series with its scale's persistence and shock_sd
 
@@ -74,8 +74,9 @@ class MultiscaleNormal(Marginal):
 
     def logp(self, value: Tensor) -> Tensor:
         problem, gaps = self.frames, np.isnan(self.frames.frames)
-        guess, at = shared((problem.filled * gaps, problem.locate(problem.observed)))
-        frames = guess[at].set(value - shared(problem.level))
+        located = problem.locate(problem.observed)
+        guess, at, usual = shared((problem.filled * gaps, located, problem.usual(*located)))
+        frames = guess[at].set(value - usual)
         if self.gaps is not None:
             where, width = shared((np.flatnonzero(gaps), problem.changes[-1]))
             frames = frames.ravel()[where].inc(width * self.gaps).reshape(gaps.shape)
@@ -132,4 +133,5 @@ class MultiscaleNormal(Marginal):
         problem = self.frames
         frames = Conditionals(problem, self._by_name, len(problem.frames)).simulate(rng)
         frames += 0.0 if self.mu is None else self.mu
-        return frames[problem.locate(problem.observed)] + problem.level
+        at = problem.locate(problem.observed)
+        return frames[at] + problem.usual(*at)

@@ -24,9 +24,8 @@ def field_maps(fit: Fit[FrameProblem]) -> tuple[Figure, np.ndarray, np.ndarray]:
     )
     at = Grid.of_rows(problem.schema, problem.pixels.places).positions
     mean, sd = (field[name].to_numpy()[steps - first][:, *at] for name in ("mean", "sd"))
-    seen = np.vstack([problem.frames + problem.level, np.nan * points[:, 0]])[
-        np.minimum(steps, known)
-    ]
+    seen = np.vstack([problem.frames, np.nan * points[:, 0]])[np.minimum(steps, known)]
+    seen += problem.usual(steps[:, None], np.arange(len(points)))
     figure, axes = map_panels(problem.schema, points, 3, len(steps))
     shared = covering(seen, mean)
     styles = {"data": shared, "mean": shared, "sd": {"cmap": "magma", "vmin": 0, "vmax": sd.max()}}

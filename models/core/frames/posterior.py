@@ -57,6 +57,7 @@ class FramePosterior(BasePosterior):
         step, pixel = self.problem.locate(rows)
         known = len(self._gaps) + len(self._later)
         start, stop = min(step.min(), known - 1), max(step.max() + 1, known)
+        usual = self.problem.usual(step, pixel)
         frames, analyse = np.vstack([self.problem.frames, self._later]), self.problem.scales.analyse
         fixed = None if self.has_mean or np.isnan(frames).any() else analyse(frames)
 
@@ -66,7 +67,7 @@ class FramePosterior(BasePosterior):
                 about = np.vstack([self._completed(draw), self._later]) - mean[:known]
                 columns = analyse(given.fill(about, rng))
             drawn = given.draw_field(columns, start, stop, rng) + mean[start:]
-            return drawn[step - start, pixel] + self.problem.level
+            return drawn[step - start, pixel] + usual
 
         return field
 

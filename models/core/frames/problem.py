@@ -1,11 +1,12 @@
 """A field seen on one grid at equal steps of time, with gaps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import ndimage
 
 from data_prep.errors import InputError, refuse_rows
@@ -15,8 +16,10 @@ from models.core.bases.steps import Steps
 from models.core.contract.options import ModelOptions, option
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords, Problem
+from models.core.contract.validity import learnt_from_response
 from models.core.fields.options import PLANE
 from models.core.frames.basis import Scales
+from models.core.frames.seasons import FEWEST_CYCLES, Cycle, Seasons, find_cycles
 
 ROLES = (
     *PLANE,
@@ -26,16 +29,67 @@ ROLES = (
 MOST_HIDDEN, _FEWEST_PIXELS = 64, 16
 _MOST_STEPS, _MOST_AHEAD = 50_000, 1000
 _MOST_SCALED_STEPS, _MOST_GAPS = 2000, 40_000
+_YEAR, _DAY = 365.2425 * 86400, 86400
 
 
 @dataclass(frozen=True)
 class FrameOptions(ModelOptions):
     ahead: int = option(2, "steps forecast in field.nc and the report", above=0)
     propagator: Literal["stable", "free"] = option("stable", "a free one may explode")
+    seasons: bool = option(
+        True, "take out each pixel's usual cycle, where that helps", earlier=False, keyword=True
+    )
+    period: float | None = option(
+        None,
+        "of that cycle, in steps (default: for dates, a year and a day)",
+        above=1,
+        keyword=True,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.period and not self.seasons:
+            raise InputError("a period is given, but seasons are switched off; drop one of the two")
 
 
 class FrameProblem(Problem):
     options: FrameOptions
+
+    def freeze(self) -> xr.Dataset:
+        self.check_frames()
+        if not (periods := self._periods()):
+            return self.form_design()
+        images = self.pixels.as_images(self._about_level(self.observed))
+        if not (cycles := find_cycles(images, periods, is_given=bool(self.options.period))):
+            return self.form_design()
+        seasonal = xr.Dataset({"cycles": (("cycle", "cycle_setting"), np.array(cycles))})
+        return replace(self, design=seasonal).form_design().merge(seasonal)
+
+    def form_design(self) -> xr.Dataset:
+        """What the model learns from the `frames`, once any cycles are out of them."""
+        raise NotImplementedError
+
+    def _periods(self) -> list[float]:
+        """In steps, those that the frames are long enough to show."""
+        longest = len(self.frames) / FEWEST_CYCLES
+        if given := self.options.period:
+            if given > longest:
+                raise InputError(
+                    f"has {len(self.frames)} steps, which is not two periods of {given:g}"
+                )
+            return [given]
+        if not (self.options.seasons and self.schema.time_axis.origin):
+            return []
+        unit = _YEAR / 12 if self.steps.monthly else self.schema.time_axis.seconds
+        periods = (round(length / (unit * self.steps.size), 6) for length in (_DAY, _YEAR))
+        return [period for period in periods if 2 <= period <= longest]
+
+    @cached_property
+    def seasons(self) -> Seasons | None:
+        if "cycles" not in self.design:
+            return None
+        cycles = [Cycle(*row) for row in self.design["cycles"].to_numpy()]
+        return Seasons(self.pixels.as_images(self._about_level(self.observed)), cycles)
 
     @cached_property
     def scales(self) -> Scales:
@@ -77,8 +131,23 @@ class FrameProblem(Problem):
     def level(self) -> float:
         return float(self.response.mean())
 
+    def usual(self, step: np.ndarray, pixel: np.ndarray) -> np.ndarray:
+        """What the `frames` are departures from: the level, and any seasons."""
+        if not self.seasons:
+            return np.full(np.broadcast(step, pixel).shape, self.level)
+        steps, which = np.unique(step, return_inverse=True)
+        frames = np.array([self.seasons.image(t)[self.pixels.cells] for t in steps])
+        return self.level + frames[which, pixel]
+
     def as_frames(self, rows: pd.DataFrame) -> np.ndarray:
-        """(step, pixel) about the level, NaN at gaps."""
+        """(step, pixel) about what is `usual`, NaN at gaps."""
+        frames = self._about_level(rows)
+        if self.seasons:
+            step, pixel = np.ogrid[: len(frames), : frames.shape[1]]
+            frames -= self.usual(step, pixel) - self.level
+        return frames
+
+    def _about_level(self, rows: pd.DataFrame) -> np.ndarray:
         (step, pixel), count = self.locate(rows), len(self.pixels.places)
         repeated = pd.Index(step * count + pixel).duplicated()
         refuse_rows(repeated, rows["value"], "is a second value at one pixel and time; keep one")
@@ -131,6 +200,8 @@ class FrameProblem(Problem):
         return np.maximum(changes, 1e-4 * changes.max())
 
     def invalid_criteria(self) -> dict[str, str]:
+        if self.seasons:
+            return learnt_from_response("its seasons")
         if not np.isnan(self.frames).any():
             return {}
         return dict.fromkeys(
@@ -176,11 +247,21 @@ class FrameProblem(Problem):
         names += ["finest_sd", "residual_sd"]
         return dict.fromkeys(names, f"as {self.schema.columns['value']}")
 
+    def describe_seasons(self) -> dict[str, str]:
+        if not self.seasons:
+            return {}
+        periods = " and ".join(f"{cycle.period:.4g}" for cycle in self.seasons.cycles)
+        return {"seasons": f"each pixel's usual cycle of {periods} steps is taken out"}
+
     def describe(self) -> dict[str, str]:
         rows, columns = self.pixels.index.shape
         sizes = (f"{n} ({k})" for n, k in zip(self.scales.names, self.scales.ranks, strict=True))
-        return super().describe() | {
-            "grid": f"{columns} x {rows}",
-            "scales": ", ".join(sizes),
-            "hidden states": str(self.loadings.shape[1]),
-        }
+        return (
+            super().describe()
+            | self.describe_seasons()
+            | {
+                "grid": f"{columns} x {rows}",
+                "scales": ", ".join(sizes),
+                "hidden states": str(self.loadings.shape[1]),
+            }
+        )

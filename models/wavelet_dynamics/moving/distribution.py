@@ -1,5 +1,7 @@
 """Frames that are carried by a flow, given the first."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -26,7 +28,7 @@ class MovingNormal(Marginal):
             if np.array_equal(values, problem.response):
                 return moving.squares
             frames = problem.as_frames(problem.observed.assign(value=values))
-            return MovingFrames(frames, moving.pixels, moving.design).squares
+            return replace(moving, frames=frames).squares
 
         # These depend on the data alone, so a sampler computes them once.
         types = [pt.TensorType("float64", np.shape(own)) for own in moving.squares]
@@ -40,7 +42,9 @@ class MovingNormal(Marginal):
             flow + rng.normal(p.flow_correction, p.flow_sd)[:, None, None]
             for flow in moving.sequence.flows[:-1]
         )
-        later = (rng.normal(*drawn)[moving.cells] for drawn in moving.onward(first, flows, p, rng))
-        return (
-            np.array([moving.frames[0], *later])[problem.locate(problem.observed)] + problem.level
+        later = (
+            rng.normal(*drawn)[problem.pixels.cells]
+            for drawn in moving.onward(first, flows, p, rng)
         )
+        at = problem.locate(problem.observed)
+        return np.array([moving.frames[0], *later])[at] + problem.usual(*at)

@@ -71,10 +71,24 @@ class Canvas:
     def ring_sizes(self) -> np.ndarray:
         return np.bincount(self.rings.ravel())
 
-    def precision_diagonal(self, variances: np.ndarray) -> np.ndarray:
-        """By pixel, of a field whose cosines are independent with these variances by ring."""
+    @cached_property
+    def _members(self) -> list[np.ndarray]:
+        return [np.flatnonzero(self.rings == ring) for ring in range(len(self.ring_sizes))]
+
+    def ring_parts(self, image: np.ndarray) -> np.ndarray:
+        """(ring, row, column), which add up to the image and share no frequency."""
+        rings = np.arange(len(self.ring_sizes))[:, None, None]
+        return from_cosines(cosines(image) * (self.rings == rings))
+
+    def products_by_ring(self, columns: np.ndarray) -> np.ndarray:
+        """(ring, column, column), from the cosines of several images."""
+        flat = columns.reshape(len(columns), -1)
+        return np.array([flat[:, own] @ flat[:, own].T for own in self._members])
+
+    def diagonal(self, spectrum: np.ndarray) -> np.ndarray:
+        """By pixel, of the covariance or precision whose cosines have these values by ring."""
         down, across = (fft.dct(np.eye(n), axis=0, norm="ortho") ** 2 for n in self.shape)
-        return down.T @ (1 / variances)[self.rings] @ across
+        return down.T @ spectrum[self.rings] @ across
 
 
 class Motion:

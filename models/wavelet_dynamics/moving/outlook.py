@@ -1,13 +1,12 @@
-"""What the frames so far say about the next one. Images are about the data's level."""
+"""What the frames so far say about the next one. Images are about what is usual."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
-from models.wavelet_dynamics.moving.images import Canvas, Motion, blurred, cosines, from_cosines
+from models.wavelet_dynamics.moving.images import Canvas, Motion, blurred
 
 _RECENT = 0.5  # the weight that past errors keep after each step
 VARIANCE_TERMS = ("floor", "recent errors", "level", "slope", "unseen")
@@ -42,7 +41,7 @@ class Outlook:
     past: Past
     flow: np.ndarray
     law: Law
-    lowest: float  # the value of a dry pixel
+    lowest: float | np.ndarray  # the value of a dry pixel
     span: float  # of the values, which bounds the scale however far a forecast goes
 
     @cached_property
@@ -112,31 +111,3 @@ class Outlook:
             past.mean + (filled - past.mean) / (past.frames + 1),
             past.frames + 1,
         )
-
-
-def field_draw(canvas: Canvas, variances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    return from_cosines(np.sqrt(variances)[canvas.rings] * rng.standard_normal(canvas.shape))
-
-
-def completed(
-    canvas: Canvas, field: np.ndarray, variances: np.ndarray, rng: np.random.Generator | None = None
-) -> np.ndarray:
-    """With each NaN replaced by its conditional mean or, given `rng`, by a draw."""
-    gaps = np.isnan(field)
-    if not gaps.any():
-        return field
-    prior = np.zeros(field.shape) if rng is None else field_draw(canvas, variances, rng)
-    if gaps.all():
-        return prior
-    precision = (1 / variances)[canvas.rings]
-
-    def pull(values: np.ndarray) -> np.ndarray:
-        whole = np.zeros(field.shape)
-        whole[gaps] = values
-        return from_cosines(precision * cosines(whole))[gaps]
-
-    known = from_cosines(precision * cosines(np.where(gaps, 0.0, field - prior)))[gaps]
-    operator = LinearOperator((len(known),) * 2, pull, dtype=float)
-    result = field.copy()
-    result[gaps] = prior[gaps] - cg(operator, known, rtol=3e-3)[0]
-    return result

@@ -12,15 +12,17 @@ from models.core.contract.draws import Draws
 from models.core.contract.posterior import Draw, Finding, Pointwise, Predictor, own_noise
 from models.core.frames.posterior import FramePosterior
 from models.wavelet_dynamics.moving.equations import Carrying, log_likelihood
+from models.wavelet_dynamics.moving.gaps import Guess, SeenFrame
+from models.wavelet_dynamics.moving.hindsight import Hindsight
 from models.wavelet_dynamics.moving.images import cosines, from_cosines
-from models.wavelet_dynamics.moving.outlook import completed
-from models.wavelet_dynamics.moving.problem import MovingFrames, as_images
+from models.wavelet_dynamics.moving.problem import MovingFrames
 from models.wavelet_dynamics.moving.sequence import Sequence
 from models.wavelet_dynamics.problem import WaveletProblem
 
 type _Frames = Iterator[tuple[int, tuple[np.ndarray, np.ndarray]]]  # step, field and noise sd
 
-_FAST_GROWTH, _MOST_MISSING = 1.05, 0.35
+_FAST_GROWTH = 1.05
+_FACTOR_ENTRIES, _FEWEST_SHARING = 1e8, 40  # of all frames together, which is 400 MB
 _FASTEST = 0.25  # of the grid's side per step
 
 
@@ -43,10 +45,10 @@ class MovingPosterior(FramePosterior):
             (slice(0, 1), moving.sequence.first_variances),
             (slice(1, None), p.ring_sd**2),
         ):
-            sd[where] = canvas.precision_diagonal(variances) ** -0.5
+            sd[where] = canvas.diagonal(1 / variances) ** -0.5
             errors[where] = from_cosines(cosines(errors[where]) / variances[canvas.rings])
         step, pixel = self._at
-        at = (step, *(axis[pixel] for axis in moving.cells))
+        at = (step, *(axis[pixel] for axis in moving.pixels.cells))
         z, sd = errors[at] * sd[at], sd[at] * scale[at]
         terms = -(z**2 + np.log(2 * np.pi)) / 2 - np.log(sd)
         replicate = rng.normal(self.problem.response - z * sd, sd)
@@ -69,31 +71,30 @@ class MovingPosterior(FramePosterior):
         if not len(self._later):
             return self.moving.sequence
         frames = np.vstack([self.problem.frames, self._later])
-        return replace(self.moving.sequence, images=as_images(frames, self.problem.pixels))
+        return replace(self.moving.sequence, images=self.problem.pixels.as_images(frames))
 
     def _drawn(self, rows: pd.DataFrame) -> Callable[[Draw, np.random.Generator], np.ndarray]:
         """A function giving the field at the rows, and the sd of the noise there."""
         moving, sequence = self.moving, self._sequence()
         (step, pixel), known = self.problem.locate(rows), len(sequence.images)
-        groups = pd.Series(step).groupby(step).indices
+        groups, usual = pd.Series(step).groupby(step).indices, self.problem.usual(step, pixel)
         needed, by_step, last = {min(t, known) for t in step.tolist()}, {}, None
-        for t, (outlook, _) in enumerate(islice(sequence.outlooks(moving.law), max(needed)), 1):
+        settled = self._settled_frames(sequence, needed)
+        needed -= set(settled)
+        outlooks = islice(sequence.outlooks(moving.law), max(needed, default=0))
+        for t, (outlook, _) in enumerate(outlooks, 1):
             if t == known:
                 last = outlook
             elif t in needed:
                 by_step[t] = outlook.features, outlook.scale
 
         def in_the_past(p: Carrying, seed: int) -> _Frames:
-            if 0 in needed:
-                ones, own = np.ones(self._canvas.shape), np.random.default_rng([seed, 0])
-                yield (
-                    0,
-                    self._given_frame(sequence.images[0], 0.0, ones, sequence.first_variances, own),
-                )
+            frames, weights = dict(settled), np.append(p.weights, p.flow_correction)
             for t, (features, scale) in by_step.items():
-                mean = np.tensordot(np.append(p.weights, p.flow_correction), features, 1)
-                own = np.random.default_rng([seed, t])
-                yield t, self._given_frame(sequence.images[t], mean, scale, p.ring_sd**2, own)
+                guess = Guess(np.tensordot(weights, features, 1), scale, p.ring_sd**2)
+                frames[t] = SeenFrame.of(self._canvas, sequence.images[t], guess)
+            for t, frame in frames.items():
+                yield t, frame.draw(np.random.default_rng([seed, t]))
 
         def ahead(p: Carrying, seed: int) -> _Frames:
             """One departure serves all steps, since a wrong flow stays wrong."""
@@ -108,25 +109,26 @@ class MovingPosterior(FramePosterior):
 
             for t, images in chain(in_the_past(p, seed), ahead(p, seed)):
                 if t in groups:
-                    at = tuple(axis[pixel[groups[t]]] for axis in moving.cells)
-                    values[:, groups[t]] = images[0][at] + self.problem.level, images[1][at]
+                    at = tuple(axis[pixel[groups[t]]] for axis in moving.pixels.cells)
+                    values[:, groups[t]] = images[0][at] + usual[groups[t]], images[1][at]
             return values
 
         return drawn
 
-    def _given_frame(
-        self,
-        image: np.ndarray,
-        mean: np.ndarray | float,
-        scale: np.ndarray,
-        variances: np.ndarray,
-        rng: np.random.Generator,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The field and the sd of the noise, which is the white floor of the errors' spectrum."""
-        errors = completed(self._canvas, (image - mean) / scale, variances, rng)
-        kept = (1 - variances.min() / variances)[self._canvas.rings]
-        smooth = rng.normal(kept * cosines(errors), np.sqrt(kept * variances.min()))
-        return mean + scale * from_cosines(smooth), scale * np.sqrt(variances.min())
+    def _settled_frames(self, sequence: Sequence, steps: set[int]) -> dict[int, SeenFrame]:
+        """Those that no draw changes: the first, and any with gaps and a successor."""
+        frames, moving, canvas, images = {}, self.moving, self._canvas, sequence.images
+        if 0 in steps:
+            guess = Guess(0.0, np.ones(canvas.shape), sequence.first_variances)
+            frames[0] = SeenFrame.of(canvas, images[0], guess)
+        has_gaps = np.isnan(images[:-1, *moving.pixels.cells]).any(axis=1)
+        if moving.hindsight and (inner := steps & set(np.flatnonzero(has_gaps).tolist())):
+            hindsight = Hindsight.of(sequence, moving.law, inner)
+            most = np.sqrt(_FACTOR_ENTRIES / max(len(images), _FEWEST_SHARING))
+            for t in inner:
+                guess = hindsight.guess(t, moving.hindsight)
+                frames[t] = SeenFrame.of(canvas, images[t], guess, most_factored=most)
+        return frames
 
     def spectral_radii(self, fit: Draws) -> np.ndarray:
         """The largest over waves, each of which follows a second-order autoregression."""
@@ -140,10 +142,6 @@ class MovingPosterior(FramePosterior):
         if (growth := np.median(self.spectral_radii(fit))) > _FAST_GROWTH:
             message = f"One scale grows by {growth - 1:.0%} a step, and will in forecasts too."
             findings.append(Finding("warning", message, "Trust only the next few steps."))
-        if (missing := np.isnan(self.problem.frames).mean()) > _MOST_MISSING:
-            message = f"{missing:.0%} of the values are missing, and are filled from the past only."
-            advice = "--form scales also uses later frames, though nothing moves in it."
-            findings.append(Finding("warning", message, advice))
         if np.any(np.abs(self.moving.usual_flow) > _FASTEST * np.array(sequence.canvas.shape)):
             message = "The frames move over a quarter of the grid in a step, or it is misread."
             findings.append(Finding("warning", message, "Use a larger map, or more frames."))

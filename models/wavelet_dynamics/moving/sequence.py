@@ -6,14 +6,18 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.linalg import lstsq
 from scipy import ndimage, optimize
 
+from models.core.frames.seasons import Seasons
 from models.core.ops.records import Floats
 from models.wavelet_dynamics.moving.flow import Tracker
+from models.wavelet_dynamics.moving.gaps import completed
 from models.wavelet_dynamics.moving.images import Canvas, blurred, cosines
-from models.wavelet_dynamics.moving.outlook import VARIANCE_TERMS, Law, Outlook, Past, completed
+from models.wavelet_dynamics.moving.outlook import VARIANCE_TERMS, Law, Outlook, Past
 
-_PASSES = 6
+_LATER_PASSES = 4
+_WORTH_A_FLOW = 0.95  # the share of the squared error that it may leave
 _LEAST_VARIANCE = 0.05  # of the mean, even where all has been dry
 _MOST_PIXELS = 200_000  # on which the variance terms are weighed
 
@@ -34,7 +38,7 @@ class Squares(NamedTuple):
     counts: Floats  # (ring,)
     log_scale: Floats
 
-    def centred_on(self, weights: np.ndarray) -> Self:
+    def centred_on(self, weights: np.ndarray, in_slopes_too: bool) -> Self:
         """With the likelihood's peak moved to these weights, and its curvature as it was.
 
         Weighing by the errors' spectrum makes an error at large scales cheap. Where dry pixels bend
@@ -45,24 +49,38 @@ class Squares(NamedTuple):
         pooled[:, 0, 0] -= 2 * left_over @ weights
         pooled[:, 0, own] -= left_over
         pooled[:, own, 0] -= left_over
-        return self._replace(pooled=pooled)
+        # That takes a mix of the features from the frames in each ring. Unless their products with
+        # the slopes lose it too, a sum of squares can be negative, and the posterior improper.
+        with_slopes = self.with_slopes.copy()
+        for ring, products in enumerate(pooled if in_slopes_too else ()):
+            mix = lstsq(products[own, own], left_over[ring])[0]
+            with_slopes[:, ring, :, 0] -= with_slopes[:, ring, :, own] @ mix
+            products[-2:, 0] = products[0, -2:] = with_slopes[:, ring, :, 0].sum(axis=0)
+        return self._replace(pooled=pooled, with_slopes=with_slopes)
 
 
 @dataclass(frozen=True, eq=False)
 class Sequence:
-    images: np.ndarray  # (step, row, column) about the level, NaN where nothing was seen
-    start: Tracker
+    images: np.ndarray  # (step, row, column) about what is usual, NaN where nothing was seen
+    seasons: Seasons | None
+    start: Tracker | None  # None if the frames stand still
     lowest: float
     span: float
 
     @classmethod
-    def of(cls, images: np.ndarray) -> Self:
+    def of(cls, images: np.ndarray, seasons: Seasons | None, has_flow: bool) -> Self:
+        whole = seasons.images if seasons else images
         return cls(
             images,
-            Tracker.first(images),
-            float(np.nanquantile(images, 0.05)),
-            float(np.nanmax(images) - np.nanmin(images)),
+            seasons,
+            Tracker.first(images) if has_flow else None,
+            float(np.nanquantile(whole, 0.05)),
+            float(np.nanmax(whole) - np.nanmin(whole)),
         )
+
+    def dry(self, step: int) -> float | np.ndarray:
+        """What a dry pixel would hold in that step's image."""
+        return self.lowest - self.seasons.image(step) if self.seasons else self.lowest
 
     @cached_property
     def canvas(self) -> Canvas:
@@ -71,6 +89,8 @@ class Sequence:
     @cached_property
     def flows(self) -> np.ndarray:
         """From each frame to the next, as the frames up to it give that."""
+        if self.start is None:
+            return np.broadcast_to(np.float32(0), (len(self.images), 2, *self.canvas.shape))
         tracker, flows = self.start, [self.start.flow.astype(np.float32)]
         for before, image in zip(self.images, self.images[1:], strict=False):
             tracker = tracker.after(before, image)
@@ -93,12 +113,16 @@ class Sequence:
         nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
         return self.images[0][*nearest]
 
-    def outlooks(self, law: Law) -> Iterator[tuple[Outlook, np.ndarray]]:
+    def outlooks(self, law: Law, backwards: bool = False) -> Iterator[tuple[Outlook, np.ndarray]]:
         """For each frame after the first, with its errors over their scale; last, the next's."""
-        first = self.first_filled
-        past = Past.first(self.canvas, self.images[0], first)
-        for image, flow in zip([*self.images[1:], np.nan * first], self.flows, strict=True):
-            outlook = Outlook(self.canvas, past, flow, law, self.lowest, self.span)
+        steps, sign = np.arange(len(self.images) + 1), -1 if backwards else 1
+        steps = steps[::-1] - 1 if backwards else steps
+        images = self.images[::sign]
+        first = completed(self.canvas, images[0], self.first_variances)
+        past = Past.first(self.canvas, images[0], first)
+        later = [*images[1:], np.nan * first]
+        for t, image, flow in zip(steps[1:], later, self.flows[::sign], strict=True):
+            outlook = Outlook(self.canvas, past, sign * flow, law, self.dry(t), self.span)
             errors = (image - outlook.expected) / outlook.scale
             yield outlook, errors
             filled = outlook.expected + outlook.scale * completed(
@@ -111,36 +135,32 @@ class Sequence:
         return Step(outlook.features, outlook.scale, outlook.expected + outlook.scale * drawn)
 
     def squares(self, steps: Iterator[Step] | list[Step]) -> Squares:
-        rings = self.canvas.rings.ravel()
-        members = [np.flatnonzero(rings == ring) for ring in range(rings.max() + 1)]
         shares = np.isfinite(self.images[1:]).mean(axis=(1, 2))
         products, log_scale = [], 0.0
         for share, (features, scale, whole) in zip(shares, steps, strict=False):
-            columns = cosines(np.concatenate([whole[None], features]) / scale).reshape(
-                -1, len(rings)
-            )
-            products.append([share * columns[:, own] @ columns[:, own].T for own in members])
+            columns = cosines(np.concatenate([whole[None], features]) / scale)
+            products.append(share * self.canvas.products_by_ring(columns))
             log_scale += share * np.log(scale).sum()
         by_step, counts = np.array(products), shares.sum() * self.canvas.ring_sizes
         return Squares(by_step.sum(axis=0), by_step[:, :, -2:].copy(), counts, np.array(log_scale))
 
-    def pilot(self) -> Law:
-        """Least squares, the spectrum and the variance terms in turn, with gaps drawn anew."""
-        bands, change = len(self.canvas.blurs) + 1, self._usual_change
-        weights = np.concatenate([np.full(bands, 0.7), np.zeros(bands + 3)])
-        spread = np.eye(len(VARIANCE_TERMS))[0] * change
-        law = Law(weights, 1.5 ** np.arange(len(self.canvas.ring_sizes)) / 2, spread)
-        for _ in range(_PASSES):
-            law = self._improved(law, weights)
-        return law
-
     @cached_property
-    def _usual_change(self) -> float:
+    def first_law(self) -> Law:
+        bands = len(self.canvas.blurs) + 1
         detail = self._first_guess - blurred(self._first_guess, 1.0)
-        return float(np.mean(detail**2) + 0.1 * np.nanvar(self.images))
+        change = np.mean(detail**2) + 0.1 * np.nanvar(self.images)
+        return Law(
+            np.concatenate([np.full(bands, 0.7), np.zeros(bands + 3)]),
+            1.5 ** np.arange(len(self.canvas.ring_sizes)) / 2,
+            np.eye(len(VARIANCE_TERMS))[0] * change,
+        )
 
-    def _improved(self, law: Law, usual: np.ndarray) -> Law:
-        samples, every = [], 1 + self.images.size // _MOST_PIXELS
+    def improved(self, law: Law) -> tuple[Law, float]:
+        """Least squares, the spectrum and the variance terms, with gaps drawn anew.
+
+        With it comes the mean squared error of the `law` that was given.
+        """
+        samples, every, usual = [], 1 + self.images.size // _MOST_PIXELS, self.first_law.weights
 
         def steps() -> Iterator[Step]:
             for t, (outlook, errors) in enumerate(self.outlooks(law)):
@@ -157,10 +177,25 @@ class Sequence:
         contrast = np.append(1.0, -weights)
         variances = np.maximum(pooled @ contrast @ contrast / counts, 1e-9)
         variances /= np.average(variances, weights=counts)
-        return Law(weights[:-2], variances, _spread(*np.split(np.hstack(samples), [1, 2])))
+        squares, variance, terms = np.split(np.hstack(samples), [1, 2])
+        return Law(weights[:-2], variances, best_spread(squares, variance, terms)), squares.mean()
 
 
-def _spread(squares: np.ndarray, variance: np.ndarray, terms: np.ndarray) -> np.ndarray:
+def pilot(images: np.ndarray, seasons: Seasons | None) -> tuple[Sequence, Law]:
+    """A flow is tracked only where that clearly helps, since one can be read into any noise."""
+
+    def begun(has_flow: bool) -> tuple[Sequence, Law, float]:
+        sequence = Sequence.of(images, seasons, has_flow)
+        return sequence, *sequence.improved(sequence.improved(sequence.first_law)[0])
+
+    still, flowing = begun(has_flow=False), begun(has_flow=True)
+    sequence, law, _ = flowing if flowing[2] < _WORTH_A_FLOW * still[2] else still
+    for _ in range(_LATER_PASSES):
+        law, _ = sequence.improved(law)
+    return sequence, law
+
+
+def best_spread(squares: np.ndarray, variance: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """The weights, none negative, with which the terms best give the squared errors."""
     squares, variance = squares[0], variance[0]
     least, sizes = _LEAST_VARIANCE * squares.mean() + 1e-100, terms.mean(axis=1) + 1e-100

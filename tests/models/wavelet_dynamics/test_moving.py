@@ -1,15 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import fft, stats
+from scipy import fft, ndimage, stats
 
 from data_prep import InputError
 from models import load, wavelet_dynamics
 from models.core.sampling.building import interpreted
 from models.wavelet_dynamics import SPEC
 from models.wavelet_dynamics.moving.equations import Carrying, log_likelihood
+from models.wavelet_dynamics.moving.gaps import completed, factored, field_draw
 from models.wavelet_dynamics.moving.images import Canvas
-from models.wavelet_dynamics.moving.outlook import completed
 from models.wavelet_dynamics.moving.simulate import showers
 
 
@@ -78,6 +78,67 @@ def test_gaps_get_their_conditional_mean():
     exact = covariance[gaps][:, ~gaps] @ np.linalg.solve(covariance[~gaps][:, ~gaps], field[~gaps])
     filled = completed(canvas, np.where(gaps, np.nan, field).reshape(7, 9), variances)
     np.testing.assert_allclose(filled.ravel()[gaps], exact, atol=0.01)
+
+
+def test_factored_gaps_have_their_conditional_law():
+    canvas, rng = Canvas((5, 6)), np.random.default_rng(0)
+    variances, field = 3.0 ** np.arange(len(canvas.ring_sizes)), rng.normal(size=30)
+    gaps, precision = np.arange(30) % 6 > 3, np.linalg.inv(covariance_of(canvas, variances))
+    covariance = np.linalg.inv(precision[gaps][:, gaps])
+    mean = -covariance @ precision[gaps][:, ~gaps] @ field[~gaps]
+    draw = factored(canvas, np.where(gaps, np.nan, field).reshape(5, 6), variances)
+    draws = np.array([draw(rng).ravel()[gaps] for _ in range(10_000)])
+    white = np.linalg.solve(np.linalg.cholesky(covariance), (draws - mean).T)
+    np.testing.assert_allclose(white @ white.T / 10_000, np.eye(10), atol=0.05)
+
+
+def test_a_wide_gap_in_a_smooth_field_gets_its_conditional_mean():
+    canvas, rng = Canvas((30, 40)), np.random.default_rng(0)
+    variances = 4.0 ** np.arange(len(canvas.ring_sizes))
+    field, covariance = field_draw(canvas, variances, rng).ravel(), covariance_of(canvas, variances)
+    gaps = np.arange(1200) % 40 > 20
+    exact = covariance[gaps][:, ~gaps] @ np.linalg.solve(covariance[~gaps][:, ~gaps], field[~gaps])
+    filled = completed(canvas, np.where(gaps, np.nan, field).reshape(30, 40), variances)
+    assert np.std(filled.ravel()[gaps] - exact) < 0.1 * np.std(field[gaps] - exact)
+
+
+def test_no_weights_make_a_sum_of_squares_negative():
+    """A mound that hardly moves has slopes that the other features nearly span."""
+    pooled = SPEC.prepare(SPEC.simulate(1).data, form="moving").moving.squares.pooled
+    assert np.linalg.eigvalsh(pooled).min() > 0
+
+
+def still_frames(steps=40, side=16):
+    """Smooth, and an AR(1) series in each pixel."""
+    shocks = np.random.default_rng(0).normal(size=(steps, side, side))
+    values = ndimage.gaussian_filter(shocks, (0, 3, 3))
+    for t in range(1, steps):
+        values[t] = 0.9 * values[t - 1] + np.sqrt(1 - 0.9**2) * values[t]
+    time, y, x = np.indices(values.shape).reshape(3, -1)
+    return pd.DataFrame({"time": time, "x": x, "y": y, "value": values.ravel()})
+
+
+def test_smooth_frames_that_stand_still_get_even_bands_and_no_flow():
+    moving = SPEC.prepare(still_frames()).moving
+    assert not moving.sequence.flows.any() and "no flow" in moving.describe()["form"]
+
+
+def test_the_scales_warn_when_they_print_their_grid_on_smooth_frames():
+    short = {"seed": 1, "chains": 1, "draws": 20, "tune": 20, "progress": False}
+    assert "print their own grid" in str(SPEC.fit(still_frames(8), form="scales", **short).check())
+
+
+def test_lost_frames_are_filled_from_both_sides():
+    data = still_frames()
+    is_lost = data["time"].isin([0, *range(3, 39, 3)])
+    seen = data.assign(value=data["value"].mask(is_lost & ((data["time"] > 0) | (data["x"] > 0))))
+    fit = wavelet_dynamics.fit(seen, seed=1, chains=2, draws=100, tune=100, progress=False)
+    predicted = fit.predict(data[is_lost].rename(columns={"value": "truth"}))
+    frames = data["value"].to_numpy().reshape(40, -1)
+    between = np.sqrt(np.mean((frames[3:39:3] - (frames[2:38:3] + frames[4:40:3]) / 2) ** 2))
+    assert rmse(predicted.query("time > 0")) < 1.1 * between  # the past alone gives 1.4 times
+    assert rmse(predicted.query("time == 0")) < 0.6 * frames[0].std()
+    assert 0.88 < predicted.eval("lower <= truth <= upper").mean() < 0.995
 
 
 def test_the_flow_is_found_and_the_forecast_covers(fit, made):
