@@ -27,6 +27,7 @@ from data_prep.time_columns import Parts, find_parts, joined_time
 from data_prep.times import TimeAxis, parse_times
 
 GIVEN_AXES = ("given_x", "given_y")  # of rows to predict that came in another system
+_CALENDAR = ("year", "month", "day_of_year", "hour")  # as pandas names them
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Schema:
     notes: list[str] = field(default_factory=list)  # choices made in reading
     cautions: list[str] = field(default_factory=list)  # choices that may be wrong
     repeats_differ_in: list[str] = field(default_factory=list)  # unused columns
+    calendar: list[str] = field(default_factory=list)  # covariates that come from the dates
 
     @classmethod
     def infer(
@@ -77,6 +79,9 @@ class Schema:
             projection = Projection.around(*places.checked_degrees(*degrees))
         taken = {*columns, *(("x", "y") if projection else ())}
         extra = [name for name in sorted(covariates) if name not in taken]
+        offered = _CALENDAR if time_axis.origin else ()
+        calendar = [name for name in extra if name in offered and not find_column(table, name)]
+        extra = [name for name in extra if name not in calendar]
         for name in extra:
             if (source := find_column(table, name)) is None:
                 raise no_column(table, name, None)
@@ -89,6 +94,7 @@ class Schema:
             not_missing=list(table.attrs.get(notes.NOT_MISSING, [])),
             notes=[note for note in (table.attrs.get(notes.RESHAPED), *found.notes) if note],
             cautions=[text for text in (table.attrs.get(notes.CAUTION), *found.cautions) if text],
+            calendar=calendar,
         )
 
     def tidy(self, table: pd.DataFrame, *, with_responses: bool) -> pd.DataFrame:
@@ -111,6 +117,7 @@ class Schema:
             refuse_rows(tidy[name].isna(), column, f"is missing; {mend}")
         if self.kinds.get("time") == "time":
             tidy["time"] = self.time_axis.to_numbers(tidy["time"].rename(sources["time"].name))
+            tidy = self.with_calendar(tidy)
         if self.projection:
             lon, lat = (tidy[axis].rename(sources[axis].name) for axis in ("lon", "lat"))
             tidy["x"], tidy["y"] = self.projection.forward(*places.checked_degrees(lon, lat))
@@ -124,6 +131,13 @@ class Schema:
                 tidy[axis] = parse_numbers(table[name])
             tidy.attrs[notes.CRS] = given[1]
         return tidy
+
+    def with_calendar(self, tidy: pd.DataFrame) -> pd.DataFrame:
+        if not self.calendar:
+            return tidy
+        dates = pd.DatetimeIndex(self.time_axis.from_numbers(tidy["time"].to_numpy())).round("s")
+        parts = {name: np.array(getattr(dates, name), float) for name in self.calendar}
+        return tidy.assign(**parts)
 
     def points(self, table: pd.DataFrame) -> np.ndarray:
         """Each row's tidy x and y, whatever else the table lacks."""

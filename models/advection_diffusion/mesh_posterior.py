@@ -22,6 +22,7 @@ from models.advection_diffusion.known_flow import KnownFlow
 from models.advection_diffusion.options import IMPLICITNESS, MOST_LASTING
 from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.trajectories import Stepper
+from models.core.adequacy.cycles import cycle_findings
 from models.core.adequacy.misfit import Misfit
 from models.core.bases.gaussian import LeaveOneOut
 from models.core.bases.mean import slopes_at
@@ -148,6 +149,7 @@ class MeshPosterior(BasePosterior):
         scale = Scale("log" if problem.options.log else "identity")
         misfit = Misfit(_REMEDIES, scale, problem.options.log_offset)
         findings += self._overshoot_findings(fit)
+        findings += cycle_findings(problem, problem.modelled, problem.options.terms)
         return findings + misfit.findings(problem, self.few_replicates(fit))
 
     def _overshoot_findings(self, fit: Draws) -> list[Finding]:

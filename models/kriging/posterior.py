@@ -2,7 +2,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from models.core.adequacy.cycles import cycle_findings
 from models.core.adequacy.misfit import Misfit
+from models.core.bases.formulas import split_formula
 from models.core.bases.gaussian import LeaveOneOut
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import Draw, Finding, Predictor
@@ -103,6 +105,8 @@ class Posterior(FieldPosterior):
         findings += left_out_findings(problem.options.lasting, problem.observed, MOST_LASTING)
         misfit = Misfit.of_formula(problem, problem.scale)
         findings += misfit.findings(problem, self.few_replicates(fit))
+        terms = split_formula(problem.options.formula)[1]
+        findings += cycle_findings(problem, problem.modelled, terms)
         return findings + self._overshoot_findings(fit) + self._zero_findings()
 
     def _zero_findings(self) -> list[Finding]:
@@ -126,7 +130,7 @@ class Posterior(FieldPosterior):
         return self.map_rows(self.problem.times if "time" in self.problem.table else None)
 
     def fields(self, fit: Draws) -> dict[str, xr.Dataset]:
-        problem, rows = self.problem, self._map_rows()
+        problem, rows = self.problem, self.problem.schema.with_calendar(self._map_rows())
         if problem.options.covariates() <= set(rows):
             return {
                 "field": self.mapped(fit, rows, self.field(rows), problem.schema.columns["value"])

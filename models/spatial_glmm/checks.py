@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from models.core.adequacy.cycles import cycle_findings, log_rates
 from models.core.adequacy.dependence import dependence_findings
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import Finding, Predictor
@@ -26,10 +27,17 @@ def findings(fit: Draws[MixedProblem], replicate: Predictor, few: np.ndarray) ->
     found = [Finding("ok", f"T{note[1:]}.") for note in chosen]
     remedy = _WIDER.get(problem.family_name, "Look for outliers, or for a missing covariate.")
     found += replicate_findings(fit, replicate, remedy, _REPLICATES)
-    found += _dependence_findings(problem, few)
+    found += _dependence_findings(problem, few) + _cycle_findings(problem)
     if "importance" in fit.run and problem.family_name != "gaussian":
         found.append(_laplace_finding(problem))
     return found + (_mesh_findings(fit) if problem.options.field == "matern" else [])
+
+
+def _cycle_findings(problem: MixedProblem) -> list[Finding]:
+    values = problem.response / problem.data.trials
+    if problem.family_name not in ("gaussian", "binomial"):
+        values = log_rates(values, np.array(problem.observed.get("exposure", 1.0)))
+    return cycle_findings(problem, values, problem.options.terms)
 
 
 def _dependence_findings(problem: MixedProblem, replicates: np.ndarray) -> list[Finding]:

@@ -20,7 +20,8 @@ def copies_of_time(problem: Problem) -> list[str]:
 def times_mapped(problem: Problem, field_changes: bool) -> np.ndarray:
     """Every fitted time, unless the map would be the same at all of them."""
     times = np.unique(problem.observed["time"])
-    differs = field_changes or copies_of_time(problem) or "time" in problem.options.covariates()
+    of_time = {"time", *problem.schema.calendar, *copies_of_time(problem)}
+    differs = field_changes or of_time & problem.options.covariates()
     return times if differs else times[-1:]
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
+from models.core.adequacy.cycles import cycle_findings, log_rates
 from models.core.adequacy.dependence import dependence_findings
 from models.core.bases.lattice import inverse_distance
 from models.core.bases.sites import Sites
@@ -31,6 +32,7 @@ from models.core.surveys.drift import walk_modes, walked_on
 from models.core.surveys.families import draw_counts, log_probability, shape_of
 from models.core.surveys.gridded import GriddedSurvey
 from models.core.surveys.problem import SurveyProblem
+from models.core.surveys.regression import SurveyRegression
 
 _MAP_DRAWS, _RECENCY = 400, 0.7
 
@@ -192,8 +194,15 @@ class SurveyPosterior(BasePosterior):
         if self.problem.options.family == "negative_binomial":
             advice = "Intervals are too narrow for the largest counts: look at those rows."
         findings = replicate_findings(fit, self.replicate, advice)
-        findings += self._dependence_findings(fit)
+        findings += self._dependence_findings(fit) + self._cycle_findings()
         return findings + self.forecast_findings(fit.once(self.tables)["intensity"])
+
+    def _cycle_findings(self) -> list[Finding]:
+        if not isinstance(problem := self.problem, SurveyRegression):
+            return []
+        rates = log_rates(problem.response, problem.exposure)
+        flag = "--count-formula" if hasattr(problem.options, "count_formula") else "--formula"
+        return cycle_findings(problem, rates, problem.count_terms, flag)
 
     def _dependence_findings(self, fit: Draws) -> list[Finding]:
         in_space = in_time = "Judge the model by cross-validation, with --scheme future."
