@@ -26,7 +26,8 @@ class Posterior(FieldPosterior):
         """With each row's residual, in units of the field's sd, and the repeats' log density."""
         problem, sd = self.problem, float(draw["field_sd"])
         residual = (problem.modelled - regression_mean(draw, problem.columns)) / sd
-        noise, rate = float(draw["noise_sd"] / sd) ** 2, float(1 / draw.get("time_range", np.inf))
+        noise = float(problem.solver.usable_noise(draw["noise_sd"], sd) / sd) ** 2
+        rate = float(1 / draw.get("time_range", np.inf))
         means, scatter = problem.solver.scatter(residual, noise)
         return State(means, noise, rate, self.correlation(draw)), residual, float(scatter)
 

@@ -84,15 +84,19 @@ class GaussianField(Marginal):
         speed = cells.sites.spacing / cells.median_gap
         return Vecchia(cells, *cells.neighbours(self.neighbours or _NEIGHBOURS, speed), speed)
 
+    @property
+    def _noise_sd(self) -> Number:
+        return self._solver.usable_noise(self.noise_sd, self.cov.sd)
+
     def _state(self, means: Floats) -> State:
         cov = self.cov
         rate = np.float64(0) if cov.time_range is None else 1 / cov.time_range
         correlation = Correlation.of(cov.family, cov.range, cov.anisotropy)
-        return State(means, (self.noise_sd / cov.sd) ** 2, rate, correlation)
+        return State(means, (self._noise_sd / cov.sd) ** 2, rate, correlation)
 
     def logp(self, value: Tensor) -> Tensor:
         solver, sd = self._solver, self.cov.sd
-        means, scatter = solver.scatter(value - self.mu, self.noise_sd**2)
+        means, scatter = solver.scatter(value - self.mu, self._noise_sd**2)
         standard = self._standard_logp(solver.arranged(self._state(means / sd)))
         return standard - shared(len(solver.cells.counts)) * pt.log(sd) + scatter
 

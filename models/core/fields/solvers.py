@@ -24,6 +24,8 @@ from models.core.fields.vecchia_kernels import (
 from models.core.ops.records import Floats, Number
 from models.core.ops.tensors import data_for, is_tensor, library_of, placed
 
+_LEAST_NOISE = 0.002
+
 
 class State(NamedTuple):
     means: Floats  # by cell
@@ -38,6 +40,10 @@ type Drawer = Callable[[State, np.random.Generator], np.ndarray]
 class Solver:
     def __init__(self, cells: Cells) -> None:
         self.cells, self.points = cells, cells.sites.points
+
+    def usable_noise(self, noise_sd: Number, field_sd: Number) -> Number:
+        """The sd of the noise as the likelihood takes it."""
+        return noise_sd
 
     def arranged(self, state: State) -> tuple:
         """The inputs of its kernel, which are tensors if the state's are."""
@@ -103,6 +109,10 @@ class Dense(Solver):
 
 class Factored(Solver):
     """Exact, over time: the field is a root of the sites' correlation times AR(1) factors."""
+
+    def usable_noise(self, noise_sd: Number, field_sd: Number) -> Number:
+        """This route divides by the noise. With less, rounding at a gap swamps the density."""
+        return library_of(noise_sd, field_sd).maximum(noise_sd, _LEAST_NOISE * field_sd)
 
     def arranged(self, state: State) -> Factors:
         cells, math = self.cells, library_of(state)

@@ -178,7 +178,11 @@ class Sequence:
         variances = np.maximum(pooled @ contrast @ contrast / counts, 1e-9)
         variances /= np.average(variances, weights=counts)
         squares, variance, terms = np.split(np.hstack(samples), [1, 2])
-        return Law(weights[:-2], variances, best_spread(squares, variance, terms)), squares.mean()
+        spread, error = best_spread(squares, variance, terms), squares.mean()
+        if not terms[-1].any():
+            # Nothing was unseen, but it may be in an update. An AR(1) would pass on so much.
+            spread[-1] = error * max(1 - error / np.nanvar(self.images), 0.0)
+        return Law(weights[:-2], variances, spread), error
 
 
 def pilot(images: np.ndarray, seasons: Seasons | None) -> tuple[Sequence, Law]:

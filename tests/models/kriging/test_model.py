@@ -315,3 +315,11 @@ def test_bad_responses_are_explained():
     ]:
         with pytest.raises(InputError, match=message):
             SPEC.prepare(changed, formula=formula)
+
+
+def test_the_density_in_time_is_smooth_with_next_to_no_noise():
+    data = SPEC.simulate(0, sites=20, times=12).data.sample(frac=0.9, random_state=0)
+    density = Density(SPEC.build(data, lasting=True, priors={"noise_sd": "LogNormal(-14, 0.2)"}))
+    point = density.flatten({})
+    values = [density(point + k * 1e-9)[0] for k in range(5)]
+    assert np.abs(np.diff(values)).max() < 1e-3

@@ -141,6 +141,14 @@ def test_lost_frames_are_filled_from_both_sides():
     assert 0.88 < predicted.eval("lower <= truth <= upper").mean() < 0.995
 
 
+def test_clouds_in_an_update_widen_the_forecast_of_a_fit_that_had_none():
+    data = still_frames()
+    fit = wavelet_dynamics.fit(data.query("time < 30"), seed=1, chains=1, draws=100, progress=False)
+    new, coming = data.query("30 <= time < 34"), data.query("time == 34 and x > 8")
+    clear, clouded = (fit.update(own).predict(coming) for own in (new, new.query("x == 0")))
+    assert clouded["sd"].mean() > 1.3 * clear["sd"].mean()
+
+
 def test_the_flow_is_found_and_the_forecast_covers(fit, made):
     velocity = fit.samples("velocity")
     assert (np.abs(velocity.mean(axis=0) - [1.6, -0.7]) < 2.5 * velocity.std(axis=0)).all()
