@@ -33,7 +33,7 @@ class Options(FrameOptions):
     form: Literal["moving", "scales", "shared"] | None = option(
         None,
         "bands carried by a flow; a VAR on the smooth and AR(1) details; or one hidden VAR behind "
-        "all scales (default: moving if frames move or are smooth, many or gappy; else scales)",
+        "all scales (default: moving, but scales for few, rough, still frames without seasons)",
         earlier="scales",
     )
     wavelet: str = option("db2", "haar, or of PyWavelets' db, sym or coif; db2 has four taps")
@@ -91,7 +91,9 @@ class WaveletProblem(FrameProblem):
         if self.options.form or self.options.is_for_scales:
             return self.options.form == "moving"
         is_large = np.isnan(self.frames).sum() > _MANY_GAPS or len(self.frames) > _MANY_STEPS
-        return is_large or is_moving(self.frames, self.pixels) or self.is_too_smooth
+        if is_large or self.seasons:
+            return True
+        return is_moving(self.frames, self.pixels) or self.is_too_smooth
 
     @property
     def is_too_smooth(self) -> bool:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import ndimage
@@ -26,11 +26,11 @@ class Cycle(NamedTuple):
     width: float  # of the phases that are averaged, in steps
     blur: float  # in pixels
 
-    def weights(self, lags: np.ndarray) -> np.ndarray:
+    def weights(self, lags: np.ndarray, with_own: bool) -> np.ndarray:
         """The long tails fill a season in which a pixel was never seen from those beside it."""
         phase = lags / self.period - np.round(lags / self.period)
         kernel = np.cos(np.pi * phase) / (1 + (phase * self.period / self.width) ** 2)
-        return kernel**2 * (np.abs(lags) > self.period / 2)
+        return kernel**2 * (with_own | (np.abs(lags) > self.period / 2))
 
 
 class _Departures(NamedTuple):
@@ -39,19 +39,41 @@ class _Departures(NamedTuple):
     values: np.ndarray  # zero at gaps
     seen: np.ndarray
 
-    def averaged(self, cycle: Cycle, steps: np.ndarray) -> np.ndarray:
-        weights = cycle.weights(steps[:, None] - np.arange(len(self.values)))
+    @classmethod
+    def of(cls, images: np.ndarray) -> Self:
+        return cls(np.nan_to_num(images - _pixel_means(images)), np.isfinite(images) * 1.0)
+
+    def less(self, images: np.ndarray) -> Self:
+        return self._replace(values=self.values - images * self.seen)
+
+    def averaged(self, cycle: Cycle, steps: np.ndarray, with_own: bool = False) -> np.ndarray:
+        weights = cycle.weights(steps[:, None] - np.arange(len(self.values)), with_own)
         total, weight = (
             ndimage.gaussian_filter(np.tensordot(weights, own, 1), (0, cycle.blur, cycle.blur))
             for own in self
         )
         return total / (weight + 1e-12)
 
-    def less(self, cycle: Cycle) -> "_Departures":
+    def at_every_step(self, cycle: Cycle, with_own: bool = False) -> np.ndarray:
         steps = np.arange(len(self.values))
         blocks = np.split(steps, steps[_BLOCK::_BLOCK])
-        usual = np.concatenate([self.averaged(cycle, block) for block in blocks])
-        return self._replace(values=self.values - usual * self.seen)
+        return np.concatenate([self.averaged(cycle, block, with_own) for block in blocks])
+
+    def levelled(self, period: float) -> Self:
+        """Less their running mean over a period.
+
+        A trend would otherwise put a step in the cycle, at the very phase where the frames end.
+        """
+        rough = self.at_every_step(Cycle(period, _WIDTHS[1] * period, 0.0), with_own=True)
+        steps, length = np.arange(len(self.values)), round(period)
+        first = np.clip(steps - length // 2, 0, len(steps) - length)
+        sums = (np.insert(own.cumsum(axis=0), 0, 0.0, axis=0) for own in self.less(rough))
+        total, count = (own[first + length] - own[first] for own in sums)
+        return self.less(total / count.clip(min=1))
+
+
+def _pixel_means(images: np.ndarray) -> np.ndarray:
+    return np.nansum(images, axis=0) / np.isfinite(images).sum(axis=0).clip(min=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,42 +84,39 @@ class Seasons:
 
     @cached_property
     def _mean(self) -> np.ndarray:
-        return np.nansum(self.images, axis=0) / np.isfinite(self.images).sum(axis=0).clip(min=1)
+        return _pixel_means(self.images)
 
     @cached_property
-    def _departures(self) -> list[_Departures]:
-        """For each cycle, what those before it have left."""
-        left = [
-            _Departures(np.nan_to_num(self.images - self._mean), np.isfinite(self.images) * 1.0)
-        ]
-        for cycle in self.cycles[:-1]:
-            left.append(left[-1].less(cycle))
-        return left
+    def _sources(self) -> dict[Cycle, _Departures]:
+        """Each cycle is learnt from what those before it have left."""
+        left, sources = _Departures.of(self.images), {}
+        for cycle in self.cycles:
+            sources[cycle] = left.levelled(cycle.period)
+            left = left.less(sources[cycle].at_every_step(cycle))
+        return sources
 
     def image(self, step: int) -> np.ndarray:
         """The usual one at any step, however far ahead."""
         block, within = divmod(step, _BLOCK)
         if block not in self._blocks:
-            steps, pairs = (
-                block * _BLOCK + np.arange(_BLOCK),
-                zip(self.cycles, self._departures, strict=True),
-            )
-            self._blocks[block] = self._mean + sum(left.averaged(c, steps) for c, left in pairs)
+            steps = block * _BLOCK + np.arange(_BLOCK)
+            cycles = (source.averaged(cycle, steps) for cycle, source in self._sources.items())
+            self._blocks[block] = self._mean + sum(cycles)
         return self._blocks[block][within]
 
 
 def find_cycles(images: np.ndarray, periods: Sequence[float], is_given: bool) -> list[Cycle]:
     """Of these periods in turn, those that clearly help to forecast, each at its best smoothing."""
-    cycles: list[Cycle] = []
+    left, cycles = _Departures.of(images), []
     first = np.random.default_rng(0).permutation(len(images) - 1)[:_MOST_PAIRS]
     steps = np.append(first, first + 1)
     for period in periods:
         tried = [Cycle(period, share * period, blur) for share, blur in product(_WIDTHS, _BLURS)]
-        left = Seasons(images, [*cycles, tried[0]])._departures[-1]
-        values, seen = left.values[steps], left.seen[steps]
-        errors = [_forecast_error(values - left.averaged(c, steps), seen) for c in tried]
+        source, values, seen = left.levelled(period), left.values[steps], left.seen[steps]
+        errors = [_forecast_error(values - source.averaged(c, steps), seen) for c in tried]
         if is_given or min(errors) < _CLEAR_GAIN * _forecast_error(values, seen):
             cycles.append(tried[int(np.argmin(errors))])
+            left = left.less(source.at_every_step(cycles[-1]))
     return cycles
 
 
