@@ -18,6 +18,7 @@ from models.core.surveys.autoregression import LatentVAR, LookAhead
 from models.core.surveys.autoregression_kernels import Guides, Transition
 from models.core.surveys.distribution import SurveyCounts, row_offset, site_drift, site_effects
 from models.core.variables.priors import Priors
+from models.poisson_var.chart import use_link_chart
 from models.poisson_var.equations import links_of, propagator_of
 from models.poisson_var.problem import PatternProblem
 
@@ -28,6 +29,7 @@ def build(problem: PatternProblem) -> pm.Model:
     """The patterns' coefficients a are sampled, and the noise is integrated out."""
     prior, size = Priors(problem.priors), len(problem.basis)
     patterns, centre = shared((problem.basis, problem.centre))
+    first_sd = np.where(np.arange(size), _FIRST_PATTERN_SD, _FIRST_LEVEL_SD)
     with pm.Model(coords=problem.coords, check_bounds=False) as model:
         # Parameter model
         drift, persistence = prior("drift", dims="pattern"), prior("persistence", dims="pattern")
@@ -47,7 +49,7 @@ def build(problem: PatternProblem) -> pm.Model:
             mean=centre + drift,
             propagator=propagator,
             links=links_of(prior("shock_link", dims="link"), shock_sd, size),
-            first_sd=np.where(np.arange(size), _FIRST_PATTERN_SD, _FIRST_LEVEL_SD),
+            first_sd=first_sd,
             sd=shock_sd,
             guides=guides,
             size=(len(problem.times), size),
@@ -74,4 +76,5 @@ def build(problem: PatternProblem) -> pm.Model:
             observed=problem.response,
             dims="observation",
         )
+    use_link_chart(model, problem, first_sd)
     return model
