@@ -30,7 +30,9 @@ def build(problem: SpreadProblem) -> pm.Model:
     """The states are sampled, in coordinates that lean on each cell's counts."""
     prior, design = Priors(problem.priors), problem.design
     with pm.Model(coords=problem.coords, check_bounds=False) as model:
-        diffusion, process_sd = prior("diffusion"), prior("process_sd")
+        # Without the link, the sampler's variables are those that saved fits had.
+        is_added_sd = bool(problem.site_link)
+        diffusion, process_sd = prior("diffusion"), prior("process_sd", is_added_sd=is_added_sd)
 
         # The start: a smooth field, one step before the first count
         level, known = prior("first_level"), guides(problem)[2]
@@ -52,8 +54,7 @@ def build(problem: SpreadProblem) -> pm.Model:
             pm.Deterministic("front_speed", 2 * pt.sqrt(growth.rate * diffusion))
         else:
             growth = Quadratic(a0=prior("a0"), a1=prior("a1"))
-        # Without the link, the sampler's variables are those that saved fits had.
-        sparse_sd = prior("sparse_sd", absent=np.float64(0), is_added_sd=bool(problem.site_link))
+        sparse_sd = prior("sparse_sd", absent=np.float64(0), is_added_sd=is_added_sd)
 
         # Diffusion by cell
         coefficient, smooth = prior("coefficient", dims="term", absent=None), None
