@@ -256,12 +256,9 @@ class FrameProblem(Problem):
     def describe(self) -> dict[str, str]:
         rows, columns = self.pixels.index.shape
         sizes = (f"{n} ({k})" for n, k in zip(self.scales.names, self.scales.ranks, strict=True))
-        return (
-            super().describe()
-            | self.describe_seasons()
-            | {
-                "grid": f"{columns} x {rows}",
-                "scales": ", ".join(sizes),
-                "hidden states": str(self.loadings.shape[1]),
-            }
-        )
+        facts = super().describe() | self.describe_seasons()
+        return facts | {
+            "grid": f"{columns} x {rows}",
+            "scales": ", ".join(sizes),
+            "hidden states": str(self.loadings.shape[1]),
+        }

@@ -21,7 +21,7 @@ _USUAL_PIXELS = 20  # a frame's roughness is shrunk as if so many more had the u
 
 
 class _OneWay(NamedTuple):
-    """What is kept of an outlook, in single precision since it is kept for every frame."""
+    """What is kept of an outlook, for every frame."""
 
     expected: np.ndarray
     variance: np.ndarray
@@ -35,7 +35,7 @@ def _one_way(sequence: Sequence, law: Law, steps: set[int], backwards: bool) -> 
     for t, (outlook, _) in zip(order[1:], sequence.outlooks(law, backwards), strict=False):
         if t in steps:
             variance = outlook.scale**2 + spread * blurred(unknown * 1.0, 2.0) ** 4
-            kept[t] = _OneWay(outlook.expected.astype(np.float32), variance.astype(np.float32))
+            kept[t] = _OneWay(outlook.expected, variance)
         unknown &= ~seen[t]
     return kept
 
@@ -84,10 +84,8 @@ class Hindsight:
         canvas, errors = self.sequence.canvas, (self.sequence.images[t] - guess.mean) / guess.scale
         whole = cosines(completed(canvas, errors, guess.variances))
         squares, seen = np.sum(whole**2 / guess.variances[canvas.rings]), np.isfinite(errors).sum()
-        roughness = (squares + _USUAL_PIXELS) / (seen + _USUAL_PIXELS)
-        return guess._replace(
-            scale=guess.scale * np.sqrt(np.clip(roughness, 1 / _ROUGHEST, _ROUGHEST))
-        )
+        ratio = (squares + _USUAL_PIXELS) / (seen + _USUAL_PIXELS)
+        return guess._replace(scale=guess.scale * np.clip(ratio, 1 / _ROUGHEST, _ROUGHEST) ** 0.5)
 
     def improved(self, law: Law) -> Law:
         """The weights, the spectrum and the variance terms, with gaps drawn anew."""
@@ -96,10 +94,8 @@ class Hindsight:
             image, (features, terms) = self.sequence.images[t], self._terms(t)
             mean, scale, _ = _guess(law, features, terms)
             errors, is_seen = (image - mean) / scale, np.isfinite(image)
-            drawn = mean + scale * completed(
-                canvas, errors, law.variances, np.random.default_rng(t)
-            )
-            columns = cosines(np.array([drawn, *features]) / scale)
+            drawn = completed(canvas, errors, law.variances, np.random.default_rng(t))
+            columns = cosines(np.array([mean + scale * drawn, *features]) / scale)
             products.append(is_seen.mean() * canvas.products_by_ring(columns))
             samples.append(np.array([(image - mean) ** 2, scale**2, *terms])[:, is_seen])
             seen += is_seen.mean()
@@ -124,7 +120,7 @@ def _guess(law: Law, features: np.ndarray, terms: np.ndarray) -> Guess:
 
 
 def hindsight_law(sequence: Sequence, forecasting: Law) -> Law:
-    """From an even choice of the frames that have one on each side."""
+    """From a random choice of the frames that have one on each side."""
     inner = 1 + np.flatnonzero(np.isfinite(sequence.images[1:-1]).any(axis=(1, 2)))
     count = max(_MOST_PIXELS // sequence.images[0].size, 10)
     steps = set(np.random.default_rng(0).permutation(inner)[:count].tolist())

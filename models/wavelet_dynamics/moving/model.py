@@ -1,11 +1,12 @@
 """Frames that a flow carries, and whose fine detail fades faster than their large shapes.
 
-    frame[t] = level + constant + standing * (the mean of the frames so far)
+    frame[t] = usual[t] + constant + standing * (the mean of the frames so far)
                + sum over bands of lag_one moved(band[t - 1]) + lag_two moved(moved(band[t - 2]))
                + scale[t] * errors[t]
     flow[t] ~ Normal(the flow tracked up to frame t - 1 + flow_correction, flow_sd^2)
     errors[t] has independent cosines, with ring_sd by frequency
 
+Frames and bands are taken about what is usual: the level, and each pixel's seasons if it has any.
 The scale grows with the expected level, its slope, recent errors, and the time since a pixel's
 water was seen.
 """

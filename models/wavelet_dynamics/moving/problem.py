@@ -113,9 +113,8 @@ class MovingFrames:
         """Frames drawn one after another from this outlook's past: field, and sd of its noise."""
         canvas, past, variances = outlook.canvas, outlook.past, p.ring_sd**2
         for flow in flows:
-            outlook = Outlook(
-                canvas, past, flow, self.law, self.sequence.dry(past.frames), outlook.span
-            )
+            dry = self.sequence.dry(past.frames)
+            outlook = Outlook(canvas, past, flow, self.law, dry, outlook.span)
             smooth = field_draw(canvas, variances - variances.min(), rng)
             scale = outlook.scale / self._swing
             field, noise_sd = outlook.mean(p.weights) + scale * smooth, scale * p.ring_sd.min()
