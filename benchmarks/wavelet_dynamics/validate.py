@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
 from benchmarks import frames
 from benchmarks.calibration.replicates import Design
@@ -39,6 +40,25 @@ def pacific() -> dict[str, Any]:
     pooled = np.sqrt((table[["rmse", "persistence", "zero"]] ** 2).mean()).to_dict()
     pooled["coverage"] = table["coverage"].mean()
     return fit_figures(fit) | figures | pooled | {"targets": {"converged": fit.check().converged}}
+
+
+def seasons() -> dict[str, Any]:
+    """Ten years of monthly rain over Bale with patches hidden, and the two years after."""
+    data = datasets.load("chirps_bale_ethiopia").query("time >= '2005'")
+    data = data.sort_values(["time", "lat", "lon"]).assign(month=data["time"].dt.month)
+    noise = np.random.default_rng(1).normal(size=data[["time", "lat", "lon"]].nunique().to_list())
+    patches = ndimage.gaussian_filter(noise, (0, 3, 3), mode="wrap").ravel()
+    is_past, is_hidden = data["time"] < "2015", patches > np.quantile(patches, 0.7)
+    seen, keys = data[is_past & ~is_hidden], ["lon", "lat", "month"]
+    fit = wavelet_dynamics.fit(seen, seed=1)
+    figures, targets = fit_figures(fit), {"converged": fit.check().converged}
+    for name, rows in (("gaps", data[is_past & is_hidden]), ("forecast", data[~is_past])):
+        usual = rows[keys].join(seen.groupby(keys)["value"].mean(), on=keys)["value"]
+        rule = rmse(rows["value"], usual.fillna(seen["value"].mean()))
+        figures[name] = scores(rows["value"], fit.predictive_draws(rows)) | {"same month": rule}
+        targets[f"{name}: beats the same month"] = figures[name]["rmse"] < rule
+        targets[f"{name}: coverage 88-98%"] = 0.88 <= figures[name]["coverage"] <= 0.98
+    return figures | {"targets": targets}
 
 
 def _by_pysteps(frames: np.ndarray, ahead: int) -> dict[str, np.ndarray]:
@@ -100,6 +120,7 @@ PARTS = {
     "shared": partial(frames.simulation, "wavelet_dynamics", form="shared"),
     "radar": partial(frames.radar, "wavelet_dynamics"),
     "pacific": pacific,
+    "seasons": seasons,
     "pysteps": pysteps,
     "cloudy": cloudy,
     "calibration_moving": partial(_flow_coverage, cloud=0.0),
