@@ -135,7 +135,7 @@ class Schema:
     def with_calendar(self, tidy: pd.DataFrame) -> pd.DataFrame:
         if not self.calendar:
             return tidy
-        dates = pd.DatetimeIndex(self.time_axis.from_numbers(tidy["time"].to_numpy())).round("s")
+        dates = self.time_axis.dates(tidy["time"])
         parts = {name: np.array(getattr(dates, name), float) for name in self.calendar}
         return tidy.assign(**parts)
 

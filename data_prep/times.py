@@ -159,6 +159,10 @@ class TimeAxis:
         elapsed = pd.to_timedelta(np.round(numbers * self.seconds * 1e6), unit="us")
         return np.asarray(pd.Timestamp(self.origin) + elapsed)
 
+    def dates(self, numbers: pd.Series) -> pd.DatetimeIndex:
+        """To the second, so that rounding cannot put a whole hour into the one before."""
+        return pd.DatetimeIndex(self.from_numbers(numbers.to_numpy())).round("s")
+
     def label(self, number: float) -> str:
         if self.origin is None:
             return f"{number:.8g}"

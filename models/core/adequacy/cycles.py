@@ -22,13 +22,12 @@ def cycle_findings(
     rows, axis, findings = problem.observed, problem.schema.time_axis, []
     if "time" not in rows or not axis.origin or rows["time"].nunique() < _FEWEST_TIMES:
         return []
-    dates = pd.DatetimeIndex(axis.from_numbers(rows["time"].to_numpy())).round("s")
-    place = places(rows)
+    dates, place = axis.dates(rows["time"]), places(rows)
     if np.bincount(place).mean() < 3:  # too few visits to give each place a mean of its own
         place = np.zeros_like(place)
+    departures = _centred(values[:, None], place)[:, 0]
     for name, (column, period) in _CYCLES.items():
         phase, cycle = np.array(getattr(dates, column)), dates.to_period(period).factorize()[0]
-        departures = _centred(values[:, None], place)[:, 0]
         if _explained(departures, phase, cycle) < _NOTABLE:
             continue
         design = _centred(Mean.of(terms, rows, xr.Dataset()).matrix(rows), place)

@@ -87,8 +87,7 @@ def regression(
 
 def _same_month(problem: Problem, known: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
     def with_month(table: pd.DataFrame) -> pd.DataFrame:
-        dates = pd.DatetimeIndex(problem.schema.time_axis.from_numbers(table["time"].to_numpy()))
-        return table.assign(month=dates.month)
+        return table.assign(month=problem.schema.time_axis.dates(table["time"]).month)
 
     return mean_by([*place_keys(rows), "month"], with_month(known), with_month(rows))
 

@@ -92,7 +92,8 @@ class Seasons:
         left, sources = _Departures.of(self.images), {}
         for cycle in self.cycles:
             sources[cycle] = left.levelled(cycle.period)
-            left = left.less(sources[cycle].at_every_step(cycle))
+            if cycle != self.cycles[-1]:
+                left = left.less(sources[cycle].at_every_step(cycle))
         return sources
 
     def image(self, step: int) -> np.ndarray:
