@@ -39,6 +39,10 @@ EXAMPLES |= {  # forms that a model's own example does not reach
     "advection_diffusion-network": lambda: replace(
         network(0, stations=8, steps=8), options={"nodes": 20}
     ),
+    "kriging-seasons": lambda: replace(network(0, stations=8, steps=8), options={"period": 3}),
+    "poisson_var-seasons": lambda: replace(
+        find_spec("poisson_var").example(), options={"period": 3}
+    ),
     "wavelet_dynamics-moving": lambda: showers(2, side=14, steps=5, cloud=0.1),
     "wavelet_dynamics-seasons": _seasonal_frames,
     "poisson_var-drift": find_spec("poisson_var").example,

@@ -28,6 +28,7 @@ LAYERS = [  # each may import those before it
         "cli",
         "statespace",
         "elements",
+        "seasons",
         "fields",
         "adequacy",
         "stations",

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from benchmarks import seasons
 from benchmarks.calibration.replicates import Design
 from benchmarks.calibration.run import calibration
 from benchmarks.measuring import coverage_of_truth, estimates, fit_figures, scores
@@ -33,5 +34,6 @@ def wind() -> dict[str, object]:
 
 PARTS = {
     "wind": wind,
+    "seasons": partial(seasons.madrid_by_month, "advection_diffusion"),
     "calibration_lasting": partial(calibration, "advection_diffusion", Design(_few_stations)),
 }

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -5,7 +6,8 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from benchmarks import stations
+from benchmarks import seasons, stations
+from benchmarks.calibration.replicates import Design
 from benchmarks.measuring import (
     RESULTS,
     coverage_of_truth,
@@ -17,6 +19,7 @@ from benchmarks.measuring import (
 )
 from data_prep import datasets
 from models import kriging
+from models.advection_diffusion.simulate import network
 from models.kriging.posterior import Posterior
 
 
@@ -150,3 +153,7 @@ def wells() -> dict[str, Any]:
 
 PARTS = {part.__name__: part for part in (simulation, meuse, large, approximation, wells)}
 PARTS |= stations.parts("kriging", ny_ozone={"formula": stations.WEATHER}, noaa={}, madrid={})
+PARTS["seasons"] = partial(seasons.madrid_by_month, "kriging")
+PARTS["calibration_seasons"] = partial(
+    seasons.calibration_with_seasons, "kriging", Design(partial(network, 0, stations=8, steps=8))
+)

@@ -3,7 +3,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import surveys
+from benchmarks import seasons, surveys
 from benchmarks.calibration.replicates import Design
 from models import reaction_diffusion, separable_counts
 from models.reaction_diffusion.simulate import invasion as simulate_invasion
@@ -31,3 +31,6 @@ PARTS = {part.__name__: part for part in (simulation, thesis, invasion)}
 PARTS["birds"] = partial(surveys.birds, separable_counts)
 PARTS["birds_seeds"] = partial(surveys.birds_at_other_seeds, separable_counts)
 CALIBRATION = Design(partial(surveys.with_every_term, "separable_counts"), held=("drift_modes",))
+PARTS["calibration_seasons"] = partial(
+    seasons.calibration_with_seasons, "separable_counts", CALIBRATION
+)

@@ -2,6 +2,7 @@
 
 from models.advection_diffusion.problem import TransportProblem
 from models.core.reporting.wording import Effect, Wording
+from models.core.seasons.reporting import season_sentences
 
 
 def conclusions(say: Wording[TransportProblem]) -> list[str]:
@@ -16,4 +17,5 @@ def conclusions(say: Wording[TransportProblem]) -> list[str]:
     said.append(f"Its diffusion is {say.by_axis('diffusion')}.")
     if say.has("decay"):
         said.append(f"Its rate of loss is {say.quantity('decay')}.")
+    said += season_sentences(say, Effect(carried))
     return said + say.lasting_levels() + say.coefficients(Effect(carried))

@@ -55,7 +55,7 @@ class MeshPosterior(BasePosterior):
     def __init__(self, problem: TransportProblem) -> None:
         super().__init__(problem)
         self._geometry = geometry(problem)
-        self._design = problem.covariates.matrix(problem.observed)
+        self._design = problem.columns_at(problem.observed)
         self._carried = carried(problem)
         self.chunks_are_joint = not (problem.has_lasting or problem.known_flow)
 
@@ -89,7 +89,7 @@ class MeshPosterior(BasePosterior):
 
     def predictor(self, rows: pd.DataFrame) -> Predictor:
         problem = self.problem
-        design, new_groups = problem.covariates.matrix(rows), problem.covariates.new_groups(rows)
+        design, new_groups = problem.columns_at(rows), problem.covariates.new_groups(rows)
         matrix = problem.mesh.interpolation(rows[problem.axes].to_numpy())
         at = rows["time"].to_numpy()
         if problem.options.round_times:
@@ -149,7 +149,8 @@ class MeshPosterior(BasePosterior):
         scale = Scale("log" if problem.options.log else "identity")
         misfit = Misfit(_REMEDIES, scale, problem.options.log_offset)
         findings += self._overshoot_findings(fit)
-        findings += cycle_findings(problem, problem.modelled, problem.options.terms)
+        values = problem.less_seasons(problem.modelled)
+        findings += cycle_findings(problem, values, problem.options.terms)
         return findings + misfit.findings(problem, self.few_replicates(fit))
 
     def _overshoot_findings(self, fit: Draws) -> list[Finding]:
@@ -225,6 +226,7 @@ class MeshPosterior(BasePosterior):
         """(time, node): the field at average covariates."""
         states, levels = self._states(draw, times, rng)
         field = np.array(list(states)) + draw.get("mean", 0.0)
+        field += self.problem.seasons.at(draw, times)[:, None]
         if self.problem.has_lasting:
             field += self._levels_at_nodes.field(lasting_at(draw), levels, rng)
         return field

@@ -2,13 +2,13 @@
 
     du/dt = -div(velocity u) + div(diffusion grad u) - decay u + noise
     Cov(a step's noise) = process_sd^2 exp(-distance / process_range), and more where flow enters
-    value = mean + covariates @ coefficient + lasting(site) + u(site, time) + noise
+    value = mean + covariates @ coefficient + season(time) + lasting(site) + u(site, time) + noise
     lasting = a static field with lasting_range + each site's offset, together of sd lasting_sd
     noise ~ Normal(0, observation_sd^2)
 
-Linear finite elements make the first line G du/dt = H u, at the nodes of a mesh. The lasting
-part is for stations, and is not transported. A known flow, times flow_factor, adds to the velocity.
-The few stations of a river get the form in river/model.py, which needs no mesh.
+Linear finite elements make the first line G du/dt = H u, at the nodes of a mesh. The season
+and the lasting part are for stations, and are not transported. A known flow, times flow_factor,
+adds to the velocity. The few stations of a river get the form in river/model.py, without a mesh.
 """
 
 import numpy as np
@@ -32,6 +32,7 @@ from models.advection_diffusion.river.model import build_river
 from models.core.elements.assembly import assemble
 from models.core.ops.records import Tensor
 from models.core.ops.tensors import shared
+from models.core.seasons.variables import with_seasons
 from models.core.statespace.distribution import Propagator, Regression, StateSpaceNormal
 from models.core.stations.variables import lasting_part
 from models.core.variables.mean import with_pooled
@@ -160,9 +161,9 @@ def _variation(name: str, prior: Priors, problem: TransportProblem, columns: int
 def _mean(prior: Priors, problem: TransportProblem) -> Regression:
     """`mean` is the level at average covariates, and `intercept` the level at zero."""
     covariates, ones = problem.covariates, np.ones(len(problem.observed))
-    design = covariates.matrix(problem.observed)
+    design = problem.columns_at(problem.observed)
     plain = prior("coefficient", dims="term", absent=pt.zeros(0))
-    slopes = with_pooled(prior, covariates, plain)
+    slopes = with_seasons(problem, with_pooled(prior, covariates, plain))
     if not covariates.has_intercept:
         return Regression(shared(0 * ones), shared(design), slopes)
     mean, usual = prior("mean"), shared(problem.modelled.mean())

@@ -5,7 +5,8 @@ from typing import Literal, Self
 from data_prep.errors import InputError
 from models.core.bases.additive import Terms
 from models.core.bases.formulas import split_formula
-from models.core.contract.options import ModelOptions, option
+from models.core.contract.options import option
+from models.core.seasons.problem import SeasonOptions
 
 IMPLICITNESS = {"crank_nicolson": 0.5, "backward_euler": 1.0, "forward_euler": 0.0}
 MOST_LASTING = 200  # sites; each adds a state to the filter
@@ -20,7 +21,7 @@ _PRIORS_OF_A_MESH = {
 
 
 @dataclass(frozen=True)
-class Options(ModelOptions):
+class Options(SeasonOptions):
     velocity: Literal["none", "constant", "varying"] = option("constant", "the flow, over space")
     diffusion: Literal["constant", "varying"] = option("constant", "the diffusion, over space")
     shared_diffusion: bool = option(False, "one diffusion for both axes")
@@ -142,6 +143,7 @@ class Options(ModelOptions):
             "--modes": self.modes,
             "--scheme": self.scheme != "crank_nicolson",
             "--lasting": self.lasting,
+            "--period": self.period,
             "--no-inflow-noise": self.inflow_noise is False,
             "--initial": self.initial,
             "--steady-start": self.steady_start,

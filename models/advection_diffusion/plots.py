@@ -5,6 +5,7 @@ from models.advection_diffusion.problem import TransportProblem
 from models.advection_diffusion.river import plots as river_plots
 from models.advection_diffusion.river.posterior import RiverPosterior
 from models.core.reporting.smooths import smooth_figures
+from models.core.seasons.reporting import season_figures
 from models.core.workflow.fit import Fit
 
 
@@ -13,4 +14,5 @@ def figures(fit: Fit[TransportProblem]) -> dict[str, Figure]:
         made = river_plots.figures(fit, fit.posterior)
     else:
         made = (line_plots if fit.problem.mesh.dimension == 1 else plane_plots).figures(fit)
+    made |= season_figures(fit, fit.problem.units()["season"])
     return made | smooth_figures(fit, fit.problem.covariates, fit.problem.observed)

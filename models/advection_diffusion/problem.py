@@ -22,17 +22,18 @@ from models.core.bases.mean import Mean
 from models.core.bases.sites import Sites
 from models.core.bases.smooth_fields import smooth_basis
 from models.core.contract.priors import Prior
-from models.core.contract.problem import Coords, Problem
+from models.core.contract.problem import Coords
 from models.core.contract.referrals import refuse_presences
 from models.core.contract.validity import learnt_from_response
 from models.core.elements.mesh import Mesh
+from models.core.seasons.problem import SeasonalProblem
 from models.core.stations.lasting import lasting_priors, wants_lasting
 
 _LONGEST_FORECAST = 10_000  # steps
 _LARGEST_LOG = 300.0  # squares stay finite
 
 
-class TransportProblem(Problem):
+class TransportProblem(SeasonalProblem):
     options: Options
 
     def freeze(self) -> xr.Dataset:
@@ -81,6 +82,9 @@ class TransportProblem(Problem):
                 "lasting": int(lasting),
             }
         )
+        # Elsewhere than at stations, a cycle is more likely a wave that the flow should carry.
+        if lasting or options.period:
+            design = design.merge(self.freeze_seasons(self.observed, self.modelled, options.terms))
         if modes:
             return design.merge(mode_design(mesh, modes, times, options))
         straight = np.linalg.norm(mesh.nodes[:, None] - mesh.nodes, axis=-1)
@@ -181,6 +185,9 @@ class TransportProblem(Problem):
     def covariates(self) -> Mean:
         return Mean.of(self.options.terms, self.observed, self.design)
 
+    def columns_at(self, rows: pd.DataFrame) -> np.ndarray:
+        return self.with_seasons(self.covariates.matrix(rows), rows)
+
     @cached_property
     def modelled(self) -> np.ndarray:
         """The observed values on the scale on which they are transported."""
@@ -209,7 +216,7 @@ class TransportProblem(Problem):
             return self.river.default_priors()
         options, mesh, covariates = self.options, self.mesh, self.covariates
         centre = self.modelled.mean() * covariates.has_intercept
-        spread = np.sqrt(np.mean((self.modelled - centre) ** 2))
+        spread = np.sqrt(np.mean((self.less_seasons(self.modelled) - centre) ** 2))
         duration, axes = np.ptp(self.times), mesh.dimension
         # A cell per step is the fastest flow that the mesh resolves well.
         speed = max(self.resolution / self.interval, mesh.extent / duration)
@@ -244,9 +251,12 @@ class TransportProblem(Problem):
         return {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
 
     def starts(self) -> list[Mapping[str, ArrayLike]]:
-        """Velocities of all directions and sizes: each that aligns two bumps is a mode."""
         if self.river:
             return self.river.starts()
+        return [{**start, **self.seasons.start} for start in self._flows_to_try()]
+
+    def _flows_to_try(self) -> list[Mapping[str, ArrayLike]]:
+        """Velocities of all directions and sizes: each that aligns two bumps is a mode."""
         cell = self.resolution / self.interval
         if self.known_flow:
             factors = np.outer([0.1, 0.25, 0.5, 1.0, 2.0], [1, -1]).ravel() / self.known_flow.speed
@@ -302,7 +312,7 @@ class TransportProblem(Problem):
             "diffusion": f"{length}² per {time}{of_log}",
             "decay": f"per {time}{of_log}",
             "process_sd": f"{value}, gained in {interval}{time}",
-            "lasting_sd": value,
+            **dict.fromkeys(["lasting_sd", "season"], value),
             **dict.fromkeys(["process_range", "lasting_range"], length),
             "flow_factor": f"{length} per {time}, per unit of the known flow",
             **(self.river.units(length, time) if self.river else {}),

@@ -2,12 +2,14 @@
 
 from models.core.fields.scale import Scale
 from models.core.reporting.wording import Wording
+from models.core.seasons.reporting import season_sentences
 from models.kriging.problem import KrigingProblem
 
 
 def conclusions(say: Wording[KrigingProblem]) -> list[str]:
     scale, column = Scale.of_formula(say.problem.options.formula)[0], say.column("value")
     said = say.coefficients(scale.effect(column))
+    said += season_sentences(say, scale.effect(column))
     said.append(
         f"About its mean, {scale.label(column)} has a field with an sd of "
         f"{say.number('field_sd')}, and noise with an sd of {say.number('noise_sd')}."

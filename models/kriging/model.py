@@ -1,11 +1,12 @@
 """A Gaussian field measured with noise at scattered sites (Yin, 2019, sections 2.1 and 2.2).
 
-    value(s, t) = level + covariates @ coefficient + lasting(s) + field(s, t) + noise
+    value(s, t) = level + covariates @ coefficient + season(t) + lasting(s) + field(s, t) + noise
     Cov(field) = field_sd^2 correlation(distance / range) exp(-lag / time_range)
     lasting = a static field with lasting_range + each site's offset, together of sd lasting_sd
     noise ~ Normal(0, noise_sd^2)
 
-The lasting part needs sites that are measured more than once.
+The lasting part needs sites that are measured more than once, and the season a cycle that
+the data show.
 """
 
 import pymc as pm

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from models.core.fields.plots import correlation_figure, field_figures
 from models.core.reporting.maps import about_zero, map_panels, paint
 from models.core.reporting.smooths import smooth_figures
+from models.core.seasons.reporting import season_figures
 from models.core.workflow.fit import Fit
 from models.kriging.posterior import Posterior
 from models.kriging.problem import KrigingProblem
@@ -16,7 +17,8 @@ from models.kriging.problem import KrigingProblem
 def figures(fit: Fit[KrigingProblem]) -> dict[str, Figure]:
     correlation = {"Correlation of the field, with its 95% band": correlation_figure(fit)}
     smooths = smooth_figures(fit, fit.problem.covariates, fit.problem.observed)
-    return {"Data": _data(fit)} | smooths | field_figures(fit) | correlation
+    seasons = season_figures(fit, fit.problem.value_unit)
+    return {"Data": _data(fit)} | smooths | seasons | field_figures(fit) | correlation
 
 
 def _data(fit: Fit[KrigingProblem]) -> Figure:

@@ -72,7 +72,7 @@ class Posterior(FieldPosterior):
 
     def signal(self, rows: pd.DataFrame) -> Signal:
         """With the offsets of new stations, which all their rows share."""
-        columns, anomaly = self.problem.covariates.matrix(rows), self._anomaly(rows)
+        columns, anomaly = self.problem.columns_at(rows), self._anomaly(rows)
         elsewhere = LevelsElsewhere(self.problem.sites, rows) if self.problem.has_lasting else None
         new_groups = self.problem.covariates.new_groups(rows)
 
@@ -86,7 +86,7 @@ class Posterior(FieldPosterior):
     def field(self, rows: pd.DataFrame) -> Predictor:
         """Away from the fitted sites, a station's offset counts as noise."""
         problem, anomaly = self.problem, self._anomaly(rows)
-        columns = problem.covariates.matrix(rows)
+        columns = problem.columns_at(rows)
         is_new = problem.sites.find(rows[["x", "y"]].to_numpy()) < 0
 
         def field(draw: Draw, rng: np.random.Generator) -> np.ndarray:
@@ -107,7 +107,7 @@ class Posterior(FieldPosterior):
         misfit = Misfit.of_formula(problem, problem.scale)
         findings += misfit.findings(problem, self.few_replicates(fit))
         terms = split_formula(problem.options.formula)[1]
-        findings += cycle_findings(problem, problem.modelled, terms)
+        findings += cycle_findings(problem, problem.less_seasons(problem.modelled), terms)
         return findings + self._overshoot_findings(fit) + self._zero_findings()
 
     def _zero_findings(self) -> list[Finding]:

@@ -1,7 +1,7 @@
 """Rows grouped by place and time, and the choice of likelihood."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from data_prep.errors import InputError
 from data_prep.schema import Role
+from models.core.bases.formulas import split_formula
 from models.core.bases.visits import revisit_interval
 from models.core.contract.options import option
 from models.core.contract.priors import Prior
@@ -19,6 +20,7 @@ from models.core.fields.cells import Cells
 from models.core.fields.neighbours import best_speed
 from models.core.fields.options import PLANE, covariance_priors
 from models.core.fields.regression import RegressionOptions, RegressionProblem
+from models.core.seasons.problem import SeasonOptions
 from models.core.stations.lasting import lasting_priors, wants_lasting
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ _STAGGERED = 2.5  # revisits this many times rarer than the table's times set th
 
 
 @dataclass(frozen=True)
-class Options(RegressionOptions):
+class Options(RegressionOptions, SeasonOptions):
     likelihood: Literal["auto", "exact", "vecchia"] = option(
         "auto", "auto is exact up to 1,500 sites, or as much work in space and time"
     )
@@ -66,7 +68,9 @@ class KrigingProblem(RegressionProblem):
                 f"the exact likelihood needs {times * sites**2 * 8e-9:.0f} GB for {sites:,} "
                 "sites; use --likelihood vecchia"
             )
-        design = self.covariates.frozen.copy()
+        terms = split_formula(self.options.formula)[1]
+        design = self.freeze_seasons(self.observed, self.modelled, terms)
+        design = design.merge(self.covariates.frozen)
         if wants_lasting(self.options.lasting, self.observed, MOST_LASTING):
             design["lasting"] = 1
         if (
@@ -78,7 +82,8 @@ class KrigingProblem(RegressionProblem):
             return design
         speed = self.sites.spacing / self.cells.median_gap
         if "usual_step" in design:
-            means = np.bincount(self.cells.of_row, self.residuals) / self.cells.counts
+            residuals = replace(self, design=design).residuals
+            means = np.bincount(self.cells.of_row, residuals) / self.cells.counts
             guess = self.sites.extent / np.sqrt(sites) / 3 / step
             design["speed"] = speed = best_speed(self.cells.points, means, guess)
         order, near = self.cells.neighbours(self.options.neighbours, speed)
@@ -129,10 +134,11 @@ class KrigingProblem(RegressionProblem):
     def starts(self) -> list[Mapping[str, ArrayLike]]:
         """A field that changes slowly can stand in for the lasting part, and each is a mode."""
         mostly_lasting = {"lasting_sd": self.residual_sd, "field_sd": self.residual_sd / 2}
-        return [{}, mostly_lasting] if self.has_lasting else [{}]
+        starts = [{}, mostly_lasting] if self.has_lasting else [{}]
+        return [start | self.seasons.start for start in starts]
 
     def units(self) -> dict[str, str]:
-        sizes = ("level", "intercept", "field_sd", "noise_sd", "lasting_sd")
+        sizes = ("level", "intercept", "field_sd", "noise_sd", "lasting_sd", "season")
         units = dict.fromkeys(sizes, self.value_unit)
         unit = self.schema.time_axis.unit
         per_step = f"correlation over {self.usual_step:g} x {unit}"

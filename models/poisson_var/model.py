@@ -2,7 +2,7 @@
 
     a[t] = centre + drift + propagator @ (a[t - 1] - centre) + shock[t]
     rate = exp(a[t] @ patterns + site effect + site drift), but linear in that at a crowded site
-    log E(count) = log rate + formula + log exposure + noise
+    log E(count) = log rate + season + formula + log exposure + noise
     Var(count) = E(count) (1 + clumping) + E(count)^2 / alpha, in the default family
 
 The propagator has `persistence` on its diagonal and `coupling` off it. Each shock has its own

@@ -44,10 +44,9 @@ class PatternProblem(SurveyRegression):
     def count_terms(self) -> str:
         return split_formula(self.options.formula)[1]
 
-    def freeze(self) -> xr.Dataset:
+    def form_design(self) -> xr.Dataset:
         from sklearn.decomposition import KernelPCA
 
-        self.check_counts()
         anomalies, weights = self.anomalies
         steps, sites = self.observed["time"].nunique(), anomalies.shape[1]
         if sites > _MOST_SITES:
@@ -124,7 +123,10 @@ class PatternProblem(SurveyRegression):
 
     def units(self) -> dict[str, str]:
         names = ("drift", "shock_sd", "site_sd", "site_drift_sd")
-        return dict.fromkeys(names, self.state_unit) | {"noise_sd": "log rate"}
+        return dict.fromkeys(names, self.state_unit) | {
+            "noise_sd": "log rate",
+            "season": "log rate",
+        }
 
     def describe(self) -> dict[str, str]:
         return super().describe() | {"patterns": f"the constant and {len(self.basis) - 1} more"}

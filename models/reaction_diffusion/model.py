@@ -5,7 +5,7 @@
     variance = process_sd^2 + sparse_sd^2 / (1 + 10 exp(m) / capacity)
     a cell's diffusion = diffusion exp(covariates @ coefficient + a smooth effect)
     rate = exp(u near the site + site effect + site drift); `crowding` tempers the last two
-    log E(count) = log rate + count formula + log exposure
+    log E(count) = log rate + season + count formula + log exposure
     Var(count) = E(count) (1 + clumping) + E(count)^2 / alpha, in the default family
 
 How a cell grows depends on the form that the options choose.

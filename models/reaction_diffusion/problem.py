@@ -16,6 +16,7 @@ from models.core.bases.smooth_fields import smooth_basis
 from models.core.contract.options import option
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords
+from models.core.seasons.problem import SeasonOptions
 from models.core.surveys.gridded import GriddedSurvey, cells_option
 from models.core.surveys.problem import SurveyOptions, ceiling_option
 from models.core.surveys.regression import (
@@ -30,7 +31,7 @@ _UNEVEN = 2.0  # the sd of the sites' mean rates, over their mean
 
 
 @dataclass(frozen=True)
-class Options(SurveyOptions):
+class Options(SurveyOptions, SeasonOptions):
     form: Literal["abundance", "log_intensity"] = option(
         "abundance", "what diffuses and grows; Hsu (2022) has log_intensity"
     )
@@ -68,15 +69,14 @@ class Options(SurveyOptions):
 
 class SpreadProblem(SurveyRegression, GriddedSurvey):
     options: Options
-    effect_dim = "count_term"
+    effect_dim, formula_flag = "count_term", "--count-formula"
     spares_cells = True  # so that growth and capacity keep their meanings
 
     @property
     def count_terms(self) -> str:
         return split_formula(self.options.count_formula)[1]
 
-    def freeze(self) -> xr.Dataset:
-        self.check_counts()
+    def form_design(self) -> xr.Dataset:
         design = self.freeze_lattice(self.options.cells, _MOST_CELLS, self.options.boundary)
         centres, rank = design["centres"].to_numpy(), self.options.rank
         if rank is not None and rank > len(centres):
@@ -181,7 +181,7 @@ class SpreadProblem(SurveyRegression, GriddedSurvey):
 
     def units(self) -> dict[str, str]:
         length, time = self.schema.length_unit, self.schema.time_axis.unit
-        logs = ("process_sd", "sparse_sd", "first_level", "first_sd", "capacity_sd")
+        logs = ("process_sd", "sparse_sd", "first_level", "first_sd", "capacity_sd", "season")
         units = dict.fromkeys(logs, "log rate")
         units |= dict.fromkeys(("site_sd", "site_drift_sd"), self.state_unit)
         return units | {

@@ -3,7 +3,7 @@
     E(u) = level + a damped trend that all cells share
     Cov(u) = field_sd^2 exp(-distance / range) exp(-lag / duration)
     rate = exp(u near the site + site effect + site drift), but linear in that at a crowded site
-    log E(count) = log rate + formula + log exposure
+    log E(count) = log rate + season + formula + log exposure
     Var(count) = E(count) (1 + clumping) + E(count)^2 / alpha, in the default family
 
 So u, on a lattice, is an AR(1) series in time whose shocks are correlated in space. The sampler

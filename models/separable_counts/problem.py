@@ -41,13 +41,12 @@ class SeparableProblem(SurveyRegression, GriddedSurvey):
     def count_terms(self) -> str:
         return split_formula(self.options.formula)[1]
 
-    def freeze(self) -> xr.Dataset:
-        self.check_counts()
+    def form_design(self) -> xr.Dataset:
         lattice = self.freeze_lattice(self.options.cells, _MOST_CELLS, self.options.boundary)
         design = xr.merge(
             [lattice, self.freeze_predictor(), self.freeze_crowding(self.options.crowding)]
         )
-        gridded = replace(self, design=design)
+        gridded = replace(self, design=self.design.merge(design))
         return gridded.design_with_modes() if suit_modes(gridded) else design
 
     def design_with_modes(self) -> xr.Dataset:
@@ -130,4 +129,5 @@ class SeparableProblem(SurveyRegression, GriddedSurvey):
             ("level", "local_sd", "field_sd", "trend_sd", "site_sd", "site_drift_sd"),
             self.state_unit,
         )
+        units["season"] = "log rate"
         return units | {"range": self.schema.length_unit, "duration": self.schema.time_axis.unit}

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from models.core.bases.mean import Mean
 from models.core.contract.posterior import Finding
 from models.core.contract.problem import Problem
-from models.core.results.folds import places
+from models.core.seasons.search import about_places, left_by_formula
 
 _NOTABLE = 0.15  # a share of the variance
 _FEWEST_TIMES = 16
@@ -18,20 +16,16 @@ _CYCLES = {"year": ("month", "Y"), "day": ("hour", "D")}
 def cycle_findings(
     problem: Problem, values: np.ndarray, terms: str, flag: str = "--formula"
 ) -> list[Finding]:
-    """`values` are those of the observed rows, on the scale of the formula's `terms`."""
+    """`values` are those of the observed rows, on the scale of the `terms` and less any seasons."""
     rows, axis, findings = problem.observed, problem.schema.time_axis, []
     if "time" not in rows or not axis.origin or rows["time"].nunique() < _FEWEST_TIMES:
         return []
-    dates, place = axis.dates(rows["time"]), places(rows)
-    if np.bincount(place).mean() < 3:  # too few visits to give each place a mean of its own
-        place = np.zeros_like(place)
-    departures = _centred(values[:, None], place)[:, 0]
+    dates, departures = axis.dates(rows["time"]), about_places(rows, values)
     for name, (column, period) in _CYCLES.items():
         phase, cycle = np.array(getattr(dates, column)), dates.to_period(period).factorize()[0]
         if _explained(departures, phase, cycle) < _NOTABLE:
             continue
-        design = _centred(Mean.of(terms, rows, xr.Dataset()).matrix(rows), place)
-        residuals = departures - design @ np.linalg.lstsq(design, departures)[0]
+        residuals = left_by_formula(rows, values, terms)
         if (share := _explained(residuals, phase, cycle)) >= _NOTABLE:
             message = (
                 f"The time of {name} explains {share:.0%} of the variance that the formula and the "
@@ -45,10 +39,6 @@ def log_rates(amounts: np.ndarray, exposure: np.ndarray | float) -> np.ndarray:
     """Roughly, so that a zero has one."""
     rates = amounts / exposure
     return np.log(rates + rates.mean() / 4)
-
-
-def _centred(columns: np.ndarray, place: np.ndarray) -> np.ndarray:
-    return columns - pd.DataFrame(columns).groupby(place).transform("mean").to_numpy()
 
 
 def _explained(values: np.ndarray, phase: np.ndarray, cycle: np.ndarray) -> float:

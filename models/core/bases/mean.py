@@ -81,7 +81,9 @@ class Mean:
 def slopes_at(
     draw: Mapping[str, np.ndarray], plain: str = "coefficient", *, prefix: str = ""
 ) -> np.ndarray:
-    """For the columns of `Mean.matrix`, along the last axis."""
-    names = (prefix + name for name in (plain, "smooth_weight_raw", "group_effect"))
+    """For the columns of `Mean.matrix` and then those of any seasons, along the last axis."""
+    names = (
+        prefix + name for name in (plain, "smooth_weight_raw", "group_effect", "common_season_raw")
+    )
     parts = [draw[name] for name in names if name in draw]
     return np.concatenate(parts, axis=-1) if parts else np.zeros(0)

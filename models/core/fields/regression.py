@@ -14,9 +14,10 @@ from models.core.bases.sites import Sites
 from models.core.contract.options import option
 from models.core.contract.posterior import Draw
 from models.core.contract.priors import Prior
-from models.core.contract.problem import Coords, Problem
+from models.core.contract.problem import Coords
 from models.core.fields.options import STRETCHES, FieldOptions, require_sites
 from models.core.fields.scale import Scale
+from models.core.seasons.problem import SeasonalProblem
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class RegressionOptions(FieldOptions):
         return {"value": column} if column not in ("", "value") else {}
 
 
-class RegressionProblem(Problem):
+class RegressionProblem(SeasonalProblem):
     options: RegressionOptions
 
     @cached_property
@@ -54,14 +55,18 @@ class RegressionProblem(Problem):
 
     @cached_property
     def columns(self) -> np.ndarray:
-        return self.covariates.matrix(self.observed)
+        return self.columns_at(self.observed)
+
+    def columns_at(self, rows: pd.DataFrame) -> np.ndarray:
+        return self.with_seasons(self.covariates.matrix(rows), rows)
 
     @cached_property
     def residuals(self) -> np.ndarray:
-        """After least squares on the plain terms."""
+        """After least squares on the plain terms and any seasons."""
         plain = self.columns[:, : len(self.covariates.names)]
         design = np.column_stack([plain / self.covariates.steps, np.ones(len(self.columns))])
-        return self.modelled - design @ np.linalg.lstsq(design, self.modelled)[0]
+        values = self.less_seasons(self.modelled)
+        return values - design @ np.linalg.lstsq(design, values)[0]
 
     @property
     def residual_sd(self) -> float:

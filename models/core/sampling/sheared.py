@@ -63,9 +63,9 @@ class Sheared:
 
 
 def _leaders(density: Density, ties: np.ndarray) -> np.ndarray:
-    """The named parameters that the other variables tie down most, in that order."""
-    slices = (at for name, at in density.slices.items() if not name.endswith("_raw"))
-    named = np.r_[*slices]
+    """The parameters, and seasons' weights, that the other variables tie down most, in order."""
+    names = (k for k in density.slices if not k.endswith("_raw") or k == "common_season_raw")
+    named = np.r_[*(density.slices[name] for name in names)]
     return named[np.argsort(-ties[named])][:_MOST_LEADERS]
 
 

@@ -3,11 +3,13 @@
 import numpy as np
 
 from models.core.reporting.wording import Effect, Wording, of_draws
+from models.core.seasons.reporting import season_sentences
 
 
 def survey_conclusions(say: Wording) -> list[str]:
     """Those that the forecasters of counts share."""
-    said = say.coefficients(Effect("the rate of counts", multiplies=True), "effect")
+    effect = Effect("the rate of counts", multiplies=True)
+    said = say.coefficients(effect, "effect") + season_sentences(say, effect)
     # Under the crowded link a state's change is worth less, the fuller the site.
     stretch = say.problem.stretch
     sites = "At the usual counts, sites" if say.problem.site_link else "Sites"

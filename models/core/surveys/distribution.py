@@ -7,6 +7,7 @@ import pytensor.tensor as pt
 from models.core.ops.likelihood_op import LikelihoodOp
 from models.core.ops.records import Floats, Number, Tensor
 from models.core.ops.tensors import gammaln, shared
+from models.core.seasons.variables import season_weights
 from models.core.surveys.crowding import Crowding, site_log_rate
 from models.core.surveys.drift import informed_directions
 from models.core.surveys.families import clumped, draw_counts
@@ -76,8 +77,11 @@ class SurveyCounts(Marginal):
 
 
 def row_offset(prior: Priors, problem: SurveyProblem) -> Tensor:
-    """log exposure + the formula's terms"""
+    """log exposure + the seasons + the formula's terms"""
     offset = shared(np.log(problem.exposure))
+    if seasons := problem.seasons:  # the exposure holds the guess at them
+        columns = seasons.columns(problem.times)[problem.steps(problem.observed)]
+        offset += shared(columns) @ (season_weights(problem) - shared(seasons.guess))
     if (predictor := problem.predictor) is None:
         return offset
     design, information = predictor.design(problem.observed), problem.information

@@ -5,9 +5,11 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from models.core.counts.plots import count_figures
+from models.core.counts.problem import log_exposure
 from models.core.reporting.figures import band, panels
 from models.core.reporting.maps import about_zero, colour_bar, evenly, map_panels, paint
 from models.core.results.summaries import describe_draws
+from models.core.seasons.reporting import season_figures
 from models.core.surveys.problem import SurveyProblem
 from models.core.workflow.fit import Fit
 
@@ -15,12 +17,14 @@ from models.core.workflow.fit import Fit
 def survey_figures(fit: Fit[SurveyProblem], own: dict[str, Figure]) -> dict[str, Figure]:
     dots = ", with the counts as dots" if "centres" in fit.problem.design else ""
     title = f"Median intensity{dots}; steps after the last count are forecasts"
-    return {title: _intensity(fit, bool(dots))} | own | count_figures(fit)
+    seasons = season_figures(fit, "log rate")
+    return {title: _intensity(fit, bool(dots))} | own | seasons | count_figures(fit)
 
 
 def _intensity(fit: Fit[SurveyProblem], dots: bool) -> Figure:
     problem, table, rows = fit.problem, fit.tidy_tables["intensity"], fit.problem.observed
-    frames, rates = list(table.groupby("time")), problem.response / problem.exposure
+    frames = list(table.groupby("time"))
+    rates = problem.response / np.exp(log_exposure(problem.schema, rows))
     top = max(table["median"].max(), np.quantile(rates, 0.9) * dots)
     floor = np.clip(table["median"].min(), top / 1000, top / 5)
     norm = LogNorm(floor, top)

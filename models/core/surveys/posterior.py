@@ -58,7 +58,14 @@ class SurveyPosterior(BasePosterior):
         """(step, cell)"""
         states = self.problem.as_sites_see(self.states(draw, steps, rng))
         log_rates = self.problem.log_rate_of(states, self.mapped_effects(draw))
-        return log_rates - self._above_ceiling(draw, states)[:, None]
+        return log_rates + self._common_terms(draw, states)[:, None]
+
+    def _common_terms(self, draw: Draw, states: np.ndarray) -> np.ndarray:
+        """By step, what the seasons and the ceiling add to all log rates."""
+        problem, terms = self.problem, -self._above_ceiling(draw, states)
+        if problem.seasons:
+            terms += problem.seasons.at(draw, problem.times_of(len(states)))
+        return terms
 
     def _above_ceiling(self, draw: Draw, states: np.ndarray) -> np.ndarray:
         """By step, what to take off all log rates to bring their total down to the ceiling."""
@@ -114,7 +121,7 @@ class SurveyPosterior(BasePosterior):
             if "site_drift_sd" in draw and not self.problem.drifts_in_state:
                 at_rows += self.drift(draw, step.max() + 1, seed, site, own)[step, places.of_row]
             log_rates = self.problem.log_rate_of(mapped, at_rows)
-            return log_rates - self._above_ceiling(draw, states)[step] + offset + terms(draw, seed)
+            return log_rates + self._common_terms(draw, states)[step] + offset + terms(draw, seed)
 
         return log_rate
 
@@ -201,8 +208,7 @@ class SurveyPosterior(BasePosterior):
         if not isinstance(problem := self.problem, SurveyRegression):
             return []
         rates = log_rates(problem.response, problem.exposure)
-        flag = "--count-formula" if hasattr(problem.options, "count_formula") else "--formula"
-        return cycle_findings(problem, rates, problem.count_terms, flag)
+        return cycle_findings(problem, rates, problem.count_terms, problem.formula_flag)
 
     def _dependence_findings(self, fit: Draws) -> list[Finding]:
         in_space = in_time = "Judge the model by cross-validation, with --scheme future."

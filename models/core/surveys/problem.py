@@ -1,5 +1,6 @@
 """Counts by site and time step, under one of four families."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -7,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Role
@@ -14,13 +16,13 @@ from models.core.bases.additive import Additive
 from models.core.bases.sites import Sites
 from models.core.contract.options import ModelOptions, option
 from models.core.contract.priors import Prior
-from models.core.contract.problem import Problem
 from models.core.contract.validity import given_sampled
 from models.core.counts.options import EXPOSURE
 from models.core.counts.problem import log_exposure
 from models.core.fields.options import PLANE, require_sites
 from models.core.ops.records import Floats, Number
 from models.core.ops.tensors import data_for
+from models.core.seasons.problem import SeasonalProblem
 from models.core.surveys.calendar import Calendar
 from models.core.surveys.crowding import Crowding, learn_crowding, site_log_rate
 from models.core.surveys.drift import anchored, walk_modes
@@ -82,7 +84,7 @@ class Visits(NamedTuple):
     weights: np.ndarray
 
 
-class SurveyProblem(Problem):
+class SurveyProblem(SeasonalProblem):
     options: FamilyOptions
     effect_dim = "term"
     drifts_in_state = False  # where each site has a state of its own
@@ -170,7 +172,9 @@ class SurveyProblem(Problem):
 
     @cached_property
     def exposure(self) -> np.ndarray:
-        return np.exp(log_exposure(self.schema, self.observed))
+        """Times a guess at any seasons, so that the rough rates are of what the states hold."""
+        seasons = self.seasons.guessed(self.times)[self.steps(self.observed)]
+        return np.exp(log_exposure(self.schema, self.observed) + seasons)
 
     @cached_property
     def information(self) -> np.ndarray:
@@ -189,7 +193,7 @@ class SurveyProblem(Problem):
         if not (link := learn_crowding(*totals) if is_wanted else None):
             return xr.Dataset()
         design = xr.Dataset({"crowding": link.level})
-        slopes = replace(self, design=design).slopes
+        slopes = replace(self, design=self.design.merge(design)).slopes
         return design.assign(stretch=1 / np.average(slopes, weights=self.information))
 
     @property
@@ -236,6 +240,9 @@ class SurveyProblem(Problem):
     @property
     def state_unit(self) -> str:
         return "state" if self.crowding else "log rate"
+
+    def starts(self) -> list[Mapping[str, ArrayLike]]:
+        return [self.seasons.start]
 
     def invalid_criteria(self) -> dict[str, str]:
         return given_sampled("the sampled states")

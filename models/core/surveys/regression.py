@@ -1,7 +1,7 @@
 """Surveys whose log rate has covariates, smooths and random intercepts."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from models.core.bases.formulas import split_formula
 from models.core.contract.options import option
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords
+from models.core.seasons.problem import SeasonOptions
 from models.core.surveys.problem import FamilyOptions, SurveyProblem
 
 FORMULA_HELP = "covariates of the log rate, with s(x) for a smooth and (1|observer) for a group"
@@ -37,7 +38,7 @@ def counts_named_by(formula: str) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class RegressionOptions(FamilyOptions):
+class RegressionOptions(FamilyOptions, SeasonOptions):
     formula: str = option("~ 1", FORMULA_HELP)
 
     def covariates(self) -> set[str]:
@@ -48,10 +49,29 @@ class RegressionOptions(FamilyOptions):
 
 
 class SurveyRegression(SurveyProblem):
+    formula_flag = "--formula"
+
     @property
     def count_terms(self) -> str:
         """The right side of the counts' formula."""
         raise NotImplementedError
+
+    def freeze(self) -> xr.Dataset:
+        self.check_counts()
+        step = self.steps(self.observed)
+        rows = self.observed.assign(time=self.times[step])
+        seasons = self.freeze_seasons(rows, self._common_swings()[step], self.count_terms)
+        return replace(self, design=seasons).form_design().merge(seasons)
+
+    def form_design(self) -> xr.Dataset:
+        """What the model learns once any seasons are known."""
+        raise NotImplementedError
+
+    def _common_swings(self) -> np.ndarray:
+        """By step, the log of all counts over those that the sites' mean rates would give."""
+        counts, exposure = (self.by_step_and_site(v) for v in (self.response, self.exposure))
+        expected = exposure @ (counts.sum(axis=0) / exposure.sum(axis=0))
+        return np.log((counts.sum(axis=1) + 0.5) / (expected + 0.5))
 
     def freeze_predictor(self) -> xr.Dataset:
         frozen = Additive.freeze(self.count_terms, self.observed)

@@ -59,4 +59,5 @@ def test_a_saved_fit_takes_the_month_of_new_rows_from_their_dates(tmp_path):
 def test_a_count_forecaster_warns_of_a_cycle():
     data = network(MONTHS[:36], 12)
     counts = np.random.default_rng(0).poisson(np.exp(2 + data["wave"]))
-    assert "Add C(month)" in str(separable_counts.fit(data.assign(count=counts), **SHORT).check())
+    fit = separable_counts.fit(data.assign(count=counts), seasons=False, **SHORT)
+    assert "Add C(month)" in str(fit.check())
