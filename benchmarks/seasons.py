@@ -37,10 +37,10 @@ def madrid_by_month(model: str) -> dict[str, object]:
 
 def _with_period(example: Callable[[], Simulation]) -> Simulation:
     made = example()
-    return replace(made, options=made.options | {"period": 3})
+    return replace(made, options=made.options | {"period": 2.5})
 
 
 def calibration_with_seasons(model: str, design: Design) -> dict[str, object]:
-    """As the `design` has it, with a cycle of three steps."""
+    """As the `design` has it, with a cycle short enough for its few steps."""
     example = partial(_with_period, design.example or find_spec(model).example)
     return calibration(model, design._replace(example=example))
