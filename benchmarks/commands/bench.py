@@ -10,6 +10,7 @@ import sys
 import tarfile
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from models.core.workflow.spec import model_names
 RELEASE = "1b56b9c"
 _ROOT = Path(__file__).parents[2]
 _NOT_CONVERGED = 3
+_SHORT = 35  # seconds
 
 
 def timed(
@@ -44,6 +46,14 @@ def timed(
     return {"seconds": seconds, "peak_gb": gigabytes, "converged": process.returncode == 0}
 
 
+def _middle_run(run: Callable[[], dict[str, object]]) -> dict[str, object]:
+    """A short command's time is unsteady, so it is the median of three."""
+    runs = [run()]
+    if runs[0]["seconds"] < _SHORT:
+        runs += [run(), run()]
+    return sorted(runs, key=lambda own: own["seconds"])[len(runs) // 2]
+
+
 def _runs(job: Job, source: Path, scratch: Path, is_ours: bool) -> dict[str, dict]:
     caches = scratch / f"caches_{is_ours}"
     environment = os.environ | {
@@ -59,9 +69,10 @@ def _runs(job: Job, source: Path, scratch: Path, is_ours: bool) -> dict[str, dic
         timed([*command, "--draws=10", "--tune=10"], source, environment)
     else:
         runs["first"] = timed(command, source, environment)
-    runs["second"] = timed(command, source, environment)
+    runs["second"] = _middle_run(partial(timed, command, source, environment))
     if is_ours and job.has_laplace:
-        runs["laplace"] = timed([*command, "--method=laplace", "--no-report"], source, environment)
+        command += ["--method=laplace", "--no-report"]
+        runs["laplace"] = _middle_run(partial(timed, command, source, environment))
     return runs
 
 

@@ -1,3 +1,5 @@
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -8,12 +10,13 @@ from models.core.bases.formulas import split_formula
 from models.core.bases.gaussian import LeaveOneOut
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import Draw, Finding, Predictor
+from models.core.fields.panel.layout import suits_panel
 from models.core.fields.posterior import FieldPosterior, Signal
 from models.core.fields.regression import regression_mean
 from models.core.fields.solvers import State
 from models.core.results.checks import overshoot_findings
 from models.core.stations.lasting import LevelsElsewhere, lasting_at, left_out_findings
-from models.kriging.levels import SiteLevels
+from models.kriging.levels import Levels, PanelLevels, SiteLevels
 from models.kriging.problem import MOST_LASTING, KrigingProblem
 
 _CHECKED_DRAWS, _MANY_ZEROS = 10, 0.15
@@ -31,9 +34,13 @@ class Posterior(FieldPosterior):
         means, scatter = problem.solver.scatter(residual, noise)
         return State(means, noise, rate, self.correlation(draw)), residual, float(scatter)
 
-    def _levels(self, draw: Draw, state: State) -> SiteLevels:
+    @cached_property
+    def _is_panel(self) -> bool:
+        return suits_panel(self.problem.solver)
+
+    def _levels(self, draw: Draw, state: State) -> Levels:
         prior = lasting_at(draw).covariance(self.problem.sites.points) / draw["field_sd"] ** 2
-        return SiteLevels(self.problem.solver, state, prior)
+        return (PanelLevels if self._is_panel else SiteLevels)(self.problem.solver, state, prior)
 
     def leave_one_out(self, draw: Draw) -> LeaveOneOut:
         state, residual, scatter = self.state(draw)

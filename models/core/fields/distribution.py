@@ -14,8 +14,10 @@ from models.core.fields.likelihoods import (
     FactorLikelihood,
     LastingFactorLikelihood,
     LastingVecchiaLikelihood,
+    PanelLikelihood,
     VecchiaLikelihood,
 )
+from models.core.fields.panel.layout import as_panel, suits_panel
 from models.core.fields.solvers import Dense, Factored, Solver, State, Vecchia, exact_solver
 from models.core.ops.records import Floats, Number, Tensor
 from models.core.ops.tensors import shared
@@ -97,15 +99,18 @@ class GaussianField(Marginal):
     def logp(self, value: Tensor) -> Tensor:
         solver, sd = self._solver, self.cov.sd
         means, scatter = solver.scatter(value - self.mu, self._noise_sd**2)
-        standard = self._standard_logp(solver.arranged(self._state(means / sd)))
+        standard = self._standard_logp(self._state(means / sd))
         return standard - shared(len(solver.cells.counts)) * pt.log(sd) + scatter
 
-    def _standard_logp(self, arrays: tuple) -> Tensor:
+    def _standard_logp(self, state: State) -> Tensor:
         """In units of the field's sd."""
-        solver = self._solver
-        if self.lasting is None:
+        solver, lasting = self._solver, self.lasting
+        levels = lasting.covariance(solver.points) / self.cov.sd**2 if lasting else None
+        if suits_panel(solver):
+            return PanelLikelihood.logp(as_panel(solver, state, levels))
+        arrays = solver.arranged(state)
+        if levels is None:
             return _LIKELIHOODS[type(solver)].logp(arrays)
-        levels = self.lasting.covariance(solver.points) / self.cov.sd**2
         if isinstance(solver, Vecchia):
             return LastingVecchiaLikelihood.logp(arrays, levels, shared(solver.site_of_point))
         return LastingFactorLikelihood.logp(arrays, levels)

@@ -7,6 +7,8 @@ from models.core.fields.correlation_kernels import Pairs, correlations
 from models.core.fields.dense_field_kernels import NoisyField, dense_field
 from models.core.fields.factors_kernels import factors
 from models.core.fields.lasting_kernels import lasting_factors, lasting_vecchia
+from models.core.fields.panel.gradient_kernels import panel
+from models.core.fields.panel.kernels import panel_value
 from models.core.fields.vecchia_kernels import Neighbourhoods, vecchia, vecchia_terms
 from models.core.ops.likelihood_op import LikelihoodOp
 
@@ -47,6 +49,13 @@ class LastingFactorLikelihood(LikelihoodOp):
     """The same, plus a level for each series ~ Normal(0, lasting)"""
 
     kernel, gradient_in = staticmethod(lasting_factors), "values loadings variances links lasting"
+
+
+class PanelLikelihood(LikelihoodOp):
+    """Either of the last two, where all factors share their links and few values are missing"""
+
+    kernel, gradient_in = staticmethod(panel), "values correlation noise links lasting"
+    value = staticmethod(panel_value)
 
 
 class LastingVecchiaLikelihood(LikelihoodOp):

@@ -1,0 +1,113 @@
+"""The gradient of a panel's log density, in the notation of `series_kernels`."""
+
+import numpy as np
+
+from models.core.fields.panel.kernels import Fitted, Panel, fill_profile, fit_panel
+from models.core.fields.panel.series_kernels import Bands, add_products, bands_of_inverse, solve
+from models.core.ops.blas import gemm
+from models.core.ops.compilation import kernel
+
+
+@kernel
+def _doubts(x: Panel, fitted: Fitted) -> tuple[np.ndarray, Bands]:
+    """What the unknowns' covariance adds to second moments, where w is their part of the values.
+
+    First, by pair of modes, E(w[i]' inv(A[j]) w[j]). Then the bands of E(S w w' S), by mode.
+    """
+    loadings, overlaps, shape = fitted.loadings, fitted.overlaps, x.values.shape
+    (count, size), profiles = loadings.shape, len(x.first)
+    by_profile, spread = np.zeros(overlaps.shape), np.zeros(loadings.shape)
+    for a in range(count):
+        for b in range(count):
+            c, d, covariance = x.profile[a], x.profile[b], fitted.covariance[a, b]
+            for j in range(size):
+                spread[a, j] += covariance * loadings[b, j] * overlaps[c, d, j]
+                by_profile[c, d, j] += covariance * loadings[b, j] * loadings[a, j]
+    pairs = np.zeros((size, size))
+    if count:
+        gemm(1.0, loadings, True, spread, False, 0.0, pairs)
+
+    bands, left, right = Bands(np.zeros(shape), np.zeros(shape)), np.empty(shape), np.empty(shape)
+    for c in range(profiles):
+        fill_profile(left, x.first[c], x.end[c])
+        fill_profile(right, 0, 0)
+        for d in range(profiles):
+            for t in range(x.first[d], x.end[d]):
+                for j in range(size):
+                    right[t, j] += by_profile[c, d, j]
+        solve(fitted.series, left)
+        solve(fitted.series, right)
+        add_products(left, right, bands)
+    return pairs, bands
+
+
+@kernel
+def _sandwiched(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
+    """outer' inner outer"""
+    half, out = np.empty(inner.shape), np.empty(inner.shape)
+    if len(inner):
+        gemm(1.0, outer, True, inner, False, 0.0, half)
+        gemm(1.0, half, False, outer, False, 0.0, out)
+    return out
+
+
+@kernel
+def _slope_in_lasting(fitted: Fitted) -> np.ndarray:
+    precision, estimate = fitted.level_precision, fitted.estimate
+    moments = np.empty(precision.shape)
+    for a in range(len(precision)):
+        for b in range(len(precision)):
+            moments[a, b] = fitted.covariance[a, b] + estimate[a] * estimate[b]
+    slope = _sandwiched(precision, moments)
+    for a in range(len(precision)):
+        for b in range(len(precision)):
+            slope[a, b] = 0.5 * (slope[a, b] - precision[a, b])
+    return slope
+
+
+@kernel
+def _slope_in_links(x: Panel, strengths: np.ndarray, moments: Bands, inverse: Bands) -> np.ndarray:
+    """The slope in Q is half of R - strength E(S r r' S) - noise S, summed over the modes."""
+    slope, noise, last = np.zeros(len(x.links)), x.noise.item(), 0.0
+    for t in range(len(slope)):
+        link, own, earlier = x.links[t], 0.0, 0.0
+        for j in range(len(strengths)):
+            own += 1.0 - strengths[j] * moments.own[t, j] - noise * inverse.own[t, j]
+            earlier += link - strengths[j] * moments.earlier[t, j] - noise * inverse.earlier[t, j]
+        if t:
+            slope[t] = (link * (own + last) - (1 + link**2) * earlier) / (1 - link**2) ** 2
+        last = own
+    return slope
+
+
+@kernel
+def panel(x: Panel) -> tuple[np.ndarray, ...]:
+    """The log density, and its gradient in the first five of `Panel`."""
+    fitted, (steps, size) = fit_panel(x), x.values.shape
+    series, strengths = fitted.series, fitted.strengths
+    (pairs, moments), inverse = _doubts(x, fitted), bands_of_inverse(series)
+    add_products(fitted.solved, fitted.solved, moments)
+
+    d_values, between = np.empty((steps, size)), np.empty((size, size))
+    gemm(-1.0, fitted.pull, False, fitted.modes, False, 0.0, d_values)
+    gemm(0.5, fitted.pull, True, fitted.solved, False, 0.0, between)
+    in_scale = 0.5 * (fitted.squares - steps * size)  # the slope if every A grew in proportion
+    for i in range(size):
+        # inv(A[i]) R inv(A[j]) is the difference of the two inverses over that of the strengths.
+        for j in range(i):
+            shared = 0.5 * (pairs[i, j] - pairs[j, i]) / (strengths[i] - strengths[j])
+            between[i, j] = between[j, i] = between[i, j] + shared
+        own = 0.0
+        for t in range(steps):
+            own += series.diagonal[t] * moments.own[t, i] - inverse.own[t, i]
+            own += 2 * series.beside[t] * moments.earlier[t, i]
+        between[i, i] = 0.5 * own
+        in_scale += 0.5 * (pairs[i, i] - strengths[i] * own)
+    return (
+        np.array(fitted.logp),
+        d_values,
+        _sandwiched(fitted.modes, between),
+        np.array(in_scale / x.noise.item()),
+        _slope_in_links(x, strengths, moments, inverse),
+        _slope_in_lasting(fitted),
+    )

@@ -1,0 +1,176 @@
+"""A separable field seen once at nearly every site and time.
+
+    values = field + a level for each site + noise,    Cov(field) = correlation x AR(1)
+
+Along the eigenvectors of the sites' correlation, a full table is a set of independent series. Each
+gap is filled by an unknown with a flat prior, which takes that cell out of the likelihood. These
+unknowns and the levels are integrated out together. So the cost is one eigendecomposition and the
+cube of their number, where a filter pays the cube of the sites at every step.
+
+An unknown adds a `profile` in time (one step, or all of them) at one site.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from models.core.fields.panel.eigen_kernels import diagonalise
+from models.core.fields.panel.series_kernels import (
+    Series,
+    bands_of_inverse,
+    factorised,
+    solve,
+    times_precision,
+)
+from models.core.ops.blas import gemm
+from models.core.ops.compilation import kernel, tight
+from models.core.ops.lapack import invert_small
+from models.core.ops.records import Floats, Ints
+
+_LEAST_GAP = 1e-10  # between eigenvalues, since the gradient divides by it
+
+
+class Panel(NamedTuple):
+    values: Annotated[Floats, "step site"]  # zero in gaps
+    correlation: Annotated[Floats, "site site"]
+    noise: Annotated[Floats, ""]  # its variance
+    links: Annotated[Floats, "step"]  # the correlation with the step before; the first is zero
+    lasting: Annotated[Floats, "level level"]  # the levels' covariance, which may be empty
+    site: Annotated[Ints, "unknown"]  # the levels come first
+    profile: Annotated[Ints, "unknown"]
+    first: Annotated[Ints, "profile"]  # it is one from this step
+    end: Annotated[Ints, "profile"]  # and zero from this one
+
+
+class Fitted(NamedTuple):
+    strengths: np.ndarray  # the eigenvalues
+    modes: np.ndarray  # (mode, site)
+    series: Series
+    loadings: np.ndarray  # (unknown, mode)
+    overlaps: np.ndarray  # (profile, profile, mode): a' inv(A) b
+    covariance: np.ndarray  # of the unknowns, given the values
+    estimate: np.ndarray
+    level_precision: np.ndarray
+    solved: np.ndarray  # S r, for the values less the estimates
+    pull: np.ndarray  # inv(A) r
+    squares: float  # r' inv(A) r
+    logp: float
+
+
+@tight
+def fill_profile(out: np.ndarray, first: int, end: int) -> None:
+    for t in range(len(out)):
+        for j in range(out.shape[1]):
+            out[t, j] = 1.0 if first <= t < end else 0.0
+
+
+@kernel
+def _overlaps(x: Panel, series: Series) -> np.ndarray:
+    count, modes = len(x.first), x.values.shape[1]
+    out = np.zeros((count, count, modes))
+    solved, pull = np.empty(x.values.shape), np.empty(x.values.shape)
+    for c in range(count):
+        fill_profile(solved, x.first[c], x.end[c])
+        solve(series, solved)
+        times_precision(series, solved, pull)
+        for d in range(count):
+            for t in range(x.first[d], x.end[d]):
+                for j in range(modes):
+                    out[c, d, j] += pull[t, j]
+    return out
+
+
+@kernel
+def _whitened(values: np.ndarray, modes: np.ndarray, series: Series) -> tuple[np.ndarray, ...]:
+    """The values r by mode, S r and inv(A) r."""
+    by_mode, pull = np.empty(values.shape), np.empty(values.shape)
+    gemm(1.0, values, False, modes, True, 0.0, by_mode)
+    solved = by_mode.copy()
+    solve(series, solved)
+    times_precision(series, solved, pull)
+    return by_mode, solved, pull
+
+
+@kernel
+def fit_panel(x: Panel) -> Fitted:
+    (steps, size), count, levels = x.values.shape, len(x.site), len(x.lasting)
+    modes = x.correlation.copy()
+    strengths = diagonalise(modes)
+    for j in range(1, size):
+        strengths[j] = max(strengths[j], strengths[j - 1] + _LEAST_GAP)
+    series = factorised(strengths, x.noise.item(), x.links)
+
+    overlaps, loadings = _overlaps(x, series), np.empty((count, size))
+    for a in range(count):
+        for j in range(size):
+            loadings[a, j] = modes[j, x.site[a]]
+    level_precision, covariance = x.lasting.copy(), np.empty((count, count))
+    log_det = series.log_det + invert_small(level_precision)
+    for a in range(count):
+        for b in range(a + 1):
+            c, d, total = x.profile[a], x.profile[b], level_precision[a, b] if a < levels else 0.0
+            for j in range(size):
+                total += loadings[a, j] * loadings[b, j] * overlaps[c, d, j]
+            covariance[a, b] = covariance[b, a] = total
+    log_det += invert_small(covariance)
+
+    pull, score = _whitened(x.values, modes, series)[2], np.zeros(count)
+    for a in range(count):
+        for t in range(x.first[x.profile[a]], x.end[x.profile[a]]):
+            for j in range(size):
+                score[a] += loadings[a, j] * pull[t, j]
+    estimate, left = np.zeros(count), x.values.copy()
+    for a in range(count):
+        for b in range(count):
+            estimate[a] += covariance[a, b] * score[b]
+        for t in range(x.first[x.profile[a]], x.end[x.profile[a]]):
+            left[t, x.site[a]] -= estimate[a]
+
+    by_mode, solved, pull = _whitened(left, modes, series)
+    squares = 0.0
+    for t in range(steps):
+        for j in range(size):
+            squares += by_mode[t, j] * pull[t, j]
+    total = squares + log_det + (steps * size - count + levels) * math.log(2 * np.pi)
+    for a in range(levels):
+        for b in range(levels):
+            total += estimate[a] * level_precision[a, b] * estimate[b]
+    logp = -0.5 * total if math.isfinite(total) else -np.inf
+    return Fitted(
+        strengths, modes, series, loadings, overlaps, covariance, estimate, level_precision,
+        solved, pull, squares, logp,
+    )  # fmt: skip
+
+
+@kernel
+def panel_value(x: Panel) -> np.ndarray:
+    return np.array(fit_panel(x).logp)
+
+
+@kernel
+def cell_precisions(x: Panel, fitted: Fitted) -> np.ndarray:
+    """(step, site): the diagonal of the values' precision, with the unknowns integrated out."""
+    (steps, size), series, modes = x.values.shape, fitted.series, fitted.modes
+    pulls, solved = np.empty((len(x.first), steps, size)), np.empty((steps, size))
+    for c in range(len(pulls)):
+        fill_profile(solved, x.first[c], x.end[c])
+        solve(series, solved)
+        times_precision(series, solved, pulls[c])
+    out, inverse, shape = np.zeros((steps, size)), bands_of_inverse(series), fitted.loadings.shape
+    by_mode, by_site, weighted = np.empty(shape), np.empty(shape), np.empty(shape)
+    for t in range(steps):
+        for j in range(size):
+            own = series.diagonal[t] * inverse.own[t, j] + series.beside[t] * inverse.earlier[t, j]
+            own += series.beside[t + 1] * inverse.earlier[min(t + 1, steps - 1), j]
+            for i in range(size):
+                out[t, i] += own * modes[j, i] ** 2
+        for a in range(len(by_mode)):
+            for j in range(size):
+                by_mode[a, j] = fitted.loadings[a, j] * pulls[x.profile[a], t, j]
+        gemm(1.0, by_mode, False, modes, False, 0.0, by_site)
+        gemm(1.0, fitted.covariance, False, by_site, False, 0.0, weighted)
+        for a in range(len(by_mode)):
+            for i in range(size):
+                out[t, i] -= by_site[a, i] * weighted[a, i]
+    return out
