@@ -9,6 +9,8 @@ from models.core.fields.panel.kernels import cell_precisions, fit_panel
 from models.core.fields.panel.layout import as_panel
 from models.core.fields.solvers import Solver, State
 
+_MOST_UNKNOWNS = 3  # for each site; with more gaps, the filter leaves each value out sooner
+
 
 class Levels:
     mean: np.ndarray
@@ -58,6 +60,8 @@ class PanelLevels(Levels):
         self.mean, self.covariance = self._fitted.estimate[own], self._fitted.covariance[own, own]
 
     def curvature(self) -> tuple[float, np.ndarray, np.ndarray]:
+        if len(self._panel.site) > _MOST_UNKNOWNS * len(self.mean):
+            return SiteLevels(self._solver, self._state, self._panel.lasting).curvature()
         fitted, at = self._fitted, (self._solver.cells.step, self._solver.cells.site)
         slopes, precisions = -fitted.pull @ fitted.modes, cell_precisions(self._panel, fitted)
         return fitted.logp, slopes[at], precisions[at]

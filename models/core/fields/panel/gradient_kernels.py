@@ -2,10 +2,24 @@
 
 import numpy as np
 
-from models.core.fields.panel.kernels import Fitted, Panel, fill_profile, fit_panel
+from models.core.fields.panel.kernels import Fitted, Panel, empty_profile, fit_panel, solve_profile
 from models.core.fields.panel.series_kernels import Bands, add_products, bands_of_inverse, solve
 from models.core.ops.blas import gemm
-from models.core.ops.compilation import kernel
+from models.core.ops.compilation import kernel, tight
+
+
+@tight
+def _move_into_time(x: Panel, amplitudes: np.ndarray, out: np.ndarray) -> None:
+    """out = the sum of the profiles with these `amplitudes`, which are then zero again."""
+    for t in range(len(out)):
+        for j in range(out.shape[1]):
+            out[t, j] = 0.0
+    for d in range(len(amplitudes)):
+        for t in range(x.first[d], x.end[d]):
+            for j in range(out.shape[1]):
+                out[t, j] += amplitudes[d, j]
+        for j in range(out.shape[1]):
+            amplitudes[d, j] = 0.0
 
 
 @kernel
@@ -14,30 +28,25 @@ def _doubts(x: Panel, fitted: Fitted) -> tuple[np.ndarray, Bands]:
 
     First, by pair of modes, E(w[i]' inv(A[j]) w[j]). Then the bands of E(S w w' S), by mode.
     """
-    loadings, overlaps, shape = fitted.loadings, fitted.overlaps, x.values.shape
-    (count, size), profiles = loadings.shape, len(x.first)
-    by_profile, spread = np.zeros(overlaps.shape), np.zeros(loadings.shape)
+    loadings, shape, profile = fitted.loadings, x.values.shape, empty_profile(x)
+    (count, size), bands = loadings.shape, Bands(np.zeros(shape), np.zeros(shape))
+    spread, partner = np.zeros(loadings.shape), np.zeros(shape)
+    with_profiles = np.zeros(profile.overlaps.shape)  # the covariance of this one's amplitude
     for a in range(count):
+        if a == 0 or x.profile[a] != x.profile[a - 1]:
+            solve_profile(x, fitted.series, x.profile[a], profile)
         for b in range(count):
-            c, d, covariance = x.profile[a], x.profile[b], fitted.covariance[a, b]
+            d, covariance = x.profile[b], fitted.covariance[a, b]
             for j in range(size):
-                spread[a, j] += covariance * loadings[b, j] * overlaps[c, d, j]
-                by_profile[c, d, j] += covariance * loadings[b, j] * loadings[a, j]
+                spread[a, j] += covariance * loadings[b, j] * profile.overlaps[d, j]
+                with_profiles[d, j] += covariance * loadings[b, j] * loadings[a, j]
+        if a == count - 1 or x.profile[a] != x.profile[a + 1]:
+            _move_into_time(x, with_profiles, partner)
+            solve(fitted.series, partner)
+            add_products(profile.solved, partner, bands)
     pairs = np.zeros((size, size))
     if count:
         gemm(1.0, loadings, True, spread, False, 0.0, pairs)
-
-    bands, left, right = Bands(np.zeros(shape), np.zeros(shape)), np.empty(shape), np.empty(shape)
-    for c in range(profiles):
-        fill_profile(left, x.first[c], x.end[c])
-        fill_profile(right, 0, 0)
-        for d in range(profiles):
-            for t in range(x.first[d], x.end[d]):
-                for j in range(size):
-                    right[t, j] += by_profile[c, d, j]
-        solve(fitted.series, left)
-        solve(fitted.series, right)
-        add_products(left, right, bands)
     return pairs, bands
 
 

@@ -38,7 +38,7 @@ class Panel(NamedTuple):
     links: Annotated[Floats, "step"]  # the correlation with the step before; the first is zero
     lasting: Annotated[Floats, "level level"]  # the levels' covariance, which may be empty
     site: Annotated[Ints, "unknown"]  # the levels come first
-    profile: Annotated[Ints, "unknown"]
+    profile: Annotated[Ints, "unknown"]  # never decreasing
     first: Annotated[Ints, "profile"]  # it is one from this step
     end: Annotated[Ints, "profile"]  # and zero from this one
 
@@ -48,7 +48,6 @@ class Fitted(NamedTuple):
     modes: np.ndarray  # (mode, site)
     series: Series
     loadings: np.ndarray  # (unknown, mode)
-    overlaps: np.ndarray  # (profile, profile, mode): a' inv(A) b
     covariance: np.ndarray  # of the unknowns, given the values
     estimate: np.ndarray
     level_precision: np.ndarray
@@ -58,27 +57,34 @@ class Fitted(NamedTuple):
     logp: float
 
 
-@tight
-def fill_profile(out: np.ndarray, first: int, end: int) -> None:
-    for t in range(len(out)):
-        for j in range(out.shape[1]):
-            out[t, j] = 1.0 if first <= t < end else 0.0
+class Profile(NamedTuple):
+    """Room for what one profile p gives, by mode."""
+
+    solved: np.ndarray  # S p
+    pull: np.ndarray  # inv(A) p
+    overlaps: np.ndarray  # (profile, mode): each profile's product with the pull
 
 
 @kernel
-def _overlaps(x: Panel, series: Series) -> np.ndarray:
-    count, modes = len(x.first), x.values.shape[1]
-    out = np.zeros((count, count, modes))
-    solved, pull = np.empty(x.values.shape), np.empty(x.values.shape)
-    for c in range(count):
-        fill_profile(solved, x.first[c], x.end[c])
-        solve(series, solved)
-        times_precision(series, solved, pull)
-        for d in range(count):
-            for t in range(x.first[d], x.end[d]):
-                for j in range(modes):
-                    out[c, d, j] += pull[t, j]
-    return out
+def empty_profile(x: Panel) -> Profile:
+    shape = x.values.shape
+    return Profile(np.empty(shape), np.empty(shape), np.empty((len(x.first), shape[1])))
+
+
+@tight
+def solve_profile(x: Panel, series: Series, c: int, out: Profile) -> None:
+    (solved, pull, overlaps), modes = out, x.values.shape[1]
+    for t in range(len(solved)):
+        for j in range(modes):
+            solved[t, j] = 1.0 if x.first[c] <= t < x.end[c] else 0.0
+    solve(series, solved)
+    times_precision(series, solved, pull)
+    for d in range(len(overlaps)):
+        for j in range(modes):
+            overlaps[d, j] = pull[x.first[d], j]
+        for t in range(x.first[d] + 1, x.end[d]):
+            for j in range(modes):
+                overlaps[d, j] += pull[t, j]
 
 
 @kernel
@@ -101,17 +107,19 @@ def fit_panel(x: Panel) -> Fitted:
         strengths[j] = max(strengths[j], strengths[j - 1] + _LEAST_GAP)
     series = factorised(strengths, x.noise.item(), x.links)
 
-    overlaps, loadings = _overlaps(x, series), np.empty((count, size))
+    profile, loadings = empty_profile(x), np.empty((count, size))
     for a in range(count):
         for j in range(size):
             loadings[a, j] = modes[j, x.site[a]]
     level_precision, covariance = x.lasting.copy(), np.empty((count, count))
     log_det = series.log_det + invert_small(level_precision)
     for a in range(count):
+        if a == 0 or x.profile[a] != x.profile[a - 1]:
+            solve_profile(x, series, x.profile[a], profile)
         for b in range(a + 1):
-            c, d, total = x.profile[a], x.profile[b], level_precision[a, b] if a < levels else 0.0
+            d, total = x.profile[b], level_precision[a, b] if a < levels else 0.0
             for j in range(size):
-                total += loadings[a, j] * loadings[b, j] * overlaps[c, d, j]
+                total += loadings[a, j] * loadings[b, j] * profile.overlaps[d, j]
             covariance[a, b] = covariance[b, a] = total
     log_det += invert_small(covariance)
 
@@ -138,7 +146,7 @@ def fit_panel(x: Panel) -> Fitted:
             total += estimate[a] * level_precision[a, b] * estimate[b]
     logp = -0.5 * total if math.isfinite(total) else -np.inf
     return Fitted(
-        strengths, modes, series, loadings, overlaps, covariance, estimate, level_precision,
+        strengths, modes, series, loadings, covariance, estimate, level_precision,
         solved, pull, squares, logp,
     )  # fmt: skip
 
@@ -152,11 +160,9 @@ def panel_value(x: Panel) -> np.ndarray:
 def cell_precisions(x: Panel, fitted: Fitted) -> np.ndarray:
     """(step, site): the diagonal of the values' precision, with the unknowns integrated out."""
     (steps, size), series, modes = x.values.shape, fitted.series, fitted.modes
-    pulls, solved = np.empty((len(x.first), steps, size)), np.empty((steps, size))
+    pulls, room = np.empty((len(x.first), steps, size)), empty_profile(x)
     for c in range(len(pulls)):
-        fill_profile(solved, x.first[c], x.end[c])
-        solve(series, solved)
-        times_precision(series, solved, pulls[c])
+        solve_profile(x, series, c, Profile(room.solved, pulls[c], room.overlaps))
     out, inverse, shape = np.zeros((steps, size)), bands_of_inverse(series), fitted.loadings.shape
     by_mode, by_site, weighted = np.empty(shape), np.empty(shape), np.empty(shape)
     for t in range(steps):

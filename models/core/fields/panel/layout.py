@@ -8,9 +8,6 @@ from models.core.fields.solvers import Factored, Solver, State
 from models.core.ops.records import Floats
 from models.core.ops.tensors import data_for, is_tensor, library_of, placed
 
-_MOST_OVERLAPS = 2_000_000  # numbers, beyond which they fall out of the processor's cache
-_MOST_HELD = 10_000_000
-
 
 def suits_panel(solver: Solver) -> bool:
     """Whether it is less work than the filter. Each term's weight comes from timings."""
@@ -19,8 +16,6 @@ def suits_panel(solver: Solver) -> bool:
     steps, sites = solver.cells.count_matrix.shape
     gap_step = np.nonzero(solver.cells.count_matrix == 0)[0]
     unknowns, profiles = len(gap_step) + sites, len(np.unique(gap_step)) + 1
-    if profiles**2 * sites > _MOST_OVERLAPS or profiles * steps * sites > _MOST_HELD:
-        return False
     work = 2 * unknowns**3 + sites * (14 * unknowns**2 + 60 * steps * profiles + 15 * sites**2)
     return bool(work < 13 * steps * sites**3)
 
