@@ -73,8 +73,6 @@ def _sites(fit: Fit[TransportProblem]) -> Figure:
         panel.plot(dates(here["time"].to_numpy()), values, ".", color=ACCENT, markersize=3)
         panel.set(title=f"{axis_label(fit, 'x')} = {x[k]:.4g}", xlabel=axis_label(fit, "time"))
     axes[0].set_ylabel(axis_label(fit, "value"))
-    if problem.schema.time_axis.origin:
-        figure.autofmt_xdate()
     return figure
 
 

@@ -41,8 +41,6 @@ def _stations(fit: Fit[TransportProblem], posterior: RiverPosterior) -> Figure:
         panel.set_visible(False)
     for panel in axes[:, 0]:
         panel.set_ylabel(axis_label(fit, "value"))
-    if fit.problem.schema.time_axis.origin:
-        figure.autofmt_xdate()
     return figure
 
 

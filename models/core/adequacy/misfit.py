@@ -1,4 +1,4 @@
-"""Whether a model's errors suit the data: wild values, and spread that changes with the level.
+"""Whether a model's errors suit the data: wild values, and spread that changes with level or place.
 
 Each observation is compared with replicates of itself, which are drawn given the others.
 """
@@ -7,15 +7,20 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 from models.core.contract.posterior import Finding
 from models.core.contract.problem import Problem
 from models.core.fields.scale import Scale
+from models.core.results.folds import places
 
 _FEWEST_ROWS = 30
 _WILD = 10.0  # in typical errors
 _UNEVEN, _CLEARLY = 1.5, 3.5  # the ratio of two spreads; and its logarithm in standard errors
 _NORMAL_90 = 1.645  # nine in ten normal errors are smaller than this
+_NORMAL_95 = 1.96
+_MISSED_AT_MOST, _POORLY_COVERED = 0.08, 0.2  # shares missed at a sound place, and at a poor one
 _POWERS = {"identity": 1.0, "sqrt": 0.5, "log": 0.0, "log1p": 0.0}  # as in Box and Cox (1964)
 _BY_HAND = {
     "sqrt": "Fit the square root of the values instead.",
@@ -57,6 +62,7 @@ class Misfit(NamedTuple):
         return [
             *_wild_findings(problem, errors, expected - self.shift, wild),
             *self._spread_findings(problem, errors[is_tame], expected[is_tame]),
+            *_place_findings(problem.observed[is_judged], errors[is_judged]),
         ]
 
     def _spread_findings(
@@ -92,6 +98,25 @@ class Misfit(NamedTuple):
         allowed = [name for name in self.remedies if name != "log" or values.min() > 0]
         best = min([self.scale.name, *allowed], key=lambda name: abs(_POWERS[name] - wanted))
         return "" if best == self.scale.name else best
+
+
+def _place_findings(rows: pd.DataFrame, errors: np.ndarray) -> list[Finding]:
+    """A model has one size of noise for all places, but some instruments or sites are noisier."""
+    place = places(rows)
+    visits, missed = np.bincount(place), np.bincount(place, errors > _NORMAL_95)
+    is_clear = stats.binom.sf(missed - 1, visits, _MISSED_AT_MOST) < 0.01 / len(visits)
+    is_poor = is_clear & (missed > _POORLY_COVERED * visits)
+    if not is_poor.any():
+        return []
+    worst = np.argmax(is_poor * missed / np.maximum(visits, 1))
+    row = rows.index[place == worst].min() + 1
+    message = (
+        f"At {is_poor.sum():,} of {len(visits):,} places the errors are so much larger than "
+        f"elsewhere that 95% intervals cover under {1 - _POORLY_COVERED:.0%}. At that of row "
+        f"{row:,} they cover {1 - missed[worst] / visits[worst]:.0%}."
+    )
+    advice = "Look at those places' records, and do not rely on the intervals there."
+    return [Finding("warning", message, advice)]
 
 
 def _column(problem: Problem) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.dates import AutoDateFormatter, AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 from numpy.typing import ArrayLike
@@ -42,7 +43,10 @@ class _PlainLogLabels(LogFormatter):
 
 class _PlainFigure(Figure):
     """Matplotlib labels log axes and colour bars in math notation, which the house style is
-    without. They are relabelled at the last moment, since a change of scale resets them."""
+    without. They are relabelled at the last moment, since a change of scale resets them.
+
+    Its dates run into each other in a narrow panel, so they are made fewer and shorter then too.
+    """
 
     def draw(self, renderer: RendererBase) -> None:
         for axis in (axis for panel in self.axes for axis in (panel.xaxis, panel.yaxis)):
@@ -50,6 +54,13 @@ class _PlainFigure(Figure):
                 axis.set_major_formatter(_PlainLogLabels())
             if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
                 axis.set_minor_formatter(_PlainLogLabels())
+        for panel in self.axes:
+            if isinstance(panel.xaxis.get_major_formatter(), AutoDateFormatter):
+                inches = panel.get_position().width * self.get_figwidth()
+                locator = AutoDateLocator(minticks=2, maxticks=max(int(1.5 * inches), 6))
+                panel.xaxis.set(
+                    major_locator=locator, major_formatter=ConciseDateFormatter(locator)
+                )
         super().draw(renderer)
 
 

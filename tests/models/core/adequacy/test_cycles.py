@@ -61,3 +61,11 @@ def test_a_count_forecaster_warns_of_a_cycle():
     counts = np.random.default_rng(0).poisson(np.exp(2 + data["wave"]))
     fit = separable_counts.fit(data.assign(count=counts), seasons=False, **SHORT)
     assert "Add C(month)" in str(fit.check())
+
+
+def test_places_that_differ_in_their_cycle_are_warned_of_until_the_formula_says_how():
+    data = network(MONTHS, 12, size=0)
+    data["value"] += 0.4 * (data["y"] - data["y"].mean()) * data["wave"]
+    (given,) = advice(data)
+    terms = given.removeprefix("Add z").partition(" to --formula")[0]
+    assert "month / 12" in terms and advice(data, f"y{terms}") == []

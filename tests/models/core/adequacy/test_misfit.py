@@ -14,7 +14,7 @@ def findings_of(values, centre, sd, scale="identity", column="zinc", misfit=None
     scale, rng = Scale(scale), np.random.default_rng(1)
     problem = SimpleNamespace(
         response=values,
-        observed=pd.DataFrame(index=np.arange(len(values))),
+        observed=pd.DataFrame({"x": np.arange(len(values)) % 20}),
         schema=SimpleNamespace(columns={"value": column}, responses=["value"]),
     )
     misfit = misfit or Misfit.of_formula(problem, scale)
@@ -36,6 +36,13 @@ def test_a_model_that_is_right_is_seldom_warned_of(rows):
         centre, sd = rng.normal(50, 10, rows), np.exp(rng.normal(0, 1, rows))
         warned += bool(findings_of(rng.normal(centre, sd), centre, sd))
     assert warned <= 3
+
+
+def test_a_station_that_is_noisier_than_the_rest_is_named():
+    values = np.random.default_rng(2).normal(size=2000)
+    values[7::20] *= 2.5
+    (finding,) = findings_of(values, np.zeros(2000), 1.0)
+    assert finding.message.startswith("At 1 of 20 places") and "of row 8 " in finding.message
 
 
 def test_a_value_is_not_wild_if_the_models_heavy_tails_lead_one_to_expect_it():
