@@ -40,6 +40,7 @@ EXAMPLES |= {  # forms that a model's own example does not reach
         network(0, stations=8, steps=8), options={"nodes": 20}
     ),
     "kriging-seasons": lambda: replace(network(0, stations=8, steps=8), options={"period": 3}),
+    "kriging-swing": lambda: replace(network(0, stations=8, steps=8), options={"swing": True}),
     "poisson_var-seasons": lambda: replace(
         find_spec("poisson_var").example(), options={"period": 3}
     ),

@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from benchmarks import seasons, stations
 from benchmarks.calibration.replicates import Design
+from benchmarks.calibration.run import calibration
 from benchmarks.measuring import (
     RESULTS,
     coverage_of_truth,
@@ -20,6 +21,7 @@ from benchmarks.measuring import (
 from data_prep import datasets
 from models import kriging
 from models.advection_diffusion.simulate import network
+from models.core.workflow.spec import Simulation
 from models.kriging.posterior import Posterior
 
 
@@ -151,9 +153,32 @@ def wells() -> dict[str, Any]:
     return figures | {"targets": {"within 10% of the true covariance": close}}
 
 
-PARTS = {part.__name__: part for part in (simulation, meuse, large, approximation, wells)}
+def swing() -> dict[str, Any]:
+    """A year of daily maxima at every fifth station, all lost for three days in twelve."""
+    data = datasets.load("noaa_daily_1990")
+    data = data[data["site"].isin(np.unique(data["site"])[::5])]
+    is_lost = data["time"].dt.day_of_year % 12 >= 9
+    lost, figures = data[is_lost], {}
+    for name, choice in (("default", None), ("no swing", False)):
+        fit = kriging.fit(data[~is_lost], swing=choice, seed=1, progress=False)
+        figures[name] = fit_figures(fit) | scores(lost["value"], fit.predictive_draws(lost))
+    by_site = data["value"].mask(is_lost).groupby(data["site"])
+    between = by_site.transform(lambda own: own.interpolate(limit_direction="both"))
+    rule, ours = rmse(lost["value"], between[is_lost]), figures["default"]
+    targets = {"converged": ours["converged"], "no worse than interpolation": ours["rmse"] <= rule}
+    return figures | {"interpolation in time": rule, "targets": targets}
+
+
+def _few_stations(**options: bool) -> Simulation:
+    return Simulation(network(0, stations=8, steps=8).data, {}, options)
+
+
+PARTS = {part.__name__: part for part in (simulation, meuse, large, approximation, wells, swing)}
 PARTS |= stations.parts("kriging", ny_ozone={"formula": stations.WEATHER}, noaa={}, madrid={})
 PARTS["seasons"] = partial(seasons.madrid_by_month, "kriging")
 PARTS["calibration_seasons"] = partial(
-    seasons.calibration_with_seasons, "kriging", Design(partial(network, 0, stations=8, steps=8))
+    seasons.calibration_with_seasons, "kriging", Design(_few_stations)
+)
+PARTS["calibration_swing"] = partial(
+    calibration, "kriging", Design(partial(_few_stations, swing=True))
 )

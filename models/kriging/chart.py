@@ -26,10 +26,11 @@ class WithLevel:
         numbers = (far, float(len(values)), float(len(problem.times)), values.mean())
         self._far, self._rows, self._times, self._mean = shared(numbers)
         self._ridge, self._level = ridge, level
+        self._half_span = shared(np.log(np.ptp(problem.times) / 2)) if problem.has_swing else None
 
     def to_model(self, sampled: Pieces) -> tuple[Pieces, Number]:
         values, log_jacobian = self._ridge.to_model(sampled)
-        centre, sd = self._guess_at_level(values)
+        centre, sd = self._guess_at_level({**sampled, **values})
         return {**values, "level": centre + sd * sampled["level"]}, log_jacobian + pt.log(sd)
 
     def to_sampler(self, values: Pieces) -> Pieces:
@@ -40,7 +41,11 @@ class WithLevel:
         """Its mean and sd given the variogram, on the scale of its prior."""
         field, noise = pt.exp(2 * values["field_sd"]), pt.exp(2 * values["noise_sd"])
         mean_correlation = pt.sigmoid(values["range"] - self._far) ** 2 / self._times
-        variance = ((field + noise) / self._rows + field * mean_correlation) / self._level.sigma**2
+        variance = (field + noise) / self._rows + field * mean_correlation
+        if self._half_span is not None:
+            lasts = pt.sigmoid(values["swing_range"] - self._half_span)
+            variance += pt.exp(2 * values["swing_sd"]) * lasts
+        variance /= self._level.sigma**2
         return self._level.forward(self._mean) / (1 + variance), pt.sqrt(variance / (1 + variance))
 
 
@@ -56,4 +61,7 @@ def use_variogram_chart(model: pm.Model, problem: KrigingProblem) -> None:
     else:
         chart = RidgeInSpace(_NEAR * sites.spacing, family)
     level = model.rvs_to_transforms.get(model.named_vars.get("level"))
-    use_chart(model, WithLevel(chart, level, problem) if isinstance(level, Standardise) else chart)
+    can_guess = not problem.has_swing or are_logs(model, ("swing_sd", "swing_range"))
+    if isinstance(level, Standardise) and can_guess:
+        chart = WithLevel(chart, level, problem)
+    use_chart(model, chart)

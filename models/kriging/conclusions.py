@@ -22,4 +22,9 @@ def conclusions(say: Wording[KrigingProblem]) -> list[str]:
         said.append(
             f"Its correlation from one usual step to the next is {say.number('persistence')}."
         )
+    if say.has("swing_sd"):
+        said.append(
+            f"All sites also share a swing with an sd of {say.number('swing_sd')}, which fades "
+            f"over {say.duration(say.samples('swing_range'))}."
+        )
     return said + say.lasting_levels("Sites also")

@@ -56,12 +56,12 @@ class PanelLevels(Levels):
     def __init__(self, solver: Solver, state: State, prior: np.ndarray) -> None:
         super().__init__(solver, state)
         self._panel, own = as_panel(solver, state, prior), slice(len(prior))
-        self._fitted = fit_panel(self._panel)
+        self._prior, self._fitted = prior, fit_panel(self._panel)
         self.mean, self.covariance = self._fitted.estimate[own], self._fitted.covariance[own, own]
 
     def curvature(self) -> tuple[float, np.ndarray, np.ndarray]:
         if len(self._panel.site) > _MOST_UNKNOWNS * len(self.mean):
-            return SiteLevels(self._solver, self._state, self._panel.lasting).curvature()
+            return SiteLevels(self._solver, self._state, self._prior).curvature()
         fitted, at = self._fitted, (self._solver.cells.step, self._solver.cells.site)
         slopes, precisions = -fitted.pull @ fitted.modes, cell_precisions(self._panel, fitted)
         return fitted.logp, slopes[at], precisions[at]

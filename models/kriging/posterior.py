@@ -10,6 +10,7 @@ from models.core.bases.formulas import split_formula
 from models.core.bases.gaussian import LeaveOneOut
 from models.core.contract.draws import Draws
 from models.core.contract.posterior import Draw, Finding, Predictor
+from models.core.fields.covariance import Swing
 from models.core.fields.panel.layout import suits_panel
 from models.core.fields.posterior import FieldPosterior, Signal
 from models.core.fields.regression import regression_mean
@@ -32,11 +33,12 @@ class Posterior(FieldPosterior):
         noise = float(problem.solver.usable_noise(draw["noise_sd"], sd) / sd) ** 2
         rate = float(1 / draw.get("time_range", np.inf))
         means, scatter = problem.solver.scatter(residual, noise)
-        return State(means, noise, rate, self.correlation(draw)), residual, float(scatter)
+        swing = Swing(draw["swing_sd"] / sd, draw["swing_range"]) if problem.has_swing else None
+        return State(means, noise, rate, self.correlation(draw), swing), residual, float(scatter)
 
     @cached_property
     def _is_panel(self) -> bool:
-        return suits_panel(self.problem.solver)
+        return suits_panel(self.problem.solver, self.problem.has_swing)
 
     def _levels(self, draw: Draw, state: State) -> Levels:
         prior = lasting_at(draw).covariance(self.problem.sites.points) / draw["field_sd"] ** 2
@@ -115,7 +117,19 @@ class Posterior(FieldPosterior):
         findings += misfit.findings(problem, self.few_replicates(fit))
         terms = split_formula(problem.options.formula)[1]
         findings += cycle_findings(problem, problem.less_seasons(problem.modelled), terms)
+        findings += self._swing_findings()
         return findings + self._overshoot_findings(fit) + self._zero_findings()
+
+    def _swing_findings(self) -> list[Finding]:
+        problem = self.problem
+        if problem.has_swing or not problem.shows_swing():
+            return []
+        message = (
+            "What all sites share lasts far longer than the field does, so forecasts fall back to "
+            "the mean too soon. Maps at the fitted times are hardly affected."
+        )
+        flags = "--swing" if problem.is_exact else "--swing --likelihood exact, or fewer sites"
+        return [Finding("warning", message, f"To forecast, fit again with {flags}.")]
 
     def _zero_findings(self) -> list[Finding]:
         values = self.problem.response

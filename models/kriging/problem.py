@@ -21,7 +21,9 @@ from models.core.fields.neighbours import best_speed
 from models.core.fields.options import PLANE, covariance_priors
 from models.core.fields.regression import RegressionOptions, RegressionProblem
 from models.core.seasons.problem import SeasonOptions
+from models.core.seasons.search import left_by_formula
 from models.core.stations.lasting import lasting_priors, wants_lasting
+from models.kriging.swing import outlasts_field
 
 if TYPE_CHECKING:
     from models.core.fields.solvers import Solver
@@ -45,6 +47,12 @@ class Options(RegressionOptions, SeasonOptions):
     lasting: bool | None = option(
         None,
         f"each site keeps a level of its own (default: where up to {MOST_LASTING} are revisited)",
+        earlier=False,
+    )
+
+    swing: bool | None = option(
+        None,
+        "all sites share a rise and fall with its own pace (default: where it outlasts the field)",
         earlier=False,
     )
 
@@ -78,16 +86,27 @@ class KrigingProblem(RegressionProblem):
             and (step := revisit_interval(self.observed)) > _STAGGERED * self.cells.median_gap
         ):
             design["usual_step"] = step
-        if choice == "exact" or (choice == "auto" and self.cells.suit_exact_likelihood):
-            return design
+        is_exact = choice == "exact" or (choice == "auto" and self.cells.suit_exact_likelihood)
+        seasonal, swing = replace(self, design=design), self.options.swing
+        if swing and (times == 1 or not is_exact):
+            raise InputError(f"a swing needs {'times' if times == 1 else '--likelihood exact'}")
+        if is_exact:
+            swing = seasonal.shows_swing() if swing is None else swing
+            return design.assign(swing=1) if swing else design
         speed = self.sites.spacing / self.cells.median_gap
         if "usual_step" in design:
-            residuals = replace(self, design=design).residuals
-            means = np.bincount(self.cells.of_row, residuals) / self.cells.counts
+            means = np.bincount(self.cells.of_row, seasonal.residuals) / self.cells.counts
             guess = self.sites.extent / np.sqrt(sites) / 3 / step
             design["speed"] = speed = best_speed(self.cells.points, means, guess)
         order, near = self.cells.neighbours(self.options.neighbours, speed)
         return design.assign(order=("cell", order), neighbours=(("cell", "neighbour"), near))
+
+    def shows_swing(self) -> bool:
+        """The formula's smooths and groups are costly, so they are tried only if there is one."""
+        if not outlasts_field(self.cells, self.residuals):
+            return False
+        terms, values = split_formula(self.options.formula)[1], self.less_seasons(self.modelled)
+        return outlasts_field(self.cells, left_by_formula(self.observed, values, terms))
 
     @property
     def is_exact(self) -> bool:
@@ -96,6 +115,10 @@ class KrigingProblem(RegressionProblem):
     @property
     def has_lasting(self) -> bool:
         return "lasting" in self.design
+
+    @property
+    def has_swing(self) -> bool:
+        return "swing" in self.design
 
     @property
     def times(self) -> np.ndarray:
@@ -127,6 +150,10 @@ class KrigingProblem(RegressionProblem):
         priors["noise_sd"] = Prior.of("LogNormal", np.log(0.3 * self.residual_sd), 1)
         if "time" in self.table:
             priors["time_range"] = Prior.of("LogNormal", np.log(2 * self.usual_step), 1.5)
+        if self.has_swing:
+            pace = np.sqrt(self.usual_step * np.ptp(self.times))
+            priors["swing_sd"] = Prior.of("LogNormal", np.log(0.5 * self.residual_sd), 1)
+            priors["swing_range"] = Prior.of("LogNormal", np.log(pace), 1)
         if self.has_lasting:
             priors |= lasting_priors(self.sites.extent / 3, self.residual_sd)
         return priors
@@ -138,13 +165,13 @@ class KrigingProblem(RegressionProblem):
         return [start | self.seasons.start for start in starts]
 
     def units(self) -> dict[str, str]:
-        sizes = ("level", "intercept", "field_sd", "noise_sd", "lasting_sd", "season")
+        sizes = ("level", "intercept", "field_sd", "noise_sd", "lasting_sd", "swing_sd", "season")
         units = dict.fromkeys(sizes, self.value_unit)
         unit = self.schema.time_axis.unit
         per_step = f"correlation over {self.usual_step:g} x {unit}"
         return units | {
             **dict.fromkeys(("range", "lasting_range"), self.schema.length_unit),
-            "time_range": unit,
+            **dict.fromkeys(("time_range", "swing_range"), unit),
             "persistence": per_step,
         }
 
@@ -152,4 +179,5 @@ class KrigingProblem(RegressionProblem):
         method = "exact" if self.is_exact else f"Vecchia, {self.options.neighbours} neighbours"
         repeats = len(self.observed) - len(self.cells.site)
         facts = super().describe() | {"likelihood": method, "repeated measurements": str(repeats)}
+        facts |= {"swing": "all sites share one, at a pace of its own"} if self.has_swing else {}
         return facts | ({"usual step": f"{self.usual_step:.4g}"} if len(self.times) > 1 else {})

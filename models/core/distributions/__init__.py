@@ -8,7 +8,7 @@ from models.core.counts.distribution import (
 from models.core.distributions.cylindrical import WrappedCauchyWeibull
 from models.core.elements.meshing import grid_mesh, line_mesh, mesh_within
 from models.core.elements.propagator import fem_propagator
-from models.core.fields.covariance import Lasting
+from models.core.fields.covariance import Lasting, Swing
 from models.core.fields.distribution import GaussianField, Separable
 from models.core.statespace.distribution import StateSpaceNormal
 
@@ -19,6 +19,7 @@ __all__ = [
     "Separable",
     "SharedCounts",
     "StateSpaceNormal",
+    "Swing",
     "WrappedCauchyWeibull",
     "ZeroInflatedBivariatePoisson",
     "fem_propagator",

@@ -54,6 +54,13 @@ class Lasting(NamedTuple):
         return factor * centred + self.station_sd**2 * data_for(self, np.eye(len(points)))
 
 
+class Swing(NamedTuple):
+    """A rise and fall that all sites share, whose correlation is exp(-lag / time_range)."""
+
+    sd: Number
+    time_range: Number
+
+
 class Correlation(NamedTuple):
     metric: Floats
     family: Floats

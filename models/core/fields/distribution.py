@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from models.core.fields.cells import Cells
 from models.core.fields.correlation_kernels import FAMILIES
-from models.core.fields.covariance import Correlation, Lasting
+from models.core.fields.covariance import Correlation, Lasting, Swing
 from models.core.fields.likelihoods import (
     DenseFieldLikelihood,
     FactorLikelihood,
@@ -49,7 +49,8 @@ class GaussianField(Marginal):
     then a time if `cov` has a `time_range`. Rows may repeat. The density is exact up to 1,500
     sites, or as much work in space and time. Beyond that, or if `neighbours` is given, it is
     Vecchia's (1988) approximation, by default with 20 neighbours. In space and time, `lasting`
-    adds a level that each place keeps, which is integrated out too.
+    adds a level that each place keeps, and `swing` a rise and fall that all places share. They
+    are integrated out too, and the second needs the exact density.
 
         cov = Separable("matern32", sd=pm.HalfNormal("sd"), range=pm.LogNormal("range"))
         GaussianField("y", mu=level, cov=cov, noise_sd=noise, at=points, observed=values)
@@ -58,6 +59,7 @@ class GaussianField(Marginal):
     mu: Number = 0.0
     cov: Separable
     lasting: Lasting | None = None
+    swing: Swing | None = None
     noise_sd: Number
     at: np.ndarray | Solver
     neighbours: int | None = None
@@ -66,11 +68,14 @@ class GaussianField(Marginal):
         if self.cov.family not in FAMILIES:
             raise ValueError(f"the family is {self.cov.family!r}; choose from {list(FAMILIES)}")
         scalars = (self.noise_sd, self.cov.sd, self.cov.range, self.cov.time_range)
-        if any(pt.as_tensor(x).ndim for x in (*scalars, *(self.lasting or ())) if x is not None):
+        parts = (*scalars, *(self.lasting or ()), *(self.swing or ()))
+        if any(pt.as_tensor(x).ndim for x in parts if x is not None):
             raise ValueError("noise_sd, and every sd, range and share, must each be one number")
         self._solver = self.at if isinstance(self.at, Solver) else self._choose_solver()
         if self.lasting and len(self._solver.cells.times) < 2:
             raise ValueError("a lasting part needs values at more than one time")
+        if self.swing and not isinstance(self._solver, Factored):
+            raise ValueError("a swing needs values at more than one time, and the exact density")
         self.observed = checked_observations(self.observed, len(self._solver.cells.of_row))
 
     def _choose_solver(self) -> Solver:
@@ -94,7 +99,8 @@ class GaussianField(Marginal):
         cov = self.cov
         rate = np.float64(0) if cov.time_range is None else 1 / cov.time_range
         correlation = Correlation.of(cov.family, cov.range, cov.anisotropy)
-        return State(means, (self._noise_sd / cov.sd) ** 2, rate, correlation)
+        swing = self.swing and Swing(self.swing.sd / cov.sd, self.swing.time_range)
+        return State(means, (self._noise_sd / cov.sd) ** 2, rate, correlation, swing)
 
     def logp(self, value: Tensor) -> Tensor:
         solver, sd = self._solver, self.cov.sd
@@ -106,7 +112,7 @@ class GaussianField(Marginal):
         """In units of the field's sd."""
         solver, lasting = self._solver, self.lasting
         levels = lasting.covariance(solver.points) / self.cov.sd**2 if lasting else None
-        if suits_panel(solver):
+        if suits_panel(solver, bool(self.swing)):
             return PanelLikelihood.logp(as_panel(solver, state, levels))
         arrays = solver.arranged(state)
         if levels is None:

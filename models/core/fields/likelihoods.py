@@ -54,7 +54,7 @@ class LastingFactorLikelihood(LikelihoodOp):
 class PanelLikelihood(LikelihoodOp):
     """Either of the last two, where all factors share their links and few values are missing"""
 
-    kernel, gradient_in = staticmethod(panel), "values correlation noise links lasting"
+    kernel, gradient_in = staticmethod(panel), "values correlation noise links prior"
     value = staticmethod(panel_value)
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from models.core.bases.sites import Sites
 from models.core.fields.cells import Cells
-from models.core.fields.covariance import Correlation
+from models.core.fields.covariance import Correlation, Swing
 from models.core.fields.dense_field_kernels import NoisyField, dense_field
 from models.core.fields.extension import Extension, Sequential, Targets, conditioning_sets
 from models.core.fields.factors import draw_factors, draw_paths
@@ -32,6 +32,7 @@ class State(NamedTuple):
     noise: Number  # the variance of one measurement
     rate: Number  # of the correlation's decay in time
     correlation: Correlation
+    swing: Swing | None = None  # which only `Factored` takes
 
 
 type Drawer = Callable[[State, np.random.Generator], np.ndarray]
@@ -108,7 +109,10 @@ class Dense(Solver):
 
 
 class Factored(Solver):
-    """Exact, over time: the field is a root of the sites' correlation times AR(1) factors."""
+    """Exact, over time: the field is a root of the sites' correlation times AR(1) factors.
+
+    A swing is one factor more, on which all sites load alike.
+    """
 
     def usable_noise(self, noise_sd: Number, field_sd: Number) -> Number:
         """This route divides by the noise. With less, rounding at a gap swamps the density."""
@@ -116,23 +120,29 @@ class Factored(Solver):
 
     def arranged(self, state: State) -> Factors:
         cells, math = self.cells, library_of(state)
-        active = np.full(len(cells.times), len(self.points))
+        active = np.full(len(cells.times), len(self.points) + bool(state.swing))
         at, weights, gaps, active = data_for(
             state, ((cells.step, cells.site), cells.count_matrix, np.diff(cells.times), active)
         )
-        links = math.concatenate([np.zeros(1), math.exp(-state.rate * gaps)])
+        ones, loadings = math.ones_like(weights[0]), state.correlation.root(self.points)
+        rates = state.rate * ones
+        if state.swing:
+            loadings = math.concatenate([loadings, state.swing.sd * ones[:, None]], axis=1)
+            rates = math.concatenate([rates, ones[:1] / state.swing.time_range])
         return Factors(
             values=placed(state.means, at, weights),
-            loadings=state.correlation.root(self.points),
-            variances=state.noise * math.ones_like(weights[0]),
-            links=links[:, None] + math.zeros_like(weights),
+            loadings=loadings,
+            variances=state.noise * ones,
+            links=math.concatenate([0 * rates[None], math.exp(-gaps[:, None] * rates)]),
             weights=weights,
             active=active,
         )
 
     def _factors(self, state: State) -> tuple[Factors, np.ndarray]:
-        persistence = np.exp(-state.rate * self.cells.median_gap)
-        return self.arranged(state), np.full(len(self.points), persistence)
+        rates = [state.rate] * len(self.points) + (
+            [1 / state.swing.time_range] if state.swing else []
+        )
+        return self.arranged(state), np.exp(-np.array(rates) * self.cells.median_gap)
 
     def _steps(self, times: np.ndarray) -> np.ndarray:
         return (times - self.cells.times[0]) / self.cells.median_gap
@@ -154,9 +164,11 @@ class Factored(Solver):
         def draw(state: State, rng: np.random.Generator) -> np.ndarray:
             factors, persistence = self._factors(state)
             z = draw_factors(factors, self._steps(self.cells.times), wanted, persistence, rng)
-            at_sites = factors.loadings @ z.T
+            sites = len(self.points)
+            at_sites = factors.loadings[:, :sites] @ z[:, :sites].T
             normal = draw_paths(wanted, np.full(len(targets.new), persistence[0]), rng).T
-            return targets.by_row(at_sites, extension.draw(state.correlation, at_sites, normal))
+            field = targets.by_row(at_sites, extension.draw(state.correlation, at_sites, normal))
+            return field + state.swing.sd * z[targets.step, sites] if state.swing else field
 
         return draw
 

@@ -61,8 +61,8 @@ def _sandwiched(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _slope_in_lasting(fitted: Fitted) -> np.ndarray:
-    precision, estimate = fitted.level_precision, fitted.estimate
+def _slope_in_prior(fitted: Fitted) -> np.ndarray:
+    precision, estimate = fitted.prior_precision, fitted.estimate
     moments = np.empty(precision.shape)
     for a in range(len(precision)):
         for b in range(len(precision)):
@@ -118,5 +118,5 @@ def panel(x: Panel) -> tuple[np.ndarray, ...]:
         _sandwiched(fitted.modes, between),
         np.array(in_scale / x.noise.item()),
         _slope_in_links(x, strengths, moments, inverse),
-        _slope_in_lasting(fitted),
+        _slope_in_prior(fitted),
     )

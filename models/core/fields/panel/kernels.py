@@ -1,13 +1,13 @@
 """A separable field seen once at nearly every site and time.
 
-    values = field + a level for each site + noise,    Cov(field) = correlation x AR(1)
+    values = field + a level by site + a swing by step + noise,    Cov(field) = correlation x AR(1)
 
 Along the eigenvectors of the sites' correlation, a full table is a set of independent series. Each
-gap is filled by an unknown with a flat prior, which takes that cell out of the likelihood. These
-unknowns and the levels are integrated out together. So the cost is one eigendecomposition and the
+gap is filled by an unknown with a flat prior, which takes that cell out of the likelihood. These,
+the levels and the swing are integrated out together. So the cost is one eigendecomposition and the
 cube of their number, where a filter pays the cube of the sites at every step.
 
-An unknown adds a `profile` in time (one step, or all of them) at one site.
+An unknown adds a `profile` in time (one step, or all of them) at one site, or at all.
 """
 
 import math
@@ -36,9 +36,9 @@ class Panel(NamedTuple):
     correlation: Annotated[Floats, "site site"]
     noise: Annotated[Floats, ""]  # its variance
     links: Annotated[Floats, "step"]  # the correlation with the step before; the first is zero
-    lasting: Annotated[Floats, "level level"]  # the levels' covariance, which may be empty
-    site: Annotated[Ints, "unknown"]  # the levels come first
-    profile: Annotated[Ints, "unknown"]  # never decreasing
+    prior: Annotated[Floats, "proper proper"]  # the covariance of the unknowns that are not gaps
+    site: Annotated[Ints, "unknown"]  # or -1 for all of them; the gaps come last
+    profile: Annotated[Ints, "unknown"]  # the unknowns of one are quickest side by side
     first: Annotated[Ints, "profile"]  # it is one from this step
     end: Annotated[Ints, "profile"]  # and zero from this one
 
@@ -50,7 +50,7 @@ class Fitted(NamedTuple):
     loadings: np.ndarray  # (unknown, mode)
     covariance: np.ndarray  # of the unknowns, given the values
     estimate: np.ndarray
-    level_precision: np.ndarray
+    prior_precision: np.ndarray
     solved: np.ndarray  # S r, for the values less the estimates
     pull: np.ndarray  # inv(A) r
     squares: float  # r' inv(A) r
@@ -87,6 +87,12 @@ def solve_profile(x: Panel, series: Series, c: int, out: Profile) -> None:
                 overlaps[d, j] += pull[t, j]
 
 
+@tight
+def _sites_of(x: Panel, unknown: int) -> range:
+    site = x.site[unknown]
+    return range(max(site, 0), site + 1 if site >= 0 else x.values.shape[1])
+
+
 @kernel
 def _whitened(values: np.ndarray, modes: np.ndarray, series: Series) -> tuple[np.ndarray, ...]:
     """The values r by mode, S r and inv(A) r."""
@@ -100,7 +106,7 @@ def _whitened(values: np.ndarray, modes: np.ndarray, series: Series) -> tuple[np
 
 @kernel
 def fit_panel(x: Panel) -> Fitted:
-    (steps, size), count, levels = x.values.shape, len(x.site), len(x.lasting)
+    (steps, size), count, proper = x.values.shape, len(x.site), len(x.prior)
     modes = x.correlation.copy()
     strengths = diagonalise(modes)
     for j in range(1, size):
@@ -110,14 +116,16 @@ def fit_panel(x: Panel) -> Fitted:
     profile, loadings = empty_profile(x), np.empty((count, size))
     for a in range(count):
         for j in range(size):
-            loadings[a, j] = modes[j, x.site[a]]
-    level_precision, covariance = x.lasting.copy(), np.empty((count, count))
-    log_det = series.log_det + invert_small(level_precision)
+            loadings[a, j] = 0.0
+            for i in _sites_of(x, a):
+                loadings[a, j] += modes[j, i]
+    prior_precision, covariance = x.prior.copy(), np.empty((count, count))
+    log_det = series.log_det + invert_small(prior_precision)
     for a in range(count):
         if a == 0 or x.profile[a] != x.profile[a - 1]:
             solve_profile(x, series, x.profile[a], profile)
         for b in range(a + 1):
-            d, total = x.profile[b], level_precision[a, b] if a < levels else 0.0
+            d, total = x.profile[b], prior_precision[a, b] if a < proper else 0.0
             for j in range(size):
                 total += loadings[a, j] * loadings[b, j] * profile.overlaps[d, j]
             covariance[a, b] = covariance[b, a] = total
@@ -133,20 +141,21 @@ def fit_panel(x: Panel) -> Fitted:
         for b in range(count):
             estimate[a] += covariance[a, b] * score[b]
         for t in range(x.first[x.profile[a]], x.end[x.profile[a]]):
-            left[t, x.site[a]] -= estimate[a]
+            for i in _sites_of(x, a):
+                left[t, i] -= estimate[a]
 
     by_mode, solved, pull = _whitened(left, modes, series)
     squares = 0.0
     for t in range(steps):
         for j in range(size):
             squares += by_mode[t, j] * pull[t, j]
-    total = squares + log_det + (steps * size - count + levels) * math.log(2 * np.pi)
-    for a in range(levels):
-        for b in range(levels):
-            total += estimate[a] * level_precision[a, b] * estimate[b]
+    total = squares + log_det + (steps * size - count + proper) * math.log(2 * np.pi)
+    for a in range(proper):
+        for b in range(proper):
+            total += estimate[a] * prior_precision[a, b] * estimate[b]
     logp = -0.5 * total if math.isfinite(total) else -np.inf
     return Fitted(
-        strengths, modes, series, loadings, covariance, estimate, level_precision,
+        strengths, modes, series, loadings, covariance, estimate, prior_precision,
         solved, pull, squares, logp,
     )  # fmt: skip
 

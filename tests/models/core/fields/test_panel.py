@@ -35,7 +35,7 @@ def dense(x, cells):
     decay = np.cumsum(np.append(0, np.log(x.links[1:])))[cells.step]
     pairs = np.ix_(cells.site, cells.site)
     field = x.correlation[pairs] * np.exp(-np.abs(np.subtract.outer(decay, decay)))
-    return field + x.noise * np.eye(len(field)) + (x.lasting[pairs] if len(x.lasting) else 0)
+    return field + x.noise * np.eye(len(field)) + (x.prior[pairs] if len(x.prior) else 0)
 
 
 @pytest.mark.parametrize("points", [SQUARE, SCATTERED], ids=["square", "scattered"])
@@ -54,7 +54,7 @@ def test_the_density_and_its_gradient_are_those_of_the_whole_covariance(points, 
     assert logp == pytest.approx(naive(x), rel=1e-9) and logp == pytest.approx(panel_value(x))
     for name, slope in zip(x._fields, slopes, strict=False):
         step = 1e-6 * rng.normal(size=slope.shape)
-        step = step + step.T if name in ("correlation", "lasting") else step
+        step = step + step.T if name in ("correlation", "prior") else step
         up, down = (naive(x._replace(**{name: getattr(x, name) + s})) for s in (step, -step))
         assert np.sum(slope * step) == pytest.approx((up - down) / 2, rel=1e-4, abs=1e-12), name
 
@@ -84,6 +84,6 @@ def test_the_levels_and_each_value_given_the_rest_are_the_filters(lost):
 
 def test_a_table_with_many_gaps_or_with_repeats_is_left_to_the_filter():
     points, times = np.random.default_rng(0).uniform(size=(30, 2)), np.arange(60.0)
-    assert suits_panel(solver_of(points, times, 0.01))
-    assert not suits_panel(solver_of(points, times, 0.2))
-    assert not suits_panel(solver_of(points, np.append(times, 0), 0))
+    assert suits_panel(solver_of(points, times, 0.01), False)
+    assert not suits_panel(solver_of(points, times, 0.2), False)
+    assert not suits_panel(solver_of(points, np.append(times, 0), 0), False)
