@@ -37,11 +37,13 @@ from models.core.contract.posterior import (
 )
 from models.core.elements.assembly_kernels import Elements, scatter
 from models.core.elements.transport import mass_values
+from models.core.fields.cells import Cells
 from models.core.fields.scale import Scale
 from models.core.results.checks import overshoot_findings
 from models.core.results.summaries import describe_draws
 from models.core.statespace.observed_field import Dynamics, ObservedField
 from models.core.stations.lasting import LevelsElsewhere, lasting_at, left_out_findings
+from models.core.stations.swing import FORGOTTEN_TOO_SOON, outlasts_field
 
 _CHECKED_DRAWS = 20
 _FIELD_CHUNK = 50_000  # nodes x times held at once
@@ -148,10 +150,21 @@ class MeshPosterior(BasePosterior):
             findings += left_out_findings(problem.options.lasting, problem.observed, MOST_LASTING)
         scale = Scale("log" if problem.options.log else "identity")
         misfit = Misfit(_REMEDIES, scale, problem.options.log_offset)
-        findings += self._overshoot_findings(fit)
+        findings += self._overshoot_findings(fit) + self._swing_findings(median)
         values = problem.less_seasons(problem.modelled)
         findings += cycle_findings(problem, values, problem.options.terms)
         return findings + misfit.findings(problem, self.few_replicates(fit))
+
+    def _swing_findings(self, draw: Draw) -> list[Finding]:
+        """The field's mean over the map lasts at most as long as the decay lets it."""
+        if not (self.problem.has_lasting and "decay" in draw):
+            return []
+        cells = Cells.of(self.problem.observed)
+        persistence = float(np.exp(-draw["decay"] * cells.median_gap))
+        if not outlasts_field(cells, self._anomaly(draw), persistence):
+            return []
+        advice = "To forecast more than a step or two, use kriging, which has a term for that."
+        return [Finding("warning", FORGOTTEN_TOO_SOON, advice)]
 
     def _overshoot_findings(self, fit: Draws) -> list[Finding]:
         problem = self.problem

@@ -17,6 +17,7 @@ from models.core.fields.regression import regression_mean
 from models.core.fields.solvers import State
 from models.core.results.checks import overshoot_findings
 from models.core.stations.lasting import LevelsElsewhere, lasting_at, left_out_findings
+from models.core.stations.swing import FORGOTTEN_TOO_SOON
 from models.kriging.levels import Levels, PanelLevels, SiteLevels
 from models.kriging.problem import MOST_LASTING, KrigingProblem
 
@@ -124,12 +125,8 @@ class Posterior(FieldPosterior):
         problem = self.problem
         if problem.has_swing or not problem.shows_swing():
             return []
-        message = (
-            "What all sites share lasts far longer than the field does, so forecasts fall back to "
-            "the mean too soon. Maps at the fitted times are hardly affected."
-        )
         flags = "--swing" if problem.is_exact else "--swing --likelihood exact, or fewer sites"
-        return [Finding("warning", message, f"To forecast, fit again with {flags}.")]
+        return [Finding("warning", FORGOTTEN_TOO_SOON, f"To forecast, fit again with {flags}.")]
 
     def _zero_findings(self) -> list[Finding]:
         values = self.problem.response

@@ -23,7 +23,7 @@ from models.core.fields.regression import RegressionOptions, RegressionProblem
 from models.core.seasons.problem import SeasonOptions
 from models.core.seasons.search import left_by_formula
 from models.core.stations.lasting import lasting_priors, wants_lasting
-from models.kriging.swing import outlasts_field
+from models.core.stations.swing import outlasts_field
 
 if TYPE_CHECKING:
     from models.core.fields.solvers import Solver

@@ -5,7 +5,7 @@ from scipy import signal, stats
 from scipy.spatial.distance import cdist
 
 from data_prep import InputError
-from models import kriging
+from models import advection_diffusion, kriging
 from models.core.fields.panel.layout import suits_panel
 from models.core.sampling.building import interpreted
 from models.core.stations.lasting import lasting_at
@@ -92,6 +92,13 @@ def test_a_forecast_stays_with_the_swing():
 def test_a_fit_that_lacks_it_says_so(options, advice):
     (finding,) = Posterior(kriging.SPEC.prepare(weather(), **options))._swing_findings()
     assert advice in finding.advice
+
+
+def test_advection_diffusion_says_when_its_decay_forgets_a_swing():
+    spec = advection_diffusion.SPEC
+    posterior = spec.part("posterior").Posterior(spec.prepare(weather(), nodes=20))
+    assert "too soon" in posterior._swing_findings({"decay": 1.0})[0].message
+    assert not posterior._swing_findings({"decay": 0.05})
 
 
 def test_it_is_refused_where_it_cannot_be_integrated_out():
