@@ -38,6 +38,7 @@ def outlasts_field(cells: Cells, residuals: np.ndarray, persistence: float | Non
 def _of_contrasts(table: np.ma.MaskedArray, points: np.ndarray) -> float:
     """Their persistence. Noise lowers the correlation at every lag, but not the ratio of two."""
     contrasts = table - table[:, KDTree(points).query(points, 2)[1][:, 1]]
+    contrasts -= contrasts.mean(axis=0)  # two sites' means differ if their outages do
     first, second = (_correlation(contrasts, lag) for lag in (1, 2))
     return max(first, min(second / first, 1.0) if first > 0.1 else 0.0)
 

@@ -71,6 +71,8 @@ def test_predictions_are_the_exact_conditional(somewhere, linear_moments):
 def test_it_is_added_only_where_it_outlasts_the_field():
     assert kriging.SPEC.prepare(weather()).has_swing
     assert kriging.SPEC.prepare(weather(lost=0.4)).has_swing
+    outages = weather(swing=8).loc[lambda rows: (rows["time"] + 37 * rows["x"]) % 60 > 20]
+    assert kriging.SPEC.prepare(outages).has_swing
     assert not kriging.SPEC.prepare(weather(), swing=False).has_swing
     assert not kriging.SPEC.prepare(weather(), formula="value ~ s(time)").has_swing
     separable = (weather(swing=0, persistence=rho, seed=k) for rho in (0, 0.5, 0.9) for k in (1, 2))
