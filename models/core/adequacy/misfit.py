@@ -21,6 +21,7 @@ _UNEVEN, _CLEARLY = 1.5, 3.5  # the ratio of two spreads; and its logarithm in s
 _NORMAL_90 = 1.645  # nine in ten normal errors are smaller than this
 _NORMAL_95 = 1.96
 _MISSED_AT_MOST, _POORLY_COVERED = 0.08, 0.2  # shares missed at a sound place, and at a poor one
+_WORTH_TELLING = 0.005  # a share of the places, which one odd pixel of an image is not
 _POWERS = {"identity": 1.0, "sqrt": 0.5, "log": 0.0, "log1p": 0.0}  # as in Box and Cox (1964)
 _BY_HAND = {
     "sqrt": "Fit the square root of the values instead.",
@@ -106,7 +107,7 @@ def _place_findings(rows: pd.DataFrame, errors: np.ndarray) -> list[Finding]:
     visits, missed = np.bincount(place), np.bincount(place, errors > _NORMAL_95)
     is_clear = stats.binom.sf(missed - 1, visits, _MISSED_AT_MOST) < 0.01 / len(visits)
     is_poor = is_clear & (missed > _POORLY_COVERED * visits)
-    if not is_poor.any():
+    if is_poor.mean() < _WORTH_TELLING:
         return []
     worst = np.argmax(is_poor * missed / np.maximum(visits, 1))
     row = rows.index[place == worst].min() + 1

@@ -118,7 +118,9 @@ class Sequence:
         steps, sign = np.arange(len(self.images) + 1), -1 if backwards else 1
         steps = steps[::-1] - 1 if backwards else steps
         images = self.images[::sign]
-        first = completed(self.canvas, images[0], self.first_variances)
+        first = self.first_filled
+        if backwards:
+            first = completed(self.canvas, images[0], self.first_variances)
         past = Past.first(self.canvas, images[0], first)
         later = [*images[1:], np.nan * first]
         for t, image, flow in zip(steps[1:], later, self.flows[::sign], strict=True):
