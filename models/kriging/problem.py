@@ -49,7 +49,6 @@ class Options(RegressionOptions, SeasonOptions):
         f"each site keeps a level of its own (default: where up to {MOST_LASTING} are revisited)",
         earlier=False,
     )
-
     swing: bool | None = option(
         None,
         "all sites share a rise and fall with its own pace (default: where it outlasts the field)",

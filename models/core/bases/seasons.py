@@ -17,6 +17,7 @@ import xarray as xr
 from data_prep.times import TimeAxis
 
 DAY, YEAR = 86400.0, 365.2425 * 86400  # seconds
+FEWEST_CYCLES = 1.9  # in a record from which one is learnt: two, less a few times
 _MARKS = 12  # phases of a cycle at which it is reported
 _CALENDAR_MARKS = {"the time of year": ("MS", "1 %b"), "the time of day": ("2h", "%H:%M")}
 _DIMS = {"period": (), "centre": ("wave",), "shapes": ("wave", "weight"), "guess": ("weight",)}

@@ -139,10 +139,10 @@ class Factored(Solver):
         )
 
     def _factors(self, state: State) -> tuple[Factors, np.ndarray]:
-        rates = [state.rate] * len(self.points) + (
-            [1 / state.swing.time_range] if state.swing else []
-        )
-        return self.arranged(state), np.exp(-np.array(rates) * self.cells.median_gap)
+        rates = np.full(len(self.points), state.rate)
+        if state.swing:
+            rates = np.append(rates, 1 / state.swing.time_range)
+        return self.arranged(state), np.exp(-rates * self.cells.median_gap)
 
     def _steps(self, times: np.ndarray) -> np.ndarray:
         return (times - self.cells.times[0]) / self.cells.median_gap

@@ -12,6 +12,7 @@ from scipy import ndimage
 from data_prep.errors import InputError, refuse_rows
 from data_prep.schema import Role
 from models.core.bases.pixels import Pixels
+from models.core.bases.seasons import DAY, FEWEST_CYCLES, YEAR
 from models.core.bases.steps import Steps
 from models.core.contract.options import ModelOptions, option
 from models.core.contract.priors import Prior
@@ -19,7 +20,7 @@ from models.core.contract.problem import Coords, Problem
 from models.core.contract.validity import learnt_from_response
 from models.core.fields.options import PLANE
 from models.core.frames.basis import Scales
-from models.core.frames.seasons import FEWEST_CYCLES, Cycle, Seasons, find_cycles
+from models.core.frames.seasons import Cycle, Seasons, find_cycles
 
 ROLES = (
     *PLANE,
@@ -29,7 +30,6 @@ ROLES = (
 MOST_HIDDEN, _FEWEST_PIXELS = 64, 16
 _MOST_STEPS, _MOST_AHEAD = 50_000, 1000
 _MOST_SCALED_STEPS, _MOST_GAPS = 2000, 40_000
-_YEAR, _DAY = 365.2425 * 86400, 86400
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,8 @@ class FrameProblem(Problem):
             return [given]
         if not (self.options.seasons and self.schema.time_axis.origin):
             return []
-        unit = _YEAR / 12 if self.steps.monthly else self.schema.time_axis.seconds
-        periods = (round(length / (unit * self.steps.size), 6) for length in (_DAY, _YEAR))
+        unit = YEAR / 12 if self.steps.monthly else self.schema.time_axis.seconds
+        periods = (round(length / (unit * self.steps.size), 6) for length in (DAY, YEAR))
         return [period for period in periods if 2 <= period <= longest]
 
     @cached_property

@@ -15,7 +15,6 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import ndimage
 
-FEWEST_CYCLES = 1.9  # two, less a few frames
 _WIDTHS, _BLURS = (1 / 48, 1 / 24, 1 / 12, 1 / 6), (0.0, 1.0, 2.0)
 _CLEAR_GAIN = 0.9  # a cycle must leave less than this share of the squared error
 _MOST_PAIRS, _BLOCK = 150, 64

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from data_prep.errors import InputError
-from models.core.bases.seasons import Seasons
+from models.core.bases.seasons import FEWEST_CYCLES, Seasons
 from models.core.contract.options import ModelOptions, option
 from models.core.contract.problem import Coords, Problem
-from models.core.seasons.search import FEWEST_CYCLES, find_seasons, usual_periods
+from models.core.seasons.search import find_seasons, usual_periods
 
 
 @dataclass(frozen=True)

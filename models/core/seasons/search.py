@@ -8,10 +8,9 @@ import xarray as xr
 
 from data_prep.times import TimeAxis
 from models.core.bases.mean import Mean
-from models.core.bases.seasons import DAY, YEAR, Cycle, Seasons, waves
+from models.core.bases.seasons import DAY, FEWEST_CYCLES, YEAR, Cycle, Seasons, waves
 from models.core.results.folds import places
 
-FEWEST_CYCLES = 1.9  # two, less a few times
 _MOST_HARMONICS = 6
 _LEAST_SHARE = 0.05  # of the variance
 _WORTHWHILE = 0.98  # further harmonics must leave less than this share of the squared error
