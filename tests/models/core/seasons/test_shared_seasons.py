@@ -77,7 +77,7 @@ def test_a_period_that_cannot_be_learnt_is_refused(options, message):
 
 
 def test_the_prior_and_the_likelihood_are_those_of_the_equations(somewhere):
-    data, options = network(np.arange(24), 8), {"period": 8, "lasting": False}
+    data, options = network(np.arange(24), 8), {"period": 8, "lasting": False, "swing": False}
     problem, model = kriging.SPEC.prepare(data, **options), kriging.build(data, **options)
     (cycle,), rows = problem.seasons.cycles, problem.observed
     lags = np.subtract.outer(*[rows["time"].to_numpy()] * 2)
