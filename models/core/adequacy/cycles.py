@@ -8,7 +8,7 @@ import pandas as pd
 from models.core.contract.posterior import Finding
 from models.core.contract.problem import Problem
 from models.core.results.folds import places
-from models.core.seasons.search import about_places, left_by_formula
+from models.core.seasons.search import about_places, centred, left_by_formula
 
 _NOTABLE = 0.15  # a share of the variance
 _FEWEST_TIMES = 16
@@ -68,9 +68,9 @@ def _shares(
     values: np.ndarray, rows: pd.DataFrame, phase: np.ndarray, cycle: np.ndarray
 ) -> tuple[float, float]:
     """What one cycle explains of the values, and what each place's own does of their contrasts."""
-    at_one_time = pd.Series(values).groupby(rows["time"].to_numpy()).transform("mean").to_numpy()
+    contrasts = centred(values, rows["time"].to_numpy())
     own_phase = places(rows) * (phase.max() + 1) + phase
-    return _explained(values, phase, cycle), _explained(values - at_one_time, own_phase, cycle)
+    return _explained(values, phase, cycle), _explained(contrasts, own_phase, cycle)
 
 
 def _explained(values: np.ndarray, phase: np.ndarray, cycle: np.ndarray) -> float:

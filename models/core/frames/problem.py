@@ -14,13 +14,14 @@ from data_prep.schema import Role
 from models.core.bases.pixels import Pixels
 from models.core.bases.seasons import DAY, FEWEST_CYCLES, YEAR
 from models.core.bases.steps import Steps
-from models.core.contract.options import ModelOptions, option
+from models.core.contract.options import option
 from models.core.contract.priors import Prior
 from models.core.contract.problem import Coords, Problem
 from models.core.contract.validity import learnt_from_response
 from models.core.fields.options import PLANE
 from models.core.frames.basis import Scales
 from models.core.frames.seasons import Cycle, Seasons, find_cycles
+from models.core.seasons.problem import SeasonOptions
 
 ROLES = (
     *PLANE,
@@ -33,7 +34,7 @@ _MOST_SCALED_STEPS, _MOST_GAPS = 2000, 40_000
 
 
 @dataclass(frozen=True)
-class FrameOptions(ModelOptions):
+class FrameOptions(SeasonOptions):
     ahead: int = option(2, "steps forecast in field.nc and the report", above=0)
     propagator: Literal["stable", "free"] = option("stable", "a free one may explode")
     seasons: bool = option(
@@ -45,11 +46,6 @@ class FrameOptions(ModelOptions):
         above=1,
         keyword=True,
     )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.period and not self.seasons:
-            raise InputError("a period is given, but seasons are switched off; drop one of the two")
 
 
 class FrameProblem(Problem):

@@ -13,11 +13,11 @@ from models.core.seasons.problem import SeasonalProblem
 
 def _by_cycle[P: SeasonalProblem](fit: Draws[P]) -> dict[str, pd.DataFrame]:
     """By each cycle's name, its draws with a column for each mark."""
-    problem, draws = fit.problem, {}
-    for cycle, marks in zip(problem.seasons.cycles, problem.season_marks, strict=True):
-        every = pd.DataFrame(fit.samples("season"), columns=list(problem.coords["phase"]))
-        draws[cycle.name(problem.schema.time_axis)] = every[marks.index]
-    return draws
+    if not (problem := fit.problem).seasons:
+        return {}
+    draws = pd.DataFrame(fit.samples("season"), columns=list(problem.coords["phase"]))
+    pairs = zip(problem.seasons.cycles, problem.season_marks, strict=True)
+    return {cycle.name(problem.schema.time_axis): draws[marks.index] for cycle, marks in pairs}
 
 
 def season_sentences[P: SeasonalProblem](say: Wording[P], effect: Effect) -> list[str]:
@@ -26,8 +26,8 @@ def season_sentences[P: SeasonalProblem](say: Wording[P], effect: Effect) -> lis
         high, low = draws.mean().idxmax(), draws.mean().idxmin()
         if high == low:
             continue
-        swing = (draws[high] - draws[low]).to_numpy()
-        size = f"a factor of {of_draws(np.exp(swing))}" if effect.multiplies else of_draws(swing)
+        rise = (draws[high] - draws[low]).to_numpy()
+        size = f"a factor of {of_draws(np.exp(rise))}" if effect.multiplies else of_draws(rise)
         said.append(
             f"All sites follow {name}: near {high}, {effect.target} is higher than near {low} "
             f"by {size}."

@@ -49,7 +49,7 @@ def about_places(rows: pd.DataFrame, values: np.ndarray) -> np.ndarray:
     """Less each place's mean, where there are visits enough to give each a mean of its own."""
     place = places(rows)
     place = place if np.bincount(place).mean() >= 3 else 0 * place
-    return _centred(values, place)
+    return centred(values, place)
 
 
 def left_by_formula(rows: pd.DataFrame, values: np.ndarray, terms: str) -> np.ndarray:
@@ -58,7 +58,7 @@ def left_by_formula(rows: pd.DataFrame, values: np.ndarray, terms: str) -> np.nd
     return departures - columns @ np.linalg.lstsq(columns, departures)[0]
 
 
-def _centred(values: np.ndarray, group: np.ndarray) -> np.ndarray:
+def centred(values: np.ndarray, group: np.ndarray) -> np.ndarray:
     means = pd.DataFrame(values).groupby(group).transform("mean").to_numpy()
     return values - means.reshape(values.shape)
 
@@ -77,7 +77,7 @@ def _harmonics(times: np.ndarray, series: np.ndarray, counts: np.ndarray, period
     """
     turn = _turns(times / period)
     table = np.column_stack([series, waves(times, period, _MOST_HARMONICS)])
-    table = _centred(table, turn) * np.sqrt(counts / counts.mean())[:, None]
+    table = centred(table, turn) * np.sqrt(counts / counts.mean())[:, None]
     parts = np.split(table, np.flatnonzero(np.diff(turn)) + 1)
     own = np.array([part.T @ part for part in parts])  # sums of squares and products, by cycle
     others = own.sum(axis=0) - own

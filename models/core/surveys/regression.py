@@ -60,14 +60,14 @@ class SurveyRegression(SurveyProblem):
         self.check_counts()
         step = self.steps(self.observed)
         rows = self.observed.assign(time=self.times[step])
-        seasons = self.freeze_seasons(rows, self._common_swings()[step], self.count_terms)
+        seasons = self.freeze_seasons(rows, self._common_series()[step], self.count_terms)
         return replace(self, design=seasons).form_design().merge(seasons)
 
     def form_design(self) -> xr.Dataset:
         """What the model learns once any seasons are known."""
         raise NotImplementedError
 
-    def _common_swings(self) -> np.ndarray:
+    def _common_series(self) -> np.ndarray:
         """By step, the log of all counts over those that the sites' mean rates would give."""
         counts, exposure = (self.by_step_and_site(v) for v in (self.response, self.exposure))
         expected = exposure @ (counts.sum(axis=0) / exposure.sum(axis=0))
